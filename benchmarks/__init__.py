@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed and scale. Each runs as `python -m benchmarks.NAME`."""

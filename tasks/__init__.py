@@ -1,0 +1,1 @@
+"""The job system: Celery tasks, job records and pinned workers."""
