@@ -1,0 +1,33 @@
+"""The engines by name. Each is imported on first use, because its kernels load numba.
+
+The engine `x` is the class `Engine` in `x/engine.py`, and takes the `Parameters` in
+`x/parameters.py`, which imports nothing heavy.
+"""
+
+from dataclasses import asdict
+from importlib import import_module
+from typing import Any
+
+from fingerprint.engines.protocol import Engine
+from fingerprint.errors import EngineError
+
+# In the order that `auto` tries them.
+ENGINE_NAMES = ("quad", "philips", "landmark", "sift")
+DEFAULT_ENGINES = ("quad", "philips", "landmark")
+
+
+def default_parameters(name: str) -> dict[str, Any]:
+    """What a catalog records when it first uses an engine."""
+    return asdict(_module(name, "parameters").Parameters())
+
+
+def load_engine(name: str, parameters: dict[str, Any] | None = None) -> Engine:
+    """The engine with the parameters that a catalog recorded, or with its defaults."""
+    chosen = _module(name, "parameters").Parameters(**(parameters or {}))
+    return _module(name, "engine").Engine(chosen)
+
+
+def _module(name: str, part: str) -> Any:
+    if name not in ENGINE_NAMES:
+        raise EngineError(f"There is no engine {name!r}. Choose from {', '.join(ENGINE_NAMES)}.")
+    return import_module(f"{__name__}.{name}.{part}")
