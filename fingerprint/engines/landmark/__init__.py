@@ -1,0 +1,1 @@
+"""Hashed pairs of ranked spectral peaks, for noisy recordings and music under speech."""
