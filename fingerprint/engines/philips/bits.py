@@ -1,0 +1,65 @@
+"""From audio to band energies, and from those to 32 bits a frame."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.engines.philips.parameters import BITS, Parameters
+from fingerprint.kernels import kernel
+from fingerprint.spectrogram import Power, power_spectrogram
+
+Energies = NDArray[np.float32]
+Words = NDArray[np.uint32]
+
+
+@cache
+def band_edges(parameters: Parameters) -> NDArray[np.float64]:
+    """The 34 edges, in bins. Bin `k` covers `k` to `k + 1`, and an edge may split it."""
+    hertz = np.geomspace(parameters.low_hz, parameters.high_hz, BITS + 2)
+    return hertz * parameters.window_samples / SAMPLE_RATE + 0.5
+
+
+def sum_bands(power: Power, parameters: Parameters) -> Energies:
+    """The energy of each frame in each band, shaped (frames, 33)."""
+    return _sum_bands(power, band_edges(parameters))
+
+
+def band_energies(samples: Samples, parameters: Parameters) -> Energies:
+    """`sum_bands` of a whole signal. Frame `n` is centred on sample `n * hop_samples`."""
+    power = power_spectrogram(samples, parameters.window_samples, parameters.hop_samples)
+    return sum_bands(power, parameters)
+
+
+def differences(energies: Energies, lag_frames: int) -> NDArray[np.float32]:
+    """How the step from each band to the next has changed, shaped (frames, 32)."""
+    steps = energies[:, :-1] - energies[:, 1:]
+    changes = steps.copy()
+    changes[lag_frames:] -= steps[:-lag_frames]
+    return changes
+
+
+def pack(bits: NDArray[np.bool_]) -> Words:
+    """One word for each row of 32. The lowest band is the least significant bit."""
+    return np.packbits(bits.ravel(), bitorder="little").view("<u4")
+
+
+def unpack(words: Words) -> NDArray[np.bool_]:
+    """The inverse of `pack`."""
+    octets = np.ascontiguousarray(words, "<u4").view(np.uint8)
+    return np.unpackbits(octets, bitorder="little").view(np.bool_).reshape(-1, BITS)
+
+
+@kernel
+def _sum_bands(power: Power, edges: NDArray[np.float64]) -> Energies:
+    energies = np.empty((len(power), len(edges) - 1), np.float32)
+    for frame in range(len(power)):
+        bins = power[frame]
+        for band in range(len(edges) - 1):
+            low, high = int(edges[band]), int(edges[band + 1])
+            total = bins[high] * (edges[band + 1] - high) - bins[low] * (edges[band] - low)
+            for index in range(low, high):
+                total += bins[index]
+            energies[frame, band] = total
+    return energies
