@@ -1,0 +1,138 @@
+"""Deployment settings. Each is also the environment variable `QUADPRINT_<NAME>`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+from urllib.parse import urlsplit
+
+from pydantic import BeforeValidator, Field, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+__all__ = ["Settings"]
+
+Kind = Literal["identify", "scan", "ingest"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+_PREFIX = "QUADPRINT_"
+_SHORTEST_KEY = 16
+_REDIS_SCHEMES = ("redis", "rediss", "unix", "redis+socket")
+
+
+def split_commas(value: Any) -> Any:
+    """Reads "a, b" as a list, and drops repeats."""
+    if not isinstance(value, str):
+        return value
+    return list(dict.fromkeys(item.strip() for item in value.split(",") if item.strip()))
+
+
+_Commas = BeforeValidator(split_commas)
+_Seconds = Annotated[float, Field(gt=0, le=1e9)]
+_Count = Annotated[int, Field(gt=0)]
+
+
+class Settings(BaseSettings):
+    """Arguments win over the environment. A list may be given as one comma-separated string."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX,
+        env_ignore_empty=True,
+        frozen=True,
+        hide_input_in_errors=True,
+    )
+
+    # Where things are
+    data: Path = Path("quadprint-data")
+    spool: Path | None = None
+    redis_url: str | None = Field(default=None, repr=False)
+    engines: Annotated[tuple[str, ...] | None, NoDecode, _Commas] = None
+
+    # The front end
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    api_processes: _Count | None = None
+    manage_keys: Annotated[tuple[SecretStr, ...], NoDecode, _Commas] = ()
+    identify_keys: Annotated[tuple[SecretStr, ...], NoDecode, _Commas] = ()
+    allow_anonymous: bool = False
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode, _Commas] = ()
+
+    # Workers
+    workers: _Count | None = None
+    cores: Annotated[tuple[int, ...] | None, NoDecode, _Commas] = Field(None, min_length=1)
+    queues: Annotated[tuple[Kind, ...], NoDecode, _Commas] = Field(KINDS, min_length=1)
+    background_nice: int = Field(default=5, ge=0, le=19)
+    max_worker_memory_mb: int = Field(default=8192, ge=256)
+
+    # The life of a job
+    lease_s: float = Field(default=20, ge=1, le=3600)
+    max_attempts: _Count = 3
+    stall_timeout_s: _Seconds = 300
+    drain_s: float = Field(default=25, ge=0)
+    result_ttl_s: _Seconds = 86_400
+
+    # Limits
+    max_upload_mb: float = Field(default=8192, gt=0, le=1e9)
+    max_identify_s: float = Field(default=600, gt=0, le=600)
+    max_ingest_s: _Seconds = 24 * 3600
+    max_scan_s: _Seconds = 26 * 3600
+    max_metadata_bytes: _Count | None = None
+    max_metadata_depth: _Count | None = None
+    max_page_size: _Count = 1000
+    max_wait_s: float = Field(default=600, ge=0, le=86_400)
+    max_waiters: int = Field(default=256, ge=0)
+    max_uploads: _Count = 128
+    max_queue_depth: _Count = 100_000
+    max_requests_per_s: float = Field(default=2000, gt=0, le=1e9)
+    upload_timeout_s: _Seconds = 60
+    min_free_mb: float = Field(default=64, ge=0)
+
+    # Logs
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("data", "spool", mode="after")
+    @classmethod
+    def _absolute(cls, path: Path | None) -> Path | None:
+        return path and path.expanduser().absolute()
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _lower_case(cls, word: Any) -> Any:
+        return word.lower() if isinstance(word, str) else word
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: str | None) -> str | None:
+        if url is not None and urlsplit(url).scheme not in _REDIS_SCHEMES:
+            raise ValueError("a Redis URL starts with redis://, rediss:// or unix://")
+        return url
+
+    @field_validator("manage_keys", "identify_keys")
+    @classmethod
+    def _usable_keys(cls, keys: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
+        for key in (key.get_secret_value() for key in keys):
+            if len(key) < _SHORTEST_KEY or not all("!" <= c <= "~" and c != "," for c in key):
+                raise ValueError(
+                    f"a key is {_SHORTEST_KEY} or more ASCII characters, without spaces or commas"
+                )
+        return keys
+
+    @property
+    def spool_folder(self) -> Path:
+        """Where uploads wait for their job. The API and every worker share it."""
+        return self.spool or self.data / "spool"
+
+    @property
+    def run_folder(self) -> Path:
+        """Where `serve` keeps its embedded Redis."""
+        return self.data / "run"
+
+    def to_environment(self) -> dict[str, str]:
+        """The variables from which another process reads these same settings."""
+        return {_PREFIX + name.upper(): _as_text(value) for name, value in self}
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_as_text, value))
+    if isinstance(value, SecretStr):
+        return value.get_secret_value()
+    return "" if value is None else str(value)
