@@ -15,8 +15,8 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 def kernel(function: Function) -> Function:
     """Compiles `function` with numba.
 
-    A cached kernel is rebuilt only when its own file changes, so a kernel calls kernels and
-    reads constants of its own file only. Anything else is passed as an argument.
+    A cached kernel is rebuilt only when its own file changes, so a kernel calls only kernels of its
+    own file. From other files it reads only constants that the storage format fixes.
     """
     compile_it = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     compiled = compile_it(function)

@@ -1,0 +1,1 @@
+"""The quad method of Sonnleitner and Widmer: finds tracks whatever their tempo and pitch."""
