@@ -1,1 +1,54 @@
-"""Audio in, matches out."""
+"""Audio in, matches out.
+
+from fingerprint import Catalog
+
+catalog = Catalog("quadprint-data")
+catalog.add("battle.ogg")
+print(catalog.identify("clip.mp3").matches)
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Track, TrackPage
+from fingerprint.errors import (
+    AudioError,
+    CatalogError,
+    EngineError,
+    InvalidArgumentError,
+    LimitError,
+    QuadprintError,
+    TrackNotFoundError,
+)
+from fingerprint.results import Evidence, Match, Quality, Result
+
+if TYPE_CHECKING:
+    from fingerprint.library import Catalog
+
+__all__ = [
+    "Added",
+    "AudioError",
+    "Catalog",
+    "CatalogError",
+    "CatalogStats",
+    "Duplicate",
+    "EngineError",
+    "Evidence",
+    "InvalidArgumentError",
+    "LimitError",
+    "Match",
+    "QuadprintError",
+    "Quality",
+    "Result",
+    "Track",
+    "TrackNotFoundError",
+    "TrackPage",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # `Catalog` needs NumPy, which a client or `--help` should not wait for.
+    if name == "Catalog":
+        from fingerprint.library import Catalog
+
+        return Catalog
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""A folder of immutable segments under one manifest. docs/storage.md describes the format."""

@@ -1,0 +1,161 @@
+"""The changes that users make to a catalog, each as one commit."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from fingerprint.catalog.manifest import Entry, pack_slots
+from fingerprint.catalog.metadata import check_metadata, merge_patch
+from fingerprint.catalog.records import Track
+from fingerprint.catalog.segment import Slot, write_segment
+from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.catalog.store import Store
+from fingerprint.engines import ENGINE_NAMES
+from fingerprint.engines.table import Fingerprint, Table, build_table
+from fingerprint.errors import CatalogError, InvalidArgumentError, LimitError
+
+# Per engine and segment, of rows and of postings. Refs are uint32, and this fits int32 as well.
+MOST_ENTRIES = 2**31 - 1
+
+Parameters = Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class NewTrack:
+    """A fingerprinted track that has no file ID yet. `digest` is the SHA-256 of its source."""
+
+    name: str
+    digest: bytes
+    duration: float
+    metadata: dict[str, Any]
+    fingerprints: Mapping[str, Fingerprint]
+
+
+def add_track(
+    store: Store, track: NewTrack, parameters: Parameters, *, only_to: int | None = None
+) -> tuple[Track, bool] | None:
+    """Stores a track, or what the catalog lacks of it. Also says whether the track is new.
+
+    With `only_to` it only fills in the track of that file ID, and gives None if that is gone.
+    """
+    tables = _build_tables([track])
+    with store.writing() as snapshot:
+        file_id = snapshot.file_id_of(track.digest)
+        if only_to not in (None, file_id):
+            return None
+        created = file_id is None
+        if file_id is None:
+            file_id = snapshot.manifest.next_file_id
+            _append(store, snapshot, _new_slots([track], file_id), tables, parameters)
+        elif missing := sorted(tables.keys() - snapshot.track(file_id).engines):
+            tables = {engine: tables[engine] for engine in missing}
+            _append(store, snapshot, [snapshot.slot(file_id)], tables, parameters)
+        return store.snapshot().track(file_id), created
+
+
+def add_tracks(store: Store, tracks: Sequence[NewTrack], parameters: Parameters) -> list[int]:
+    """Stores new tracks that have the same engines as one segment, and gives their file IDs."""
+    tables = _build_tables(tracks)
+    digests = {track.digest for track in tracks}
+    with store.writing() as snapshot:
+        if len(digests) < len(tracks) or any(map(snapshot.file_id_of, digests)):
+            raise InvalidArgumentError("Tracks that are added together must all be new.")
+        slots = _new_slots(tracks, snapshot.manifest.next_file_id)
+        _append(store, snapshot, slots, tables, parameters)
+    return [slot.file_id for slot in slots]
+
+
+def update_track(store: Store, file_id: int, name: str | None, patch: dict[str, Any]) -> Track:
+    """Writes a segment that holds only the track's new record."""
+    with store.writing() as snapshot:
+        slot = snapshot.slot(file_id)
+        record = slot.record | {
+            "name": name or slot.record["name"],
+            "metadata": check_metadata(merge_patch(slot.record["metadata"], patch)),
+        }
+        # As text, because Python takes 1, 1.0 and true for equal.
+        if json.dumps(record) != json.dumps(slot.record):
+            _append(store, snapshot, [replace(slot, record=record)], {}, {})
+        return store.snapshot().track(file_id)
+
+
+def remove_tracks(store: Store, file_ids: Iterable[int]) -> None:
+    """Marks every slot of these tracks as removed. If one is unknown, nothing changes."""
+    with store.writing() as snapshot:
+        live = {segment: segment.live.copy() for segment in snapshot.segments}
+        for file_id in file_ids:
+            for segment, slot in snapshot.places(file_id):
+                live[segment][slot] = False
+        entries = [
+            replace(segment.entry, removed=pack_slots(~left))
+            for segment, left in live.items()
+            if left.any()
+        ]
+        if entries != snapshot.manifest.segments:
+            store.commit(replace(snapshot.manifest, segments=entries))
+            store.sweep()
+
+
+def _build_tables(tracks: Sequence[NewTrack]) -> dict[str, Table]:
+    tables = {}
+    for engine in tracks[0].fingerprints:
+        prints = [track.fingerprints[engine] for track in tracks]
+        if max(sum(len(p.rows) for p in prints), sum(len(p.keys) for p in prints)) > MOST_ENTRIES:
+            raise LimitError(f"One commit may hold at most {MOST_ENTRIES:,} {engine} features.")
+        tables[engine] = build_table(range(len(tracks)), [t.duration for t in tracks], prints)
+    return tables
+
+
+def _new_slots(tracks: Sequence[NewTrack], first_file_id: int) -> list[Slot]:
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return [
+        Slot(
+            file_id, t.digest, t.duration, {"name": t.name, "metadata": t.metadata, "added_at": now}
+        )
+        for file_id, t in enumerate(tracks, first_file_id)
+    ]
+
+
+def _append(
+    store: Store,
+    snapshot: Snapshot,
+    slots: Sequence[Slot],
+    tables: Mapping[str, Table],
+    parameters: Parameters,
+) -> None:
+    """Commits a new segment, whose records supersede any that these tracks had."""
+    old = snapshot.manifest
+    recorded = dict(old.parameters)
+    for engine in tables:
+        used = json.loads(json.dumps(parameters[engine]))
+        # A later release may know parameters that the catalog's first writer did not.
+        if any(used.get(key) != value for key, value in recorded.setdefault(engine, used).items()):
+            raise CatalogError(
+                f"The catalog in {store.folder.path} began to use other parameters for {engine} "
+                "while this track was being read. Add it again."
+            )
+    entry = write_segment(store.folder.new_segment(old.version + 1), slots, tables)
+    rewritten = [slot.file_id for slot in slots if slot.file_id < old.next_file_id]
+    enabled = [name for name in ENGINE_NAMES if name in tables and name not in old.engines]
+    manifest = replace(
+        old,
+        engines=old.engines + enabled,
+        parameters=recorded,
+        segments=[*_superseding(snapshot, rewritten), entry],
+        next_file_id=max(old.next_file_id, slots[-1].file_id + 1),
+    )
+    store.commit(manifest)
+
+
+def _superseding(snapshot: Snapshot, file_ids: list[int]) -> list[Entry]:
+    if not file_ids:
+        return snapshot.manifest.segments
+    entries = []
+    for segment in snapshot.segments:
+        stale = segment.live & (~segment.current | np.isin(segment.file_ids, file_ids))
+        entries.append(replace(segment.entry, superseded=pack_slots(stale)))
+    return entries

@@ -1,0 +1,112 @@
+"""Where a catalog's files lie, and how they are replaced and deleted safely."""
+
+import errno
+import os
+import re
+import time
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
+from functools import cached_property
+from pathlib import Path
+
+from fingerprint.catalog.locks import locked
+
+# How long a replaced segment stays, where a reader on another host would lose it when deleted.
+KEEP_REPLACED_S = 600
+
+_SEGMENT = re.compile(r"\d+-[0-9a-f]{8}\.seg")
+_REPLACED = re.compile(_SEGMENT.pattern + r"\.replaced-(\d+)")
+# On these a deleted file stays readable for whoever has it open.
+_LOCAL_FILE_SYSTEMS = frozenset(
+    ("bcachefs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "ramfs", "tmpfs", "xfs", "zfs")
+)
+
+
+class Folder:
+    """Entries that it did not make are left alone."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest = path / "manifest.json"
+        self.segments = path / "segments"
+
+    def lock(self, purpose: str, *, wait: bool = True) -> AbstractContextManager[bool]:
+        self.segments.mkdir(exist_ok=True)
+        return locked(self.segments / f"{purpose}.lock", wait=wait)
+
+    def new_segment(self, version: int) -> Path:
+        """A name that no cache can confuse with another file's, even after a restore."""
+        return self.segments / f"{version:08d}-{os.urandom(4).hex()}.seg"
+
+    def has_segments(self) -> bool:
+        return any(self.segments.glob("*.seg"))
+
+    def read_manifest(self) -> bytes:
+        # Opening the folder makes an NFS client drop its cached idea of which file has this name.
+        os.close(os.open(self.path, os.O_RDONLY | os.O_DIRECTORY))
+        try:
+            return self.manifest.read_bytes()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+            return self.manifest.read_bytes()
+
+    def replace_manifest(self, data: bytes) -> None:
+        """Makes the segments' names durable, then the manifest that refers to them."""
+        sync_folder(self.segments)
+        draft = self.path / "manifest.json.tmp"
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.manifest)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        sync_folder(self.path)
+
+    def sweep(self, named: Iterable[str]) -> None:
+        """Deletes the segments that the manifest does not name. Needs the commit lock."""
+        keep, now = set(named), int(time.time())
+        shared = not self._is_local or (self.path / "shared").exists()
+        for path in list(self.segments.iterdir()):
+            # A file that resists is tried again by the next sweep.
+            with suppress(OSError):
+                if replaced := _REPLACED.fullmatch(path.name):
+                    if not shared or now - int(replaced[1]) > KEEP_REPLACED_S:
+                        path.unlink()
+                elif _SEGMENT.fullmatch(path.name) and path.name not in keep:
+                    if shared:
+                        path.rename(f"{path}.replaced-{now}")
+                    else:
+                        path.unlink()
+
+    @cached_property
+    def _is_local(self) -> bool:
+        try:
+            mounts = Path("/proc/self/mounts").read_text(errors="surrogateescape")
+        except OSError:
+            return False
+        return file_system_of(self.segments.resolve(), mounts) in _LOCAL_FILE_SYSTEMS
+
+
+def file_system_of(path: Path, mounts: str) -> str | None:
+    """The type of the last mount, in a table like /proc/self/mounts, that is nearest to `path`."""
+    kinds = {}
+    for line in mounts.splitlines():
+        _, point, kind, *_ = line.split(" ")
+        kinds[re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), point)] = kind
+    return next((kinds[str(each)] for each in (path, *path.parents) if str(each) in kinds), None)
+
+
+def sync_folder(path: Path) -> None:
+    fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(fd)
+    except OSError as error:
+        # Some network file systems cannot sync a folder, because its changes are synchronous.
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(fd)

@@ -1,0 +1,158 @@
+"""Writes the live tracks of several segments as one, in memory that does not grow with them.
+
+Inputs are read, not mapped, and every block is verified, so a merge cannot hide damage under
+fresh checksums.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.catalog.arrayfile import ArrayFile, ArrayWriter, Seal
+from fingerprint.catalog.postings import DirectoryWriter, Postings, merge_postings
+from fingerprint.catalog.segment import Segment
+from fingerprint.engines.table import directory_bits
+from fingerprint.errors import CatalogError
+
+POSTINGS_IN_MEMORY = 1 << 19
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """Where one input's rows go. Those from `firsts[i]` on move by `shifts[i]`, if `kept[i]`."""
+
+    file: ArrayFile
+    firsts: NDArray[np.int64]
+    shifts: NDArray[np.int64]
+    kept: NDArray[np.bool_]
+
+    def count_postings(self, engine: str) -> int:
+        total = len(self.file.unverified(f"{engine}.refs"))
+        if self.kept.all():
+            return total
+        chunks = self.file.chunks(f"{engine}.refs", 0, total)
+        return sum(int(np.count_nonzero(self.kept[self._runs(refs)])) for refs in chunks)
+
+    def postings(self, engine: str, step: int) -> Iterator[Postings]:
+        """Tracks keep their order, so the moved postings are still sorted."""
+        for first in range(0, len(self.file.unverified(f"{engine}.refs")), step):
+            keys = self.file.read(f"{engine}.keys", first, first + step)
+            refs = self.file.read(f"{engine}.refs", first, first + step)
+            runs = self._runs(refs) if len(self.firsts) > 1 else 0
+            # Addition wraps around, which is what a negative shift needs.
+            moved = Postings(keys, refs + self.shifts.astype(np.uint32)[runs])
+            yield moved if self.kept.all() else moved[self.kept[runs]]
+
+    def _runs(self, refs: NDArray[np.uint32]) -> NDArray[np.int64]:
+        return self.firsts.searchsorted(refs, "right") - 1
+
+
+class _Merge:
+    def __init__(self, inputs: Sequence[Segment], writer: ArrayWriter) -> None:
+        self._inputs, self._writer = inputs, writer
+        self._file_ids = np.unique(np.concatenate([each.file_ids[each.live] for each in inputs]))
+
+    def write_tracks(self) -> None:
+        # A track's record comes from where it is current, if that is among the inputs.
+        current = np.concatenate([each.file_ids[each.current] for each in self._inputs])
+        chosen = {}
+        for segment in self._inputs:
+            chosen[segment] = segment.current | segment.live & ~np.isin(segment.file_ids, current)
+            current = np.union1d(current, segment.file_ids[chosen[segment]])
+        for name in ("file_ids", "durations", "digests"):
+            like = self._inputs[0].file.unverified(name)
+            column = np.empty((len(self._file_ids), *like.shape[1:]), like.dtype)
+            for segment, slots in chosen.items():
+                column[self._new_slots(segment, slots)] = segment.file.mapped(name)[slots]
+            self._writer.write(name, column)
+        self._write_rows("records", chosen)
+        self._write_rows("words", chosen)
+
+    def write_table(self, engine: str) -> None:
+        chosen = {each: each.indexed[engine] for each in self._inputs if engine in each.indexed}
+        indexed = np.zeros(len(self._file_ids), np.bool_)
+        for segment, slots in chosen.items():
+            indexed[self._new_slots(segment, slots)] = True
+        self._writer.write(f"{engine}.indexed", indexed)
+        moves = self._write_rows(engine, chosen)
+        count = sum(each.count_postings(engine) for each in moves)
+        key_type = next(iter(chosen)).file.unverified(f"{engine}.keys").dtype
+        bits = min(directory_bits(count), key_type.itemsize * 8)
+        keys = self._writer.reserve(f"{engine}.keys", key_type, (count,))
+        refs = self._writer.reserve(f"{engine}.refs", "<u4", (count,))
+        buckets = self._writer.reserve(f"{engine}.directory", "<u4", ((1 << bits) + 1,))
+        directory = DirectoryWriter(buckets, bits)
+        step = max(1, POSTINGS_IN_MEMORY // max(1, len(moves)))
+        for piece in merge_postings([each.postings(engine, step) for each in moves]):
+            keys.append(piece.keys)
+            refs.append(piece.refs)
+            directory.feed(piece.keys)
+        directory.finish()
+
+    def _new_slots(self, segment: Segment, slots: NDArray[np.bool_]) -> NDArray[np.int64]:
+        return self._file_ids.searchsorted(segment.file_ids[slots])
+
+    def _write_rows(self, group: str, chosen: dict[Segment, NDArray[np.bool_]]) -> list[_Moves]:
+        """Copies the rows of the chosen slots, and says where those of each input went."""
+        name = f"{group}.rows"
+        old_starts = {segment: segment.file.mapped(f"{group}.starts") for segment in chosen}
+        lengths = np.zeros(len(self._file_ids), np.int64)
+        for segment, slots in chosen.items():
+            lengths[self._new_slots(segment, slots)] = np.diff(old_starts[segment])[slots]
+        starts = np.append(0, lengths.cumsum())
+        self._writer.write(f"{group}.starts", starts)
+
+        moves, copies = [], []
+        for segment, slots in chosen.items():
+            shifts = np.zeros(len(slots), np.int64)
+            shifts[slots] = (
+                starts[self._new_slots(segment, slots)] - old_starts[segment][:-1][slots]
+            )
+            moved = _coalesce(segment.file, old_starts[segment], shifts, slots)
+            ends = np.append(moved.firsts[1:], old_starts[segment][-1])
+            for run in np.flatnonzero(moved.kept):
+                first = int(moved.firsts[run])
+                copies.append((first + moved.shifts[run], segment.file, first, int(ends[run])))
+            if moved.kept.any():
+                moves.append(moved)
+
+        like = _common_layout([segment.file for segment in chosen], name)
+        rows = self._writer.reserve(name, like.dtype, (starts[-1], *like.shape[1:]))
+        for _, file, first, end in sorted(copies, key=lambda copy: copy[0]):
+            for chunk in file.chunks(name, first, end):
+                rows.append(chunk)
+        return moves
+
+
+def merge_segments(inputs: Sequence[Segment], path: Path) -> Seal:
+    """A track that has slots in several inputs gets one slot, with all of its fingerprints."""
+    inputs = sorted(inputs, key=lambda segment: segment.file_ids[0])
+    with ArrayWriter(path) as writer:
+        merge = _Merge(inputs, writer)
+        merge.write_tracks()
+        for engine in sorted({engine for segment in inputs for engine in segment.indexed}):
+            merge.write_table(engine)
+        return writer.seal()
+
+
+def _coalesce(
+    file: ArrayFile, starts: NDArray[np.int64], shifts: NDArray[np.int64], kept: NDArray[np.bool_]
+) -> _Moves:
+    """Joins neighbouring slots that share a fate. Most inputs then move as a single run."""
+    filled = np.diff(starts) > 0
+    firsts, shifts, kept = starts[:-1][filled], shifts[filled], kept[filled]
+    begins = np.ones(len(firsts), np.bool_)
+    begins[1:] = (shifts[1:] != shifts[:-1]) | (kept[1:] != kept[:-1])
+    return _Moves(file, firsts[begins], shifts[begins], kept[begins])
+
+
+def _common_layout(files: Sequence[ArrayFile], name: str) -> NDArray[np.generic]:
+    first = files[0].unverified(name)
+    for file in files:
+        other = file.unverified(name)
+        if (other.dtype, other.shape[1:]) != (first.dtype, first.shape[1:]):
+            raise CatalogError(f"{file.path} and {files[0].path} store {name} differently.")
+    return first

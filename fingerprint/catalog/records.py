@@ -1,0 +1,73 @@
+"""What a catalog says about its tracks. `to_dict` gives the JSON form."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+
+class Record:
+    def to_dict(self: Any) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Track(Record):
+    """`duration` is in seconds. `added_at` is a time in UTC, in ISO 8601."""
+
+    file_id: int
+    name: str
+    duration: float
+    metadata: dict[str, Any]
+    engines: list[str]
+    added_at: str
+
+
+@dataclass(frozen=True)
+class TrackPage(Record):
+    """Tracks in order of file ID. Pass `next` as `after` for more; it is None on the last page."""
+
+    tracks: list[Track]
+    total: int
+    next: int | None
+
+
+@dataclass(frozen=True)
+class Added(Record):
+    """`created` is false when the catalog already held the same bytes."""
+
+    file_id: int
+    name: str
+    duration: float
+    created: bool
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class CatalogStats(Record):
+    """`engines` index new tracks by default. `version` grows with each commit."""
+
+    tracks: int
+    duration: float
+    size_bytes: int
+    segments: int
+    engines: list[str]
+    version: int
+
+
+@dataclass(frozen=True)
+class Duplicate(Record):
+    """A stretch of one track that another track plays too. Times are in seconds.
+
+    The factors say how much faster and higher the other track plays it.
+    """
+
+    file_id: int
+    name: str
+    start: float
+    end: float
+    other_file_id: int
+    other_name: str
+    other_start: float
+    other_end: float
+    tempo_scale: float
+    pitch_scale: float
+    score: float

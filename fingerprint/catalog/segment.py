@@ -1,0 +1,146 @@
+"""A segment: a row of slots in order of file ID, their records, and a table per engine."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.catalog.arrayfile import ArrayFile, ArrayWriter, Seal
+from fingerprint.catalog.manifest import Entry, unpack_slots
+from fingerprint.catalog.metadata import search_text
+from fingerprint.engines.table import Table
+
+TABLE_ARRAYS = ("starts", "rows", "keys", "refs", "directory")
+# A table up to this size is verified whole before its first search, in a tenth of a second.
+VERIFIED_AT_ONCE_BYTES = 128 << 20
+_SEARCH_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One track's place in a new segment. `record` holds its name, metadata and added_at."""
+
+    file_id: int
+    digest: bytes
+    duration: float
+    record: dict[str, Any]
+
+
+def write_segment(path: Path, slots: Sequence[Slot], tables: Mapping[str, Table]) -> Entry:
+    """Writes a segment in which each of `tables` indexes every slot."""
+    records = [json.dumps(s.record, ensure_ascii=False, separators=(",", ":")) for s in slots]
+    texts = {
+        "records": [record.encode() for record in records],
+        "words": [search_text(slot.record["name"], slot.record["metadata"]) for slot in slots],
+    }
+    digests = np.frombuffer(b"".join(slot.digest for slot in slots), "<u8")
+    with ArrayWriter(path) as writer:
+        writer.write("file_ids", np.array([slot.file_id for slot in slots], "<i8"))
+        writer.write("durations", np.array([slot.duration for slot in slots], "<f8"))
+        writer.write("digests", digests.reshape(len(slots), 4))
+        for group, items in texts.items():
+            writer.write(f"{group}.starts", np.cumsum([0, *map(len, items)], dtype="<i8"))
+            writer.write(f"{group}.rows", np.frombuffer(b"".join(items), np.uint8))
+        for engine, table in tables.items():
+            writer.write(f"{engine}.indexed", np.ones(len(slots), np.bool_))
+            for name in TABLE_ARRAYS:
+                writer.write(f"{engine}.{name}", getattr(table, name))
+        seal = writer.seal()
+    return Entry(path.name, seal.size, seal.checksum)
+
+
+def open_file(path: Path, entry: Entry) -> ArrayFile:
+    return ArrayFile(path, Seal(entry.size, entry.checksum))
+
+
+class Segment:
+    """A segment's file as one manifest sees it.
+
+    `live` marks the slots that are not removed, and `current` those of them that hold their
+    track's newest record. A track is current in exactly one segment.
+    """
+
+    def __init__(self, file: ArrayFile, entry: Entry) -> None:
+        self.file = file
+        self.entry = entry
+        self.file_ids: NDArray[np.int64] = file.mapped("file_ids")
+        self.durations: NDArray[np.float64] = file.mapped("durations")
+        self.live = ~unpack_slots(entry.removed, len(self.file_ids))
+        self.current = self.live & ~unpack_slots(entry.superseded, len(self.file_ids))
+        self._tables: dict[str, Table] = {}
+
+    @cached_property
+    def indexed(self) -> dict[str, NDArray[np.bool_]]:
+        """Per engine, the live slots whose fingerprints are here."""
+        flags = [name for name in self.file.names if name.endswith(".indexed")]
+        marks = {name.partition(".")[0]: self.file.mapped(name) & self.live for name in flags}
+        return {engine: marked for engine, marked in marks.items() if marked.any()}
+
+    def slot_of(self, file_id: int) -> int | None:
+        """The live slot of this track, if it has one here."""
+        slot = int(self.file_ids.searchsorted(file_id))
+        found = slot < len(self.file_ids) and self.file_ids[slot] == file_id and self.live[slot]
+        return slot if found else None
+
+    def file_id_of(self, digest: bytes) -> int | None:
+        digests, wanted = self.file.mapped("digests"), np.frombuffer(digest, "<u8")
+        for slot in np.flatnonzero(digests[:, 0] == wanted[0]):
+            if self.live[slot] and (digests[slot] == wanted).all():
+                return int(self.file_ids[slot])
+        return None
+
+    def rows(self, group: str, slot: int) -> NDArray[Any]:
+        """One slot's verified rows of an engine, or its bytes of "records" or "words"."""
+        start, stop = self.file.mapped(f"{group}.starts", slot, slot + 2).tolist()
+        return self.file.mapped(f"{group}.rows", start, stop)
+
+    def slot(self, slot: int) -> Slot:
+        return Slot(
+            file_id=int(self.file_ids[slot]),
+            digest=self.file.mapped("digests", slot, slot + 1).tobytes(),
+            duration=float(self.durations[slot]),
+            record=json.loads(self.rows("records", slot).tobytes()),
+        )
+
+    def containing(self, word: bytes) -> NDArray[np.bool_]:
+        """The slots whose search text holds this folded word."""
+        text, starts = self.file.mapped("words.rows"), self.file.mapped("words.starts")
+        found = np.zeros(len(self.file_ids), np.bool_)
+        end = len(text) - len(word) + 1
+        for first in range(0, end, _SEARCH_BYTES):
+            places = first + np.flatnonzero(
+                text[first : min(first + _SEARCH_BYTES, end)] == word[0]
+            )
+            for offset in range(1, len(word)):
+                places = places[text[places + offset] == word[offset]]
+            found[starts.searchsorted(places, "right") - 1] = True
+        return found
+
+    def table(self, engine: str) -> Table:
+        """An engine's table, verified as far as a query can afford.
+
+        Reading gigabytes would delay every new process. So a large table in a file that nothing
+        has written to is searched at once, and each call verifies one more block of it.
+        """
+        bulk = [f"{engine}.{name}" for name in ("refs", "rows", "keys")]
+        if engine not in self._tables:
+            size = sum(self.file.unverified(name).nbytes for name in bulk)
+            trusted = size > VERIFIED_AT_ONCE_BYTES and self.file.untouched
+            refs, rows, keys = map(self.file.unverified if trusted else self.file.mapped, bulk)
+            self._tables[engine] = Table(
+                file_ids=self.file_ids,
+                durations=self.durations,
+                live=self.indexed[engine],
+                starts=self.file.mapped(f"{engine}.starts"),
+                rows=rows,
+                keys=keys,
+                refs=refs,
+                directory=self.file.mapped(f"{engine}.directory"),
+            )
+        any(self.file.verify_next(name) for name in bulk)
+        return self._tables[engine]

@@ -1,0 +1,112 @@
+"""One version of a catalog. It never changes, so a call that holds it needs no lock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.catalog.manifest import Manifest
+from fingerprint.catalog.metadata import fold
+from fingerprint.catalog.records import CatalogStats, Track, TrackPage
+from fingerprint.catalog.segment import Segment, Slot
+from fingerprint.engines import ENGINE_NAMES
+from fingerprint.engines.table import Table
+from fingerprint.errors import InvalidArgumentError, TrackNotFoundError
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    manifest: Manifest
+    segments: list[Segment]
+
+    @cached_property
+    def track_count(self) -> int:
+        return sum(int(np.count_nonzero(segment.current)) for segment in self.segments)
+
+    @cached_property
+    def coverage(self) -> dict[str, int]:
+        """How many tracks each engine indexes, for those that index any."""
+        counts = dict.fromkeys(ENGINE_NAMES, 0)
+        for segment in self.segments:
+            for engine in counts.keys() & segment.indexed.keys():
+                counts[engine] += int(np.count_nonzero(segment.indexed[engine]))
+        return {engine: count for engine, count in counts.items() if count}
+
+    def tables(self, engine: str) -> list[Table]:
+        return [segment.table(engine) for segment in self.segments if engine in segment.indexed]
+
+    def places(self, file_id: int) -> list[tuple[Segment, int]]:
+        """Each segment that holds a part of this track, with its slot there."""
+        if isinstance(file_id, bool) or not isinstance(file_id, Integral):
+            raise InvalidArgumentError(f"A file ID is a whole number, not {file_id!r}.")
+        known = 0 < file_id < self.manifest.next_file_id
+        slots = [(segment, segment.slot_of(file_id)) for segment in self.segments if known]
+        places = [(segment, slot) for segment, slot in slots if slot is not None]
+        if not places:
+            raise TrackNotFoundError(f"No track has the file ID {file_id}.")
+        return places
+
+    def file_id_of(self, digest: bytes) -> int | None:
+        return next(filter(None, (segment.file_id_of(digest) for segment in self.segments)), None)
+
+    def slot(self, file_id: int) -> Slot:
+        """The track's newest record."""
+        return next(each.slot(slot) for each, slot in self.places(file_id) if each.current[slot])
+
+    def rows(self, file_id: int, engine: str) -> NDArray[Any] | None:
+        """The track's verified rows, or None if this engine does not index it."""
+        for name, segment, slot in self._fingerprints(file_id):
+            if name == engine:
+                return segment.rows(engine, slot)
+        return None
+
+    def track(self, file_id: int) -> Track:
+        slot = self.slot(file_id)
+        engines = {name for name, _, _ in self._fingerprints(file_id)}
+        return Track(
+            file_id=slot.file_id,
+            name=slot.record["name"],
+            duration=slot.duration,
+            metadata=slot.record["metadata"],
+            engines=[name for name in ENGINE_NAMES if name in engines],
+            added_at=slot.record["added_at"],
+        )
+
+    def file_ids(self, search: str = "") -> NDArray[np.int64]:
+        """In order, the tracks whose name or metadata values hold every word of `search`."""
+        words = set(fold(search).split())
+        found = [np.zeros(0, np.int64)]
+        for segment in self.segments:
+            chosen = segment.current
+            for word in words:
+                if chosen.any():
+                    chosen = chosen & segment.containing(word)
+            found.append(segment.file_ids[chosen])
+        return np.sort(np.concatenate(found), kind="stable")
+
+    def page(self, search: str, after: int, limit: int) -> TrackPage:
+        file_ids = self.file_ids(search)
+        rest = file_ids[file_ids.searchsorted(min(after, self.manifest.next_file_id), "right") :]
+        tracks = [self.track(file_id) for file_id in rest[:limit].tolist()]
+        return TrackPage(tracks, len(file_ids), tracks[-1].file_id if len(rest) > limit else None)
+
+    def stats(self) -> CatalogStats:
+        duration = sum(float(each.durations[each.current].sum()) for each in self.segments)
+        return CatalogStats(
+            tracks=self.track_count,
+            duration=round(duration, 3),
+            size_bytes=sum(entry.size for entry in self.manifest.segments),
+            segments=len(self.segments),
+            engines=list(self.manifest.engines),
+            version=self.manifest.version,
+        )
+
+    def _fingerprints(self, file_id: int) -> Iterator[tuple[str, Segment, int]]:
+        for segment, slot in self.places(file_id):
+            for engine, indexed in segment.indexed.items():
+                if indexed[slot]:
+                    yield engine, segment, slot

@@ -1,0 +1,214 @@
+"""`Catalog`, the library's one class. It checks arguments, and other modules do the work."""
+
+import os
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from fingerprint.catalog import commits
+from fingerprint.catalog.engines import check_engines, installed
+from fingerprint.catalog.maintenance import backup_catalog, check_catalog
+from fingerprint.catalog.merger import Merger
+from fingerprint.catalog.metadata import LONGEST_NAME, check_metadata, check_name
+from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Track, TrackPage
+from fingerprint.catalog.store import Store
+from fingerprint.engines import DEFAULT_ENGINES
+from fingerprint.errors import InvalidArgumentError, LimitError
+from fingerprint.results import Match, Result
+
+if TYPE_CHECKING:
+    from fingerprint.audio.decoder import Source
+
+Progress = Callable[[float], None]
+
+MOST_SEARCH_WORDS = 32
+
+
+class Catalog:
+    """Recordings in a folder, which any number of threads, processes and hosts may share.
+
+    Each call sees every change that was complete when it began. Unless `read_only`, a missing
+    catalog is created. `engines` are those that `add` uses when it is given none; without them
+    it uses every engine that the catalog has. `preload` reads the whole index into the page
+    cache, so that no query waits for the disk.
+
+    A source of audio is a path, the bytes of a file, an open binary file or pipe, or an array
+    with its `sample_rate`. `progress` is called between blocks with the share that is done, and
+    an exception from it cancels the work and leaves nothing behind.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        engines: Sequence[str] | None = None,
+        read_only: bool = False,
+        preload: bool = False,
+    ) -> None:
+        self.path = Path(path).absolute()
+        self._engines = None if engines is None else check_engines(engines)
+        self._store = Store(self.path, read_only=read_only, preload=preload)
+        self._merger = Merger(self._store)
+        if not read_only:
+            self._store.create(self._engines or DEFAULT_ENGINES)
+        self._store.manifest()
+        if preload:
+            self._store.snapshot()
+
+    def __repr__(self) -> str:
+        return f"Catalog({str(self.path)!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Waits for the merges that this object started. Needed only before moving the folder."""
+        self._merger.join()
+
+    def add(
+        self,
+        source: "Source",
+        *,
+        name: str | None = None,
+        metadata: dict[str, Any] | None = None,
+        engines: Sequence[str] | None = None,
+        sample_rate: int | None = None,
+        max_duration_s: float | None = None,
+        progress: Progress | None = None,
+    ) -> Added:
+        """Stores a recording, with its tags under `metadata`. It is durable once this returns.
+
+        The same bytes again give the same file ID, and fill in the engines that the track lacks.
+        """
+        from fingerprint.ingest import Request, ingest
+
+        self._store.require_writable()
+        request = Request(
+            name=None if name is None else check_name(name),
+            metadata={} if metadata is None else check_metadata(metadata),
+            engines=self._engines if engines is None else check_engines(engines),
+            sample_rate=sample_rate,
+            max_duration_s=max_duration_s,
+            progress=progress,
+        )
+        added = ingest(self._store, source, request)
+        self._merger.start()
+        return added
+
+    def identify(
+        self,
+        source: "Source",
+        *,
+        engine: str = "auto",
+        top: int = 5,
+        quality: bool = False,
+        evidence: bool = False,
+        sample_rate: int | None = None,
+        max_duration_s: float | None = None,
+    ) -> Result:
+        """The `top` tracks that a clip of up to ten minutes plays, best first."""
+        from fingerprint.query import answer, decode_query
+
+        _check_count("top", top, least=1)
+        query = decode_query(source, sample_rate, max_duration_s)
+        snapshot = self._store.snapshot()
+        return answer(snapshot, query, engine, top, quality=quality, evidence=evidence)
+
+    def scan(
+        self,
+        source: "Source",
+        *,
+        engine: str = "auto",
+        sample_rate: int | None = None,
+        max_duration_s: float | None = None,
+        progress: Progress | None = None,
+        on_match: Callable[[Match], None] | None = None,
+    ) -> Result:
+        """Every play of a track in a recording or a live stream, in order of their starts.
+
+        `on_match` is given each play soon after it ends.
+        """
+        from fingerprint.audio.decoder import Decoder
+        from fingerprint.scan.stream import scan_stream
+
+        with Decoder(source, sample_rate=sample_rate, max_duration_s=max_duration_s) as decoder:
+            return scan_stream(self._store, decoder, engine, progress, on_match)
+
+    def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:
+        """The pairs of tracks that share audio, found from the stored fingerprints alone."""
+        from fingerprint.duplicates import find_duplicates
+
+        return find_duplicates(self._store, progress)
+
+    def track(self, file_id: int) -> Track:
+        return self._store.snapshot().track(file_id)
+
+    def tracks(
+        self, *, search: str | None = None, after: int | None = None, limit: int = 100
+    ) -> TrackPage:
+        """A page of the tracks whose name or metadata values hold every word of `search`.
+
+        Case and accents do not matter. The page starts after the file ID `after`.
+        """
+        _check_count("limit", limit, least=1)
+        _check_count("after", after or 0, least=0)
+        if not isinstance(search, str | None):
+            raise InvalidArgumentError(f"search must be text, not {search!r}.")
+        if search and (len(search) > LONGEST_NAME or len(search.split()) > MOST_SEARCH_WORDS):
+            raise LimitError(
+                f"A search may have {MOST_SEARCH_WORDS} words and {LONGEST_NAME:,} characters."
+            )
+        return self._store.snapshot().page(search or "", after or 0, limit)
+
+    def update(
+        self, file_id: int, *, name: str | None = None, metadata: dict[str, Any] | None = None
+    ) -> Track:
+        """Renames a track, or edits its metadata by a JSON merge patch: None deletes a key."""
+        name = None if name is None else check_name(name)
+        patch = {} if metadata is None else check_metadata(metadata)
+        track = commits.update_track(self._store, file_id, name, patch)
+        self._merger.start()
+        return track
+
+    def remove(self, *file_ids: int) -> None:
+        """Removes all of these tracks, or none if one is unknown. Their IDs are never reused."""
+        commits.remove_tracks(self._store, file_ids)
+        self._merger.start()
+
+    def stats(self) -> CatalogStats:
+        return self._store.snapshot().stats()
+
+    def check(self) -> list[str]:
+        """Reads every byte. Each problem names its file, and a sound catalog has none."""
+        return check_catalog(self.path)
+
+    def backup(self, destination: str | os.PathLike[str]) -> None:
+        """Copies the catalog as it is now to a new or empty folder, which is then a catalog."""
+        backup_catalog(self._store, Path(destination))
+
+    def merge(self, *, wait: bool = False) -> bool:
+        """Merges segments for the fastest queries, and says whether there were any to merge.
+
+        Changes start merges by themselves, so this only tidies up after a batch. What another
+        thread or process is merging is left to it, unless `wait` is true.
+        """
+        return self._merger.merge(wait=wait)
+
+    def warm_up(self) -> None:
+        """Compiles every kernel and verifies the index, so that the first query is fast."""
+        from fingerprint.identify import warm_up
+
+        snapshot = self._store.snapshot()
+        engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
+        warm_up(engines)
+        for name in snapshot.coverage:
+            snapshot.tables(name)
+
+
+def _check_count(name: str, value: Any, *, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InvalidArgumentError(f"{name} must be a whole number from {least} up, not {value!r}.")

@@ -1,0 +1,1 @@
+"""The timeline of a long recording or a live stream: what played when."""
