@@ -1,0 +1,142 @@
+"""`add`: files and folders into the catalog."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from api.cli.inputs import find_files, source_of
+from api.cli.options import ENGINES, Names, examples, jobs_option, json_option, target_options
+from api.cli.phrases import clock, counted
+from api.cli.target import Target
+from api.cli.terminal import Column, note, print_json, print_line, print_table
+
+if TYPE_CHECKING:
+    from api.cli.batch import Progress
+    from api.cli.sheet.rows import Row
+    from api.client import Client
+    from fingerprint import Added, Catalog
+
+_COLUMNS = (Column("ID", True), Column("File"), Column("Length", True), Column("Status"))
+
+
+@click.command(
+    epilog=examples(
+        "quadprint add music/",
+        "quadprint add music/ --metadata tracks.csv",
+        "quadprint add new.flac --server http://127.0.0.1:8000",
+    )
+)
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@target_options
+@click.option(
+    "--engines",
+    type=Names(ENGINES),
+    envvar="QUADPRINT_ENGINES",
+    help="What to index for.  [default: the catalog's engines; for a new one, all but sift]",
+)
+@click.option(
+    "--metadata",
+    "sheet",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    metavar="FILE.csv",
+    help='A sheet with a "file" column. Its other columns become metadata.',
+)
+@click.option(
+    "--encoding", metavar="NAME", help="The sheet's encoding, such as cp1250.  [default: detected]"
+)
+@jobs_option
+@json_option
+def add(
+    paths: tuple[str, ...],
+    target: Target,
+    engines: tuple[str, ...] | None,
+    sheet: Path | None,
+    encoding: str | None,
+    jobs: int | None,
+    as_json: bool,
+) -> None:
+    """Add recordings to the catalog, from files or folders.
+
+    A file that is already there is not added twice, so run the same command again to resume
+    after an interruption, to pick up new files, or to apply a corrected sheet.
+    """
+    from api.cli.batch import Batch, Failure
+
+    if encoding and not sheet:
+        raise click.UsageError("--encoding is the encoding of a --metadata sheet.")
+    files = find_files(paths, target.data)
+    rows = _read_sheet(sheet, files, encoding) if sheet else {}
+    opened = target.open(write=True, engines=engines, create=True)
+    works = [partial(_add, file, rows.get(file), engines) for file in files]
+    done: list[tuple[str, Added]] = []
+    with closing(Batch(target, opened, write=True).run("Adding", works, jobs)) as outcomes:
+        for outcome, file in zip(outcomes, files, strict=True):
+            if isinstance(outcome, Failure):
+                outcome.report(file, as_json)
+                continue
+            done.append((file, outcome))
+            if as_json:
+                print_json({"query": file, **outcome.to_dict()})
+    failed = len(files) - len(done)
+    if not as_json:
+        _print_summary(done, failed)
+    raise SystemExit(1 if failed else 0)
+
+
+def _read_sheet(path: Path, files: list[str], encoding: str | None) -> dict[str, Row]:
+    from api.cli.sheet import read_sheet
+
+    sheet = read_sheet(path, files, encoding)
+    for warning in sheet.warnings:
+        note(f"Warning: {warning}")
+    if without := len(set(files)) - len(sheet.rows):
+        note(f"{path} has no row for {counted(without, 'file')}.")
+    return sheet.rows
+
+
+def _add(
+    file: str,
+    row: Row | None,
+    engines: tuple[str, ...] | None,
+    catalog: Catalog | Client,
+    progress: Progress | None,
+) -> Added:
+    name, metadata = (row.name, row.metadata) if row else (None, None)
+    added = catalog.add(
+        source_of(file), name=name, metadata=metadata, engines=engines, progress=progress
+    )
+    if row and not added.created:
+        track = catalog.track(added.file_id)
+        if (name or track.name, track.metadata | row.metadata) != (track.name, track.metadata):
+            track = catalog.update(added.file_id, name=name, metadata=metadata)
+        return replace(added, name=track.name)
+    return added
+
+
+def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:
+    rows = [
+        (
+            str(each.file_id),
+            file,
+            clock(each.duration),
+            "added" if each.created else "already there",
+        )
+        for file, each in done
+    ]
+    print_table(_COLUMNS, rows)
+    for file, added in done:
+        for warning in added.warnings:
+            note(f"Warning: {file}: {warning}")
+    new = [added for _, added in done if added.created]
+    summary = f"Added {counted(len(new), 'track')}"
+    if new:
+        summary += f" ({clock(sum(added.duration for added in new))})"
+    if known := len(done) - len(new):
+        summary += f", {known:,} already there"
+    print_line(f"{summary}, {failed:,} failed." if failed else f"{summary}.")

@@ -1,0 +1,124 @@
+"""`identify`: which track each clip comes from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING
+
+import click
+
+from api.cli.inputs import find_files, source_of
+from api.cli.options import engine_option, examples, jobs_option, json_option, target_options
+from api.cli.phrases import change, clock, counted, track_label
+from api.cli.target import Target
+from api.cli.terminal import Column, note, print_json, print_line, print_table
+
+if TYPE_CHECKING:
+    from api.cli.batch import Progress
+    from api.client import Client
+    from fingerprint import Catalog
+    from fingerprint.results import Result
+
+_COLUMNS = (
+    Column("Clip"),
+    Column("ID", True),
+    Column("Track"),
+    *(Column(title, True) for title in ("At", "Tempo", "Pitch", "Score")),
+)
+
+
+@click.command(
+    epilog=examples(
+        "quadprint identify clip.mp3",
+        "quadprint identify copy.mp3 --quality --json",
+        "quadprint identify clips/ --server http://127.0.0.1:8000",
+    )
+)
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@target_options
+@engine_option
+@click.option(
+    "--top",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=5,
+    envvar="QUADPRINT_TOP",
+    help="The most tracks to list for one clip.  [default: 5]",
+)
+@click.option("--quality", is_flag=True, help="Also estimate how degraded each clip is.")
+@jobs_option
+@json_option
+def identify(
+    paths: tuple[str, ...],
+    target: Target,
+    engine: str,
+    top: int,
+    quality: bool,
+    jobs: int | None,
+    as_json: bool,
+) -> None:
+    """Find the track that each clip comes from.
+
+    PATH is a file, a folder of clips, or - for standard input. A clip that matches nothing is not
+    a failure. For a recording with many tracks in it, use scan.
+    """
+    from api.cli.batch import Batch, Failure
+
+    files = find_files(paths, target.data)
+    works = [partial(_identify, file, engine, top, quality) for file in files]
+    results: list[tuple[str, Result]] = []
+    failed = 0
+    with closing(Batch(target, target.open()).run("Identifying", works, jobs)) as outcomes:
+        for outcome, file in zip(outcomes, files, strict=True):
+            if isinstance(outcome, Failure):
+                outcome.report(file, as_json)
+                failed += 1
+            elif as_json:
+                print_json({"query": file, **outcome.to_dict()})
+            else:
+                results.append((file, outcome))
+    if not as_json:
+        _print_results(results, quality, failed)
+    raise SystemExit(1 if failed else 0)
+
+
+def _identify(
+    file: str,
+    engine: str,
+    top: int,
+    quality: bool,
+    catalog: Catalog | Client,
+    progress: Progress | None,
+) -> Result:
+    return catalog.identify(source_of(file), engine=engine, top=top, quality=quality)
+
+
+def _print_results(results: list[tuple[str, Result]], quality: bool, failed: int) -> None:
+    columns = [*_COLUMNS, Column("Quality")] if quality else _COLUMNS
+    rows = [row[: len(columns)] for file, result in results for row in _rows(file, result)]
+    print_table(columns, rows)
+    for file, result in results:
+        for warning in result.warnings:
+            note(f"Warning: {file}: {warning}")
+    if len(results) + failed > 1:
+        matched = sum(bool(result.matches) for _, result in results)
+        summary = f"{matched:,} of {counted(len(results) + failed, 'clip')} matched"
+        print_line(f"{summary}, {failed:,} failed." if failed else f"{summary}.")
+
+
+def _rows(file: str, result: Result) -> Iterator[tuple[str, ...]]:
+    if not result.matches:
+        yield file, "", "no match", "", "", "", "", ""
+    for match in result.matches:
+        yield (
+            file,
+            str(match.file_id),
+            track_label(match.name, match.metadata),
+            clock(match.position),
+            change(match.tempo_scale),
+            change(match.pitch_scale),
+            f"{match.score:.2f}",
+            f"{match.quality.grade}, {match.quality.snr_db:.0f} dB" if match.quality else "",
+        )

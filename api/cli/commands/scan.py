@@ -1,0 +1,39 @@
+"""`scan`: what plays when in a long recording or a live stream."""
+
+import click
+
+from api.cli.options import engine_option, examples, target_options
+from api.cli.target import Target
+
+# The library's own list would load NumPy for `--help`. A test keeps the two equal.
+FORMATS = ("table", "json", "csv", "cue", "audacity", "pexeso")
+
+
+@click.command(
+    epilog=examples(
+        "quadprint scan mix.mp3",
+        "quadprint scan mix.mp3 --format cue > mix.cue",
+        "cat mix.mp3 | quadprint scan - --format csv",
+    )
+)
+@click.argument("file", metavar="FILE|-")
+@target_options
+@engine_option
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="How to print the timeline.  [default: table]",
+)
+@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+def scan(file: str, target: Target, engine: str, format_name: str | None, as_json: bool) -> None:
+    """List what plays when in a mix, a broadcast or a live stream.
+
+    With - it reads standard input for as long as that runs, and prints each play soon after it
+    ends. Through --server, the input is uploaded first, so it has to end.
+    """
+    from api.cli.timeline import print_timeline
+
+    if as_json and format_name not in (None, "json"):
+        raise click.UsageError(f"Give --json or --format {format_name}, not both.")
+    print_timeline(target, file, engine, "json" if as_json else format_name or "table")

@@ -1,0 +1,121 @@
+"""`serve`, `api` and `worker`. Flags win over the `QUADPRINT_*` variables of the same names."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from api.cli.options import ENGINES, Names, examples
+from api.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from tasks.settings import Settings
+
+_data = click.option(
+    "--data",
+    type=click.Path(file_okay=False),
+    metavar="DIR",
+    help="The catalog's folder.  [default: ./quadprint-data]",
+)
+_host = click.option(
+    "--host", metavar="ADDRESS", help="The address to listen on.  [default: 127.0.0.1]"
+)
+_port = click.option("--port", type=int, metavar="N", help="0 picks a free port.  [default: 8000]")
+_workers = click.option(
+    "--workers", type=int, metavar="N", help="How many cores do jobs.  [default: all]"
+)
+_shared_redis = click.option(
+    "--redis-url", metavar="URL", help="The Redis that the front ends and workers share."
+)
+_anonymous = click.option(
+    "--allow-anonymous",
+    is_flag=True,
+    default=None,
+    help="Listen beyond this machine even though no API key is set.",
+)
+
+
+@click.command(epilog=examples("quadprint serve", "quadprint serve --data /srv/music --port 9000"))
+@_data
+@_host
+@_port
+@_workers
+@click.option("--redis-url", metavar="URL", help="Use this Redis instead of the embedded one.")
+@click.option(
+    "--engines",
+    type=Names(ENGINES),
+    help="What new tracks are indexed for.  [default: all but sift]",
+)
+@_anonymous
+def serve(**flags: Any) -> None:
+    """Run the whole service: Redis, HTTP API, web page and workers.
+
+    It restarts a part that dies, and stops all of them on Ctrl-C or SIGTERM. Each flag is also a
+    variable, such as QUADPRINT_PORT. Keys are set in QUADPRINT_MANAGE_KEYS and
+    QUADPRINT_IDENTIFY_KEYS.
+    """
+    settings = _settings(flags)
+    from api.supervisor import serve as run
+
+    run(settings)
+
+
+@click.command(epilog=examples("quadprint api --data /srv/music --redis-url redis://redis:6379"))
+@_data
+@_host
+@_port
+@_shared_redis
+@_anonymous
+def api(**flags: Any) -> None:
+    """Run the HTTP API and web page alone.
+
+    It needs a Redis, and the folder that the workers use. Each flag is also a variable, such as
+    QUADPRINT_REDIS_URL.
+    """
+    settings = _settings(flags)
+    from api.http.server import run
+
+    run(settings)
+
+
+@click.command(
+    epilog=examples(
+        "quadprint worker --data /srv/music --redis-url redis://redis:6379",
+        "quadprint worker --cores 2,3 --queues identify",
+    )
+)
+@_data
+@_shared_redis
+@click.option("--cores", metavar="0,1", help="The cores to pin to.  [default: all]")
+@_workers
+@click.option(
+    "--queues", metavar="identify,scan,ingest", help="The kinds of job to take.  [default: all]"
+)
+def worker(**flags: Any) -> None:
+    """Run workers alone, each pinned to a core.
+
+    They need a Redis, and the folder that the API uses. SIGTERM lets running jobs finish. Each
+    flag is also a variable, such as QUADPRINT_CORES.
+    """
+    settings = _settings(flags)
+    from tasks.worker import run
+
+    run(settings)
+
+
+def _settings(flags: dict[str, Any]) -> Settings:
+    from pydantic import ValidationError
+
+    from tasks.settings import Settings
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        lines = []
+        for problem in error.errors():
+            name = str(problem["loc"][0]) if problem["loc"] else "*"
+            source = f"--{name.replace('_', '-')}" if name in given else f"QUADPRINT_{name.upper()}"
+            lines.append(printable(f"{source}: {problem['msg'].removeprefix('Value error, ')}."))
+        raise click.UsageError("\n".join(lines)) from None

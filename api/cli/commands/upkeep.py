@@ -1,0 +1,118 @@
+"""`stats`, `duplicates`, `check` and `backup`."""
+
+from pathlib import Path
+
+import click
+
+from api.cli.options import examples, folder_options, json_option, target_options
+from api.cli.phrases import change, clock, counted, size, span
+from api.cli.target import Target
+from api.cli.terminal import (
+    Column,
+    print_facts,
+    print_json,
+    print_line,
+    print_table,
+    progress_bar,
+)
+
+_SIDE = (Column("ID", True), Column("Track"), Column("Part", True))
+_DUPLICATE_COLUMNS = (
+    *_SIDE,
+    *_SIDE,
+    *(Column(title, True) for title in ("Tempo", "Pitch", "Score")),
+)
+
+
+@click.command(epilog=examples("quadprint stats", "quadprint stats --server http://127.0.0.1:8000"))
+@target_options
+@json_option
+def stats(target: Target, as_json: bool) -> None:
+    """Show how much the catalog holds."""
+    found = target.open().stats()
+    if as_json:
+        print_json(found.to_dict())
+        return
+    print_facts(
+        {
+            "Tracks": f"{found.tracks:,}",
+            "Audio": clock(found.duration),
+            "Size": f"{size(found.size_bytes)} in {counted(found.segments, 'segment')}",
+            "Engines": ", ".join(found.engines),
+            "Version": str(found.version),
+        }
+    )
+
+
+@click.command(epilog=examples("quadprint duplicates", "quadprint duplicates --json"))
+@folder_options
+@json_option
+def duplicates(target: Target, as_json: bool) -> None:
+    """List the tracks that share audio with each other.
+
+    It works from the stored fingerprints, so it needs no audio files. Tempo and pitch are those of
+    the second track against the first.
+    """
+    catalog = target.catalog()
+    with progress_bar("Comparing tracks") as progress:
+        pairs = catalog.duplicates(progress=progress)
+    if as_json:
+        for pair in pairs:
+            print_json(pair.to_dict())
+        return
+    rows = [
+        (
+            *(str(pair.file_id), pair.name, span(pair.start, pair.end)),
+            *(str(pair.other_file_id), pair.other_name, span(pair.other_start, pair.other_end)),
+            *(change(pair.tempo_scale), change(pair.pitch_scale), f"{pair.score:.2f}"),
+        )
+        for pair in pairs
+    ]
+    print_table(_DUPLICATE_COLUMNS, rows)
+    if not pairs:
+        print_line("No two tracks share audio.")
+
+
+@click.command(epilog=examples("quadprint check", "quadprint check --data /srv/music --json"))
+@folder_options
+@json_option
+def check(target: Target, as_json: bool) -> None:
+    """Verify the catalog's checksums and consistency.
+
+    It only reads, and is safe while the service runs. The status is 1 if anything is wrong.
+    """
+    from fingerprint.errors import CatalogError
+
+    try:
+        with progress_bar("Checking"):
+            problems = target.catalog().check()
+    except CatalogError as error:
+        problems = [str(error)]
+    if as_json:
+        print_json({"ok": not problems, "problems": problems})
+    else:
+        verdict = (
+            f"Found {counted(len(problems), 'problem')}." if problems else "No problems found."
+        )
+        for line in (*problems, verdict):
+            print_line(line)
+    raise SystemExit(1 if problems else 0)
+
+
+@click.command(epilog=examples("quadprint backup /backups/monday"))
+@click.argument("destination", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+@folder_options
+@json_option
+def backup(destination: Path, target: Target, as_json: bool) -> None:
+    """Copy the catalog to DIR, also while the service runs.
+
+    The copy is a catalog itself. To restore it, name it in --data.
+    """
+    with progress_bar("Copying"):
+        target.catalog().backup(destination)
+    copied = Target(destination).catalog().stats()
+    if as_json:
+        print_json({"destination": str(destination), **copied.to_dict()})
+    else:
+        tracks = counted(copied.tracks, "track")
+        print_line(f"Copied {tracks} ({size(copied.size_bytes)}) to {destination}.")

@@ -1,0 +1,97 @@
+"""Turns the paths on a command line into the files to work on."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from api.cli.phrases import counted
+from api.cli.terminal import note
+
+STANDARD_INPUT = "-"
+
+# What lies beside music. Any other file is tried, because audio can have any suffix or none.
+_COMPANION = re.compile(
+    r"^\.|\.(jpe?g|png|gif|bmp|webp|tiff?|svg|ico|txt|nfo|md|rtf|pdf|docx?|html?|xml|json|jsonl"
+    r"|csv|tsv|xlsx?|ods|log|cue|lrc|srt|m3u8?|pls|wpl|xspf|sfv|md5|ffp|accurip|ini|db|url|lnk"
+    r"|asd|pk|reapeaks|zip|rar|7z|torrent)$",
+    re.IGNORECASE,
+)
+_AUDIO_START = re.compile(
+    rb"RIFF....WAVE|RF64|FORM|OggS|fLaC|ID3|wvpk|caff|\.snd|#!AMR|\x1aE\xdf\xa3|0&\xb2u|....ftyp"
+    rb"|\xff[\xe2\xe3\xf1-\xf5\xf9-\xfd]",
+    re.DOTALL,
+)
+_SYSTEM_FOLDERS = {".git", ".Trash", ".Trashes", "$RECYCLE.BIN", "__MACOSX", "@eaDir"}
+
+
+def find_files(paths: Sequence[str], catalog: Path | None = None) -> list[str]:
+    """Each path as it was given, with a folder replaced by the files below it, in order of name.
+
+    A path that is missing or unreadable stays in the list, to fail in its turn. The folder of the
+    `catalog` is left out.
+    """
+    files: list[str] = []
+    skipped: list[str] = []
+    seen = {os.path.realpath(catalog)} if catalog else set()
+    for path in paths:
+        if path == STANDARD_INPUT or not _is_folder(path):
+            files.append(path)
+            continue
+        for file in _walk(path, seen):
+            (skipped if _is_companion(file) else files).append(file)
+    if skipped:
+        others = f" and {counted(len(skipped) - 1, 'other file')}" if skipped[1:] else ""
+        note(f"Skipped {skipped[0]}{others}: not audio.")
+    if not files:
+        raise click.ClickException("Found no audio files there.")
+    if STANDARD_INPUT in files and len(files) > 1:
+        raise click.UsageError("Standard input (-) cannot be combined with other paths.")
+    return files
+
+
+def source_of(file: str) -> str | BinaryIO:
+    return sys.stdin.buffer if file == STANDARD_INPUT else file
+
+
+def _is_folder(path: str | os.DirEntry[str]) -> bool:
+    # Unlike Path.is_dir, this never raises, and does not take "" for the working folder.
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def _walk(top: str, seen: set[str]) -> Iterator[str]:
+    """Follows links, and enters each folder once."""
+    pending = [top]
+    while pending:
+        folder = pending.pop()
+        if (real := os.path.realpath(folder)) in seen:
+            continue
+        seen.add(real)
+        try:
+            with os.scandir(folder) as listing:
+                entries = sorted(listing, key=lambda entry: entry.name)
+        except OSError:
+            yield folder
+            continue
+        below = []
+        for entry in entries:
+            if _is_folder(entry):
+                below += [] if entry.name in _SYSTEM_FOLDERS else [entry.path]
+            # Opening a named pipe would wait for ever.
+            elif entry.is_symlink() or entry.is_file():
+                yield entry.path
+        pending += reversed(below)
+
+
+def _is_companion(file: str) -> bool:
+    if not _COMPANION.search(Path(file).name):
+        return False
+    try:
+        with Path(file).open("rb") as stream:
+            return not _AUDIO_START.match(stream.read(12))
+    except OSError:
+        return True

@@ -1,0 +1,119 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from api.cli.target import Target
+
+Command = Callable[..., None]
+
+# The library's own list would load NumPy for `--help`. A test keeps the two equal.
+ENGINES = ("quad", "philips", "landmark", "sift")
+
+
+def examples(*lines: str) -> str:
+    """The end of a command's help. Click leaves a paragraph that starts with \\b unwrapped."""
+    title = "Examples:" if len(lines) > 1 else "Example:"
+    return "\n  ".join([f"\b\n{title}", *lines])
+
+
+class Names(click.ParamType):
+    """Some of a fixed set of names, separated by commas."""
+
+    name = "names"
+
+    def __init__(self, choices: Sequence[str]) -> None:
+        self._choice = click.Choice(choices, case_sensitive=False)
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return ",".join(self._choice.choices)
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, ...]:
+        names = value.replace(",", " ").split() or [""] if isinstance(value, str) else value
+        return tuple(dict.fromkeys(self._choice.convert(name, param, ctx) for name in names))
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
+engine_option = click.option(
+    "--engine",
+    type=click.Choice(("auto", *ENGINES), case_sensitive=False),
+    default="auto",
+    envvar="QUADPRINT_ENGINE",
+    help="The method. The default, auto, tries the catalog's engines until one is sure.",
+)
+jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    envvar="QUADPRINT_JOBS",
+    help="Files to work on at once.  [default: one per core, or 8 with --server]",
+)
+data_option = click.option(
+    "--data",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    default="quadprint-data",
+    envvar="QUADPRINT_DATA",
+    help="The catalog's folder.  [default: ./quadprint-data]",
+)
+
+
+def _server_option(hidden: bool = False) -> Callable[[Command], Command]:
+    return click.option(
+        "--server",
+        metavar="URL",
+        envvar="QUADPRINT_SERVER",
+        hidden=hidden,
+        help="Go through a running service instead of opening a folder.",
+    )
+
+
+def target_options(command: Command) -> Command:
+    """Adds `--data`, `--server` and `--api-key`, and passes their outcome as `target`."""
+
+    @data_option
+    @_server_option()
+    @click.option(
+        "--api-key",
+        metavar="KEY",
+        envvar="QUADPRINT_API_KEY",
+        help="The service's key. QUADPRINT_API_KEY keeps it out of the process list.",
+    )
+    @wraps(command)
+    def with_target(data: Path, server: str | None, api_key: str | None, **rest: Any) -> None:
+        if _typed("data") and _typed("server"):
+            raise click.UsageError("Give --data or --server, not both.")
+        command(target=Target(data, None if _typed("data") else server, api_key), **rest)
+
+    return with_target
+
+
+def folder_options(command: Command) -> Command:
+    """Adds `--data` to a command that reads the catalog's files, and explains a `--server`."""
+
+    @data_option
+    @_server_option(hidden=True)
+    @wraps(command)
+    def with_folder(data: Path, server: str | None, **rest: Any) -> None:
+        context = click.get_current_context()
+        no_folder = context.get_parameter_source("data") is ParameterSource.DEFAULT
+        if _typed("server") or (server and no_folder):
+            raise click.UsageError(
+                f"{context.info_name} reads the catalog's files, so it cannot go through a server. "
+                "Run it with --data DIR where the folder is mounted. The service can keep running."
+            )
+        command(target=Target(data), **rest)
+
+    return with_folder
+
+
+def _typed(option: str) -> bool:
+    source = click.get_current_context().get_parameter_source(option)
+    return source is ParameterSource.COMMANDLINE

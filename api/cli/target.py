@@ -1,0 +1,55 @@
+"""Where a command does its work: on a catalog's folder, or through a service."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from api.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from api.client import Client
+    from fingerprint import Catalog
+
+
+@dataclass(frozen=True)
+class Target:
+    """With a `server`, `data` is not used."""
+
+    data: Path
+    server: str | None = None
+    api_key: str | None = field(default=None, repr=False)
+
+    def open(
+        self, *, write: bool = False, create: bool = False, engines: Sequence[str] | None = None
+    ) -> Catalog | Client:
+        """A client or a catalog. The commands use the methods that the two share.
+
+        Only `create` makes a new catalog, with `engines`, so that a mistyped folder never gives
+        an empty answer.
+        """
+        if self.server:
+            from api.client import Client
+
+            return Client(self.server, api_key=self.api_key)
+        from fingerprint import Catalog
+
+        if create:
+            return Catalog(self.data, engines=engines)
+        existing = self.catalog()
+        return Catalog(self.data) if write else existing
+
+    def catalog(self) -> Catalog:
+        """The catalog in the folder, for reading."""
+        from fingerprint import Catalog
+
+        if not self.data.exists():
+            raise click.ClickException(
+                f"There is no catalog at {printable(str(self.data))}. "
+                "Make one with `quadprint add`, or name one with --data or --server."
+            )
+        return Catalog(self.data, read_only=True)
