@@ -1,0 +1,68 @@
+// Takes files from a chooser or a drop. Listeners get them, and how many were skipped.
+
+import { byId } from "./dom.js";
+
+// What lies in a folder beside music. Any other file is tried: audio can have any suffix.
+const COMPANION = new RegExp(
+  "^\\._|^\\.[^.]*$|\\.(jpe?g|png|gif|bmp|webp|tiff?|txt|nfo|md|rtf|pdf|html?|xml|json|csv|xlsx?" +
+    "|log|cue|lrc|m3u8?|pls|sfv|md5|ffp|accurip|ini|db|url|asd|zip|rar|7z)$",
+  "i",
+);
+
+export function onChoose(buttonId, inputId, take) {
+  const input = byId(inputId);
+  byId(buttonId).addEventListener("click", () => input.click());
+  input.addEventListener("change", () => {
+    const files = [...input.files];
+    // Otherwise choosing the same file again would not count as a change.
+    input.value = "";
+    if (input.webkitdirectory) handOver([], files, take);
+    else if (files.length) take(files, 0);
+  });
+}
+
+export function onDrop(take) {
+  const highlight = (on) => document.body.classList.toggle("dragging", on);
+  const hasFiles = (event) => event.dataTransfer.types.includes("Files");
+  addEventListener("dragover", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    highlight(true);
+  });
+  addEventListener("dragleave", (event) => event.relatedTarget || highlight(false));
+  addEventListener("drop", async (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    highlight(false);
+    // The items are emptied at the first await.
+    const items = [...event.dataTransfer.items]
+      .filter((item) => item.kind === "file")
+      .map((item) => ({ entry: item.webkitGetAsEntry(), file: item.getAsFile() }));
+    const loose = items.filter(({ entry }) => !entry?.isDirectory).map(({ file }) => file);
+    const found = [];
+    for (const { entry } of items) if (entry?.isDirectory) await collect(entry, found);
+    handOver(loose, found, take);
+  });
+}
+
+function handOver(loose, inFolders, take) {
+  const audio = inFolders.filter((file) => file && !COMPANION.test(file.name));
+  take([...loose, ...audio], inFolders.length - audio.length);
+}
+
+/** What cannot be read is collected as null, and so counts as skipped. */
+async function collect(entry, found) {
+  const call = (target, method) => new Promise((done) => target[method](done, () => done(null)));
+  if (entry.isFile) {
+    found.push(await call(entry, "file"));
+    return;
+  }
+  const reader = entry.createReader();
+  // A folder is listed some entries at a time.
+  for (;;) {
+    const entries = await call(reader, "readEntries");
+    if (!entries) found.push(null);
+    if (!entries?.length) return;
+    for (const each of entries) await collect(each, found);
+  }
+}

@@ -1,0 +1,58 @@
+// Times, factors and scores in plain words.
+
+// A smaller change would be written as 0%.
+const SAME = 0.005;
+
+export function clock(seconds) {
+  const whole = Math.round(seconds);
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const two = (number) => String(number).padStart(2, "0");
+  return hours ? `${hours}:${two(minutes)}:${two(whole % 60)}` : `${minutes}:${two(whole % 60)}`;
+}
+
+export function counted(count, noun) {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function length(seconds) {
+  if (seconds < 60) return `${Math.round(seconds)} s`;
+  if (seconds < 3600) return `${Math.round(seconds / 60)} min`;
+  return `${(seconds / 3600).toLocaleString("en", { maximumFractionDigits: 1 })} h`;
+}
+
+export function size(bytes) {
+  const step = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
+  const unit = ["bytes", "kB", "MB", "GB", "TB"][step];
+  return `${Number((bytes / 1000 ** step).toPrecision(3))} ${unit}`;
+}
+
+/** "8% faster, same pitch" */
+export function changes({ tempo_scale: tempo, pitch_scale: pitch }) {
+  const by = (factor) => `${Math.round(100 * Math.abs(factor - 1))}%`;
+  const same = (factor) => Math.abs(factor - 1) < SAME;
+  if (same(tempo) && same(pitch)) return "same tempo and pitch";
+  return [
+    same(tempo) ? "same tempo" : `${by(tempo)} ${tempo > 1 ? "faster" : "slower"}`,
+    same(pitch) ? "same pitch" : `${by(pitch)} ${pitch > 1 ? "higher" : "lower"}`,
+  ].join(", ");
+}
+
+export function certainty(score) {
+  if (score >= 0.9) return "Very sure";
+  return score >= 0.7 ? "Sure" : "Likely";
+}
+
+/** Metadata is any JSON, so a title need not be a string. */
+function field(track, key) {
+  const value = track.metadata[key] ?? "";
+  if (Array.isArray(value) && value.every((each) => typeof each === "string")) return value.join(", ");
+  return typeof value === "object" ? JSON.stringify(value) : String(value).trim();
+}
+
+export const titleOf = (track) => field(track, "title") || track.name;
+
+/** What is known about a track besides its title. */
+export function creditsOf(track) {
+  const name = field(track, "title") && track.name;
+  return [field(track, "artist"), field(track, "album"), name].filter(Boolean).join(" · ");
+}
