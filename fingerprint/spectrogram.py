@@ -2,10 +2,10 @@
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fingerprint.audio import Samples
+from fingerprint.kernels import kernel
 
 Power = NDArray[np.float32]
 
@@ -32,14 +32,12 @@ class Spectrogram:
         count = max(0, (len(signal) - size) // self._hop + 1)
         self._pending = signal[count * self._hop :].copy()
         power = np.empty((count, size // 2 + 1), np.float32)
-        if count:
-            frames = sliding_window_view(signal, size)[:: self._hop]
-            batch = max(1, _BATCH_SAMPLES // size)
-            for first in range(0, count, batch):
-                spectra = scipy.fft.rfft(frames[first : first + batch] * self._window)
-                squares = spectra.view(np.float32)
-                np.square(squares, out=squares)
-                np.add(squares[:, 0::2], squares[:, 1::2], out=power[first : first + batch])
+        batch = max(1, _BATCH_SAMPLES // size)
+        frames = np.empty((min(batch, count), size), np.float32)
+        for first in range(0, count, batch):
+            filled = frames[: count - first]
+            _cut_frames(signal[first * self._hop :], self._hop, self._window, filled)
+            _square(scipy.fft.rfft(filled).view(np.float32), power[first : first + batch])
         return power
 
     def finish(self, samples: Samples | None = None) -> Power:
@@ -51,3 +49,21 @@ class Spectrogram:
 def power_spectrogram(samples: Samples, window_samples: int, hop_samples: int) -> Power:
     """Every frame of a signal that is already in memory."""
     return Spectrogram(window_samples, hop_samples).finish(samples)
+
+
+@kernel
+def _cut_frames(signal: Samples, hop: int, window: Samples, frames: NDArray[np.float32]) -> None:
+    for index in range(len(frames)):
+        piece, frame = signal[index * hop :], frames[index]
+        for sample in range(len(window)):
+            frame[sample] = piece[sample] * window[sample]
+
+
+@kernel
+def _square(spectra: NDArray[np.float32], power: Power) -> None:
+    """`spectra` holds real and imaginary parts in turn."""
+    for index in range(len(power)):
+        parts, row = spectra[index], power[index]
+        for column in range(len(row)):
+            real, imaginary = parts[2 * column], parts[2 * column + 1]
+            row[column] = real * real + imaginary * imaginary

@@ -1,0 +1,67 @@
+"""Draws a match: the query's spectrogram, and where the track's peaks fall on it."""
+
+import base64
+import io
+from collections.abc import Mapping
+from typing import cast
+
+import numpy as np
+from PIL import Image
+
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.engines.protocol import Candidate, Engine
+from fingerprint.engines.quad.engine import Engine as QuadEngine
+from fingerprint.identify import Tables
+from fingerprint.peaks import BIN_HZ, HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.peaks.peakfile import decode_peaks
+from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN
+from fingerprint.peaks.verification import Alignment, trace
+from fingerprint.results import Evidence
+from fingerprint.spectrogram import power_spectrogram
+
+_LONGEST_S = 30.0
+_WIDEST_PIXELS, _HEIGHT_PIXELS = 720, 240
+_RANGE_DB = 55
+
+
+def picture(
+    samples: Samples, candidate: Candidate, engines: Mapping[str, Engine], tables: Tables
+) -> Evidence:
+    """Shows up to 30 s of the query. The peaks are the quad engine's, if it indexed the track."""
+    duration_s = len(samples) / SAMPLE_RATE
+    start_s = max(min(candidate.query_start, duration_s - _LONGEST_S), 0.0)
+    shown = samples[round(start_s * SAMPLE_RATE) :][: round(_LONGEST_S * SAMPLE_RATE)]
+    points, hit = np.empty((0, 2)), np.empty(0, np.bool_)
+    for table in tables("quad") if "quad" in engines else ():
+        for slot in np.flatnonzero((table.file_ids == candidate.file_id) & table.live):
+            alignment = Alignment(
+                candidate.query_start - start_s,
+                float(candidate.position),
+                float(candidate.tempo_scale),
+                float(candidate.pitch_scale),
+            )
+            query = cast(QuadEngine, engines["quad"]).query(shown)
+            peaks = trace(query, decode_peaks(table.rows_of(slot)), alignment)
+            points, hit = np.column_stack((start_s + peaks.query_s, peaks.bins * BIN_HZ)), peaks.hit
+    return Evidence(
+        spectrogram=_draw(shown),
+        start_s=round(start_s, 3),
+        end_s=round(start_s + len(shown) / SAMPLE_RATE, 3),
+        low_hz=LOWEST_BIN * BIN_HZ,
+        high_hz=HIGHEST_BIN * BIN_HZ,
+        hits=points[hit].round(3).tolist(),
+        misses=points[~hit].round(3).tolist(),
+    )
+
+
+def _draw(samples: Samples) -> str:
+    power = power_spectrogram(samples, WINDOW_SAMPLES, HOP_SAMPLES)
+    bins = np.geomspace(LOWEST_BIN, HIGHEST_BIN, _HEIGHT_PIXELS + 1).round().astype(np.int64)
+    # Each row shows the loudest of its bins, tilted as peak strength is.
+    rows = np.maximum.reduceat(power[:, :HIGHEST_BIN], bins[:-1], axis=1) * bins[:-1]
+    decibels = 10 * np.log10(rows.T[::-1] + 1e-20)
+    shades = np.clip((decibels - decibels.max()) / _RANGE_DB + 1, 0, 1) * 255
+    image = Image.fromarray(shades.astype(np.uint8))
+    png = io.BytesIO()
+    image.resize((min(len(power), _WIDEST_PIXELS), _HEIGHT_PIXELS)).save(png, "PNG")
+    return base64.b64encode(png.getvalue()).decode()
