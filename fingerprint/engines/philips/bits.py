@@ -13,6 +13,10 @@ from fingerprint.spectrogram import Power, power_spectrogram
 Energies = NDArray[np.float32]
 Words = NDArray[np.uint32]
 
+_STEADY = np.float32(0.02)
+_LEAKAGE = np.float32(1e-6)
+_SILENCE = np.float32(1e-12)
+
 
 @cache
 def band_edges(parameters: Parameters) -> NDArray[np.float64]:
@@ -40,15 +44,37 @@ def differences(energies: Energies, lag_frames: int) -> NDArray[np.float32]:
     return changes
 
 
+def levels(energies: Energies, lag_frames: int) -> NDArray[np.float32]:
+    """The sum of the four energies behind each of `differences`. It is never 0."""
+    pairs = energies[:, :-1] + energies[:, 1:]
+    sums = pairs + np.finfo(np.float32).tiny
+    sums[lag_frames:] += pairs[:-lag_frames]
+    return sums
+
+
+def margins(changes: NDArray[np.float32], sums: NDArray[np.float32]) -> NDArray[np.float32]:
+    """In proportion to the amplitude of noise that it takes to flip each bit."""
+    return np.abs(changes) / np.sqrt(sums)
+
+
+def telling(changes: NDArray[np.float32], sums: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Which bits describe the audio.
+
+    The others lie in silence, in a steady tone or in the leakage of a far louder band, where
+    unrelated recordings can agree for as long as they last.
+    """
+    floors = np.maximum(sums.max(axis=1, keepdims=True) * _LEAKAGE, _SILENCE)
+    return (sums > floors) & (np.abs(changes) > _STEADY * sums)
+
+
 def pack(bits: NDArray[np.bool_]) -> Words:
-    """One word for each row of 32. The lowest band is the least significant bit."""
-    return np.packbits(bits.ravel(), bitorder="little").view("<u4")
+    """One word for each row of 32. The lowest band is the most significant bit."""
+    return np.packbits(bits.ravel()).view(">u4").astype(np.uint32)
 
 
 def unpack(words: Words) -> NDArray[np.bool_]:
     """The inverse of `pack`."""
-    octets = np.ascontiguousarray(words, "<u4").view(np.uint8)
-    return np.unpackbits(octets, bitorder="little").view(np.bool_).reshape(-1, BITS)
+    return np.unpackbits(words.astype(">u4").view(np.uint8)).view(np.bool_).reshape(-1, BITS)
 
 
 @kernel

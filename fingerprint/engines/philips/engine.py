@@ -1,36 +1,29 @@
-"""The Philips engine: exact look-ups of sub-fingerprints, confirmed by their bit error rate."""
+"""The Philips engine: for very short clips, and for exact positions."""
 
 from collections import Counter
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.engines.philips.bits import Energies, band_energies, differences, pack, sum_bands
-from fingerprint.engines.philips.parameters import BITS, Parameters
-from fingerprint.engines.protocol import MATCH_SCORE, Candidate, score_of
-from fingerprint.engines.table import Fingerprint, Table
-from fingerprint.spectrogram import Spectrogram
+from fingerprint.engines.philips.extractor import Extractor
+from fingerprint.engines.philips.lookup import look_up
+from fingerprint.engines.philips.parameters import Parameters
+from fingerprint.engines.philips.placement import place
+from fingerprint.engines.philips.query import Query, describe
+from fingerprint.engines.philips.shortlist import Alignment, shortlist
+from fingerprint.engines.philips.verify import Verdict, search_size, verify
+from fingerprint.engines.protocol import Candidate, score_of
+from fingerprint.engines.table import Table
 
-_MIX = np.uint32(0x9E3779B1)
+# Each round tries more flips, until sure matches cover the query.
+_ROUNDS = (range(1), range(1, 8), range(8, 32))
+_SURE_STRENGTH, _SURE_COVERAGE = 2.0, 0.8
+_ALIGNMENTS_PER_TRACK = 4
+# A round gives up on its shortlist after this many failures, and one more per so many frames.
+_FAILURES, _FRAMES_PER_FAILURE = 8, 100
+# An unsure match under one this many times as strong is a loop or sample that two tracks share.
+_OVERSHADOWING = 3.0
 
-
-class Extractor:
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
-        self._spectrogram = Spectrogram(parameters.window_samples, parameters.hop_samples)
-        self._energies: list[Energies] = []
-
-    def feed(self, samples: Samples) -> None:
-        self._energies.append(sum_bands(self._spectrogram.feed(samples), self._parameters))
-
-    def finish(self) -> Fingerprint:
-        self._energies.append(sum_bands(self._spectrogram.finish(), self._parameters))
-        rows = pack(differences(np.concatenate(self._energies), self._parameters.lag_frames) > 0)
-        if not rows.any():
-            rows = rows[:0]
-        refs = (2 * np.flatnonzero(rows[::2])).astype(np.uint32)
-        return Fingerprint(rows, rows[refs] * _MIX, refs)
+Found = tuple[float, Candidate]
 
 
 class Engine:
@@ -41,27 +34,79 @@ class Engine:
         return Extractor(self.parameters)
 
     def search(self, samples: Samples, tables: Sequence[Table]) -> list[Candidate]:
-        energies = band_energies(samples, self.parameters)
-        words = pack(differences(energies, self.parameters.lag_frames) > 0)
+        tables = [table for table in tables if len(table.keys)]
+        if not tables or len(samples) < self.parameters.window_samples:
+            return []
+        query = describe(samples, self.parameters)
+        duration = len(samples) / SAMPLE_RATE
+        size = search_size(query, sum(len(table.rows) for table in tables))
+        tried: list[set[Alignment]] = [set() for _ in tables]
+        best: dict[int, Found] = {}
+        for probes in _ROUNDS:
+            for table, seen in zip(tables, tried, strict=True):
+                hits = look_up(query, self.parameters.sequel_frames, table, probes)
+                fresh = (each for each in shortlist(query, hits, table) if each not in seen)
+                for alignment, verdict in _verified(query, table, fresh, seen, size):
+                    file_id = int(table.file_ids[alignment.slot])
+                    if file_id not in best or verdict.strength > best[file_id][0]:
+                        candidate = self._candidate(query, duration, table, alignment, verdict)
+                        best[file_id] = verdict.strength, candidate
+            if _sure_seconds(list(best.values())) >= _SURE_COVERAGE * duration:
+                break
+        ranked = sorted(best.values(), key=lambda found: (-found[0], found[1].file_id))
+        return [found[1] for found in ranked if not _overshadowed(found, ranked)]
+
+    def _candidate(
+        self, query: Query, duration: float, table: Table, alignment: Alignment, verdict: Verdict
+    ) -> Candidate:
+        slot, offset = alignment
+        placement = place(query, table.rows_of(slot), offset, verdict, self.parameters)
         hop_s = self.parameters.hop_samples / SAMPLE_RATE
-        best: dict[int, Candidate] = {}
-        for table in tables:
-            lows = np.searchsorted(table.keys, words * _MIX)
-            highs = np.searchsorted(table.keys, words * _MIX, "right")
-            votes: Counter[tuple[int, int]] = Counter()
-            for frame in np.flatnonzero((highs > lows) & (highs < lows + 64)):
-                for ref in table.refs[lows[frame] : highs[frame]].tolist():
-                    slot = int(np.searchsorted(table.starts, ref, "right")) - 1
-                    if table.live[slot]:
-                        votes[slot, ref - int(table.starts[slot] + frame)] += 1
-            for (slot, offset), _ in votes.most_common(30):
-                rows = table.rows_of(slot)
-                first, last = max(0, -offset), min(len(words), len(rows) - offset)
-                errors = np.bitwise_count(words[first:last] ^ rows[first + offset : last + offset])
-                agreement = max(0.0, 1 - 2 * float(errors.mean()) / BITS)
-                score = score_of(agreement**2 * min(last - first, 200), 30)
-                file_id = int(table.file_ids[slot])
-                if score >= (best[file_id].score if file_id in best else MATCH_SCORE):
-                    span = first * hop_s, (last - 1) * hop_s
-                    best[file_id] = Candidate(file_id, (first + offset) * hop_s, *span, 1, 1, score)
-        return sorted(best.values(), key=lambda candidate: -candidate.score)
+        offset_s = placement.offset * hop_s
+        start = max(placement.start * hop_s, -offset_s, 0.0)
+        return Candidate(
+            file_id=int(table.file_ids[slot]),
+            position=start + offset_s,
+            query_start=start,
+            query_end=min(
+                placement.stop * hop_s, float(table.durations[slot]) - offset_s, duration
+            ),
+            tempo_scale=1.0,
+            pitch_scale=1.0,
+            score=score_of(verdict.strength, 1.0),
+        )
+
+
+def _verified(
+    query: Query, table: Table, alignments: Iterator[Alignment], seen: set[Alignment], size: float
+) -> Iterator[tuple[Alignment, Verdict]]:
+    failures = _FAILURES + len(query.ranks) // _FRAMES_PER_FAILURE
+    tries: Counter[int] = Counter()
+    for alignment in alignments:
+        tries[alignment.slot] += 1
+        if tries[alignment.slot] > _ALIGNMENTS_PER_TRACK:
+            continue
+        seen.add(alignment)
+        if verdict := verify(query, table.rows_of(alignment.slot), alignment.offset, size):
+            yield alignment, verdict
+        elif not (failures := failures - 1):
+            return
+
+
+def _sure_seconds(found: list[Found]) -> float:
+    """How much of the query lies within a sure match."""
+    spans = [(each.query_start, each.query_end) for sure, each in found if sure >= _SURE_STRENGTH]
+    covered = reached = 0.0
+    for start, end in sorted(spans):
+        covered += max(0.0, end - max(start, reached))
+        reached = max(reached, end)
+    return covered
+
+
+def _overshadowed(found: Found, ranked: list[Found]) -> bool:
+    strength, candidate = found
+    middle = (candidate.query_start + candidate.query_end) / 2
+    return strength < _SURE_STRENGTH and any(
+        stronger > _OVERSHADOWING * strength and other.query_start <= middle <= other.query_end
+        for stronger, other in ranked
+    )

@@ -1,0 +1,143 @@
+"""Probes the lookup table with each sub-fingerprint, and with flips of its least reliable bits."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.engines.philips.instructions import count_ones, prefetch
+from fingerprint.engines.philips.keys import HASH_MULTIPLIER, HASHED_BITS, Keys, with_sequels
+from fingerprint.engines.philips.query import Query
+from fingerprint.engines.table import Table
+from fingerprint.kernels import kernel
+
+_FLIPPABLE_BITS = 14
+# A posting is a hit when the rest of its key agrees this many deviations better than chance.
+_HIT_DEVIATIONS = 2.5
+# Of a fuller bucket each frame reads an even sample, and a different one from its neighbours.
+_MOST_READ = 1024
+_MOST_HITS_PER_FRAME = 512
+_PROBES_AHEAD = 8
+
+
+class Hits(NamedTuple):
+    """Frame `frames[i]` of the query resembles row `refs[i]` of the table."""
+
+    frames: NDArray[np.int32]
+    refs: NDArray[np.uint32]
+    postings_read: int
+
+
+@cache
+def flip_order() -> NDArray[np.int64]:
+    """Sets of bits to flip, the likeliest first. Bit `r` stands for the bit of rank `r`."""
+    sets = np.arange(1 << _FLIPPABLE_BITS)
+    # The log odds against an error grow about linearly with a bit's rank.
+    costs = sum((sets >> rank & 1) * (rank + 2) for rank in range(_FLIPPABLE_BITS))
+    return sets[np.argsort(costs, kind="stable")]
+
+
+def look_up(query: Query, sequel_frames: int, table: Table, probes: range) -> Hits:
+    """Tries, for each frame, the entries `probes` of `flip_order`."""
+    pairs, ones, twos = (with_sequels(words, sequel_frames) for words in query.bits[:3])
+    exact_bits = max(64 - table.directory_shift, HASHED_BITS)
+    flips = flip_order()[probes.start : probes.stop]
+    frames, keys = _probes(pairs, ones | twos, query.ranks, flips, exact_bits, HASH_MULTIPLIER)
+    rest = np.uint64((1 << 64 - exact_bits) - 1)
+    hit_frames, postings, read = _scan(
+        frames,
+        keys,
+        ones & rest,
+        twos & rest,
+        rest,
+        table.directory,
+        table.directory_shift,
+        table.keys,
+    )
+    refs = table.refs[postings]
+    # A damaged file must not send a kernel outside the table.
+    sound = refs < len(table.rows)
+    return Hits(hit_frames[sound], refs[sound], read)
+
+
+@kernel
+def _probes(
+    pairs: Keys,
+    weighed: Keys,
+    ranks: NDArray[np.uint8],
+    flips: NDArray[np.int64],
+    exact_bits: int,
+    multiplier: int,
+) -> tuple[NDArray[np.int32], Keys]:
+    frames = np.empty(len(pairs) * len(flips), np.int32)
+    keys = np.empty(len(frames), np.uint64)
+    by_rank = np.empty(ranks.shape[1], np.uint8)
+    weakest = np.empty(ranks.shape[1] + 1, np.uint64)
+    count = 0
+    for frame in range(len(pairs)):
+        if count_ones(weighed[frame] >> np.uint64(32)) < 8:
+            continue
+        for band in range(ranks.shape[1]):
+            by_rank[ranks[frame, band]] = band
+        found = 0
+        for band in by_rank:
+            weakest[found] = np.uint64(1) << np.uint64(63 - band)
+            found += band < exact_bits
+        for chosen in flips:
+            pair = pairs[frame]
+            while chosen:
+                pair ^= weakest[count_ones(np.uint64((chosen & -chosen) - 1))]
+                chosen &= chosen - 1
+            head = pair >> np.uint64(48)
+            frames[count] = frame
+            keys[count] = pair ^ ((head ^ (head * np.uint64(multiplier))) << np.uint64(48))
+            count += 1
+    return frames[:count], keys[:count]
+
+
+@kernel
+def _scan(
+    frames: NDArray[np.int32],
+    probes: Keys,
+    ones: Keys,
+    twos: Keys,
+    rest: np.uint64,
+    directory: NDArray[np.uint32],
+    shift: int,
+    keys: Keys,
+) -> tuple[NDArray[np.int32], NDArray[np.uint32], int]:
+    hit_frames = np.empty(len(ones) * _MOST_HITS_PER_FRAME, np.int32)
+    postings = np.empty(len(hit_frames), np.uint32)
+    drop = np.uint64(shift)
+    count = read = room = allowed = 0
+    current = -1
+    for index in range(len(probes)):
+        # In a large table each probe would otherwise wait for memory twice.
+        if index + 2 * _PROBES_AHEAD < len(probes):
+            prefetch(directory, probes[index + 2 * _PROBES_AHEAD] >> drop)
+            coming = directory[probes[index + _PROBES_AHEAD] >> drop]
+            for line in range(4):
+                prefetch(keys, coming + 8 * line)
+        frame, probe = frames[index], probes[index]
+        one, two = ones[frame], twos[frame]
+        if frame != current:
+            current, room = frame, count + _MOST_HITS_PER_FRAME
+            total = count_ones(one) + 2 * count_ones(two)
+            variance = count_ones(one) + 4 * count_ones(two) + 4 * count_ones(one & two)
+            allowed = int((total - _HIT_DEVIATIONS * np.sqrt(variance)) / 2)
+        bucket = np.int64(probe >> drop)
+        first, last = np.int64(directory[bucket]), np.int64(directory[bucket + 1])
+        step = 1
+        if last - first > _MOST_READ:
+            step = (last - first) // _MOST_READ + 1
+            first += frame % step
+        read += min(last - first, _MOST_READ)
+        while first < last:
+            wrong = keys[np.uint64(first)] ^ probe
+            errors = count_ones(wrong & one) + 2 * count_ones(wrong & two)
+            if errors <= allowed and wrong <= rest and count < room:
+                hit_frames[count], postings[count] = frame, first
+                count += 1
+            first += step
+    return hit_frames[:count], postings[:count], read

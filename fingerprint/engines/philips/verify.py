@@ -1,0 +1,127 @@
+"""Decides whether an alignment is a match.
+
+Agreement is 1 − 2 × the weighted bit error rate. A test adds up, frame by frame, how far it exceeds
+a threshold, and takes the stretch with the largest sum. That sum must pass a bar. So the shorter or
+quieter a stretch is, the fewer errors it may have.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.engines.philips.bits import Words, unpack
+from fingerprint.engines.philips.instructions import count_ones
+from fingerprint.engines.philips.query import Query, WeightedBits
+from fingerprint.kernels import kernel
+
+# Eight bits of each weight from 0 to 3.
+_FRAME_WEIGHT = 48
+
+
+class Test(NamedTuple):
+    """`bar` is in frames of full weight, for each e-fold of the alignments that were possible."""
+
+    quiet_only: bool
+    threshold: float
+    bar: float
+
+
+TESTS = (
+    Test(quiet_only=False, threshold=0.6, bar=0.38),  # short and clean
+    Test(quiet_only=False, threshold=0.25, bar=1.25),  # long and noisy
+    Test(quiet_only=True, threshold=0.25, bar=0.8),  # under speech
+)
+# Shared notes and samples do not become rarer in a small catalog as fast as chance agreements do.
+_FEWEST_ALIGNMENTS = 1e8
+# Evidence counts in proportion to the spectral patterns that it rests on, between these limits.
+_FEWEST_PATTERNS, _ENOUGH_PATTERNS = 3.5, 6.5
+
+
+class Verdict(NamedTuple):
+    """The best test's evidence over its bar, and what it found in frames `start` to `stop`."""
+
+    strength: float
+    test: Test
+    start: int
+    stop: int
+
+
+def search_size(query: Query, catalog_rows: int) -> float:
+    """The logarithm of the number of places where chance could have put a match."""
+    return math.log(max(len(query.ranks) * catalog_rows, _FEWEST_ALIGNMENTS))
+
+
+def verify(query: Query, rows: Words, offset: int, size: float) -> Verdict | None:
+    """The verdict, if frame `n` of the query matches `rows[n + offset]` somewhere."""
+    verdicts = []
+    for test in TESTS:
+        gains = frame_gains(*query.bits, rows, offset, test.quiet_only, test.threshold)
+        evidence, start, stop = best_stretch(gains)
+        strength = evidence / (test.bar * size)
+        if strength >= 1:
+            verdicts.append(Verdict(strength, test, start, stop))
+    if not verdicts:
+        return None
+    best = max(verdicts)
+    patterns = _patterns(query.bits, rows, offset, best)
+    strength = best.strength * min(patterns / _ENOUGH_PATTERNS, 1)
+    if strength < 1 or patterns < _FEWEST_PATTERNS:
+        return None
+    return best._replace(strength=strength)
+
+
+def _patterns(bits: WeightedBits, rows: Words, offset: int, verdict: Verdict) -> float:
+    """How many independent spectral patterns the agreement rests on, up to 32.
+
+    Clicks, beeps and throbbing hum repeat one or two, and agree with any others of their kind and
+    rate. The count is the effective rank of the two sides' cross-correlation between bands.
+    """
+    words, ones, twos, quiet = (unpack(each[verdict.start : verdict.stop]) for each in bits)
+    weights = (ones + np.float32(2) * twos) * (quiet | (not verdict.test.quiet_only))
+    stored = unpack(rows[verdict.start + offset : verdict.stop + offset])
+    cross = np.where(words, weights, -weights).T @ (stored - np.float32(0.5))
+    trace = float(np.trace(cross))
+    # Noise is unrelated on the two sides of the diagonal, so it cancels in this product.
+    return trace**2 / max(float((cross * cross.T).sum()), trace**2 / len(cross), 1e-9)
+
+
+@kernel
+def frame_gains(
+    words: Words,
+    ones: Words,
+    twos: Words,
+    quiet: Words,
+    rows: Words,
+    offset: int,
+    quiet_only: bool,
+    threshold: float,
+) -> NDArray[np.float32]:
+    """Each frame's weight times its agreement beyond `threshold`. It is 0 outside the track."""
+    gains = np.zeros(len(words), np.float32)
+    for frame in range(max(0, -offset), min(len(words), len(rows) - offset)):
+        one, two, row = ones[frame], twos[frame], rows[frame + offset]
+        if quiet_only:
+            one, two = one & quiet[frame], two & quiet[frame]
+        wrong = words[frame] ^ row
+        total = count_ones(one) + 2 * count_ones(two)
+        errors = count_ones(wrong & one) + 2 * count_ones(wrong & two)
+        # A row of zeros is silence, and agrees with nothing.
+        agreeing = total - 2 * errors if row else 0
+        gains[frame] = (agreeing - threshold * total) / _FRAME_WEIGHT
+    return gains
+
+
+@kernel
+def best_stretch(gains: NDArray[np.float32]) -> tuple[float, int, int]:
+    """The largest sum of consecutive gains, and the start and stop of the shortest such run."""
+    best = running = 0.0
+    start = stop = begun = 0
+    for frame in range(len(gains)):
+        running += gains[frame]
+        if running <= 0:
+            running, begun = 0.0, frame + 1
+        elif running > best:
+            best, start, stop = running, begun, frame + 1
+    return best, start, stop
