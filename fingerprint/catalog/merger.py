@@ -84,11 +84,12 @@ class Merger:
                 for abandoned in folder.segments.glob(f"{lane}-*.tmp"):
                     abandoned.unlink(missing_ok=True)
                 while inputs := self._due(lane, thorough):
-                    self._merge(inputs, lane)
+                    self.merge_now(inputs, lane)
                     merged = True
         return merged
 
-    def _merge(self, inputs: list[Segment], lane: str) -> None:
+    def merge_now(self, inputs: list[Segment], lane: str) -> None:
+        """Replaces these segments by one. The caller holds the lane's lock."""
         folder = self._store.folder
         # Filling the disk would make commits fail too.
         needed = sum(_measure(each).live_bytes for each in inputs)
