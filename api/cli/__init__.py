@@ -1,7 +1,7 @@
 """The `quadprint` command.
 
-Every module that `--help` loads imports only click and the standard library at its top. The rest
-is imported by the command that needs it.
+`--help` must be instant, so whatever loads NumPy, httpx, pydantic or rich is imported inside the
+command that needs it.
 """
 
 import os
@@ -10,9 +10,10 @@ from typing import Any
 
 import click
 
-from api.cli.commands import add, compare, demo, identify, scan, service, tracks, upkeep
+from api.cli.commands import add, compare, demo, evaluate, identify, scan, service, tracks, upkeep
 from api.cli.options import examples
 from api.cli.terminal import explain
+from fingerprint import QuadprintError
 
 __all__ = ["main"]
 
@@ -27,7 +28,7 @@ _SECTIONS = {
         upkeep.check,
         upkeep.backup,
     ],
-    "Measure and train": [compare.train_rare],
+    "Measure and train": [evaluate.evaluate, compare.train_rare],
     "Scale out": [service.api, service.worker],
 }
 
@@ -49,12 +50,8 @@ class _Commands(click.Group):
         except BrokenPipeError:
             # The reader has left, as `head` does. Click ends quietly.
             raise
-        except Exception as error:
-            from fingerprint.errors import QuadprintError
-
-            if isinstance(error, QuadprintError | OSError):
-                raise click.ClickException(explain(error)) from error
-            raise
+        except (QuadprintError, OSError) as error:
+            raise click.ClickException(explain(error)) from error
 
 
 @click.group(

@@ -1,170 +1,78 @@
-"""Does one piece of work per file on all cores, and hands back the outcomes in order."""
+"""Does one piece of work per file, shows progress, and reports the files that fail."""
 
 from __future__ import annotations
 
-import multiprocessing
-import os
-import signal
-import sys
-import threading
-from collections import deque
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    wait,
-)
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
+from api.cli.pool import Failure, Pool, Value, Work, attempt
 from api.cli.target import Target
 from api.cli.terminal import explain, note, print_json, progress_bar
-from fingerprint.errors import QuadprintError
+from fingerprint import QuadprintError
 
 if TYPE_CHECKING:
     from api.client import Client
     from fingerprint import Catalog
 
-Value = TypeVar("Value")
-Progress = Callable[[float], None]
-# Called with the catalog or the client. It must be picklable.
-Work = Callable[[Any, Progress | None], Value]
 
-_UPLOADS_AT_ONCE = 8
-# Errors that are no fault of one file. Every other file would meet them too.
-_FATAL = {"catalog-error", "engine-unavailable", "unreachable", "unauthorized", "forbidden"}
-_DIED = "The process that read this file died. It may have run out of memory."
-
-_opened: Catalog | Client
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Why one file has no answer."""
-
-    message: str
-
-    def report(self, file: str, as_json: bool) -> None:
-        if as_json:
-            print_json({"query": file, "error": self.message})
-        else:
-            note(f"Error: {file}: {self.message}")
-
-
-@dataclass(frozen=True)
+@dataclass
 class Batch:
-    """`opened` is what `target` gave. Other processes open their own, for writing if `write`."""
+    """With `write`, a missing catalog is made, with `engines`."""
 
     target: Target
-    opened: Any
+    files: Sequence[str]
+    as_json: bool
     write: bool = False
+    engines: Sequence[str] | None = None
+    failed: int = 0
 
     def run(
-        self, label: str | None, works: Sequence[Work[Value]], jobs: int | None
-    ) -> Generator[Value | Failure]:
-        """The outcomes in the order of the works, each as soon as those before it are known."""
-        if len(works) == 1:
-            with progress_bar(label) as show:
-                only = _attempt(works[0], self.opened, show)
-            yield only
-            return
-        jobs = min(len(works), jobs or (_UPLOADS_AT_ONCE if self.target.server else _core_count()))
+        self, label: str | None, works: Sequence[Work[Value]], jobs: int | None = None
+    ) -> Generator[tuple[str, Value]]:
+        """The files that succeed, in order, each as soon as those before it are known."""
         early: dict[int, Value | Failure] = {}
         turn = 0
-        with progress_bar(label, len(works)) as show, closing(self._spread(works, jobs)) as spread:
-            for done, (index, outcome) in enumerate(spread, 1):
-                show(done / len(works))
-                early[index] = outcome
-                while turn in early:
-                    yield early.pop(turn)
-                    turn += 1
-
-    def _spread(
-        self, works: Sequence[Work[Value]], jobs: int
-    ) -> Generator[tuple[int, Value | Failure]]:
-        waiting = deque(enumerate(works))
-        if not self.target.server:
-            # Otherwise each process would compile, or load, the same kernels.
-            self.opened.warm_up()
-        while waiting:
-            suspects = yield from self._drain(waiting, jobs)
-            # A process that dies takes the pool with it. Alone, only the culprit fails again.
-            for index in suspects:
-                if (yield from self._drain(deque([(index, works[index])]), 1)):
-                    yield index, Failure(_DIED)
-
-    def _drain(
-        self, waiting: deque[tuple[int, Work[Value]]], jobs: int
-    ) -> Generator[tuple[int, Value | Failure], None, list[int]]:
-        """Yields indexes with their outcomes. Returns those that were lost with a broken pool."""
-        pool, attempt = self._pool(jobs)
-        running: dict[Future[Any], int] = {}
         try:
-            while waiting or running:
-                while waiting and len(running) < 2 * jobs:
-                    future = pool.submit(attempt, waiting[0][1])
-                    running[future] = waiting.popleft()[0]
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    outcome = future.result()
-                    yield running.pop(future), outcome
-        except BrokenExecutor:
-            return sorted(running.values())
-        except BaseException:
-            # A commit is atomic, so the catalog loses nothing to a process that is cut off.
-            for child in multiprocessing.active_children():
-                child.kill()
-            if self.target.server:
-                self.opened.close()
+            opened = self.target.open(create=self.write, engines=self.engines)
+            with closing(self._outcomes(opened, label, works, jobs)) as outcomes:
+                for index, finished in outcomes:
+                    early[index] = finished
+                    while turn in early:
+                        file, outcome = self.files[turn], early.pop(turn)
+                        turn += 1
+                        if isinstance(outcome, Failure):
+                            self._report(file, outcome.message)
+                        else:
+                            yield file, outcome
+        except QuadprintError as error:
+            # A program that reads the JSON still gets one line for each file.
+            for file in self.files[turn:] if self.as_json else ():
+                self._report(file, explain(error))
             raise
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return []
 
-    def _pool(self, jobs: int) -> tuple[Executor, Callable[[Any], Any]]:
-        if self.target.server:
-            return ThreadPoolExecutor(jobs), partial(_attempt, opened=self.opened)
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool = ProcessPoolExecutor(jobs, context, _start_process, (self.target, self.write))
-        return pool, _attempt_in_process
+    def _outcomes(
+        self,
+        opened: Catalog | Client,
+        label: str | None,
+        works: Sequence[Work[Value]],
+        jobs: int | None,
+    ) -> Generator[tuple[int, Value | Failure]]:
+        if len(works) == 1:
+            with progress_bar(label) as show:
+                only = attempt(works[0], opened, show)
+            yield 0, only
+            return
+        spread = Pool(self.target, opened, self.write).spread(works, jobs)
+        with progress_bar(label, len(works)) as show, closing(spread):
+            for done, outcome in enumerate(spread, 1):
+                show(done / len(works))
+                yield outcome
 
-
-def _core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _start_process(target: Target, write: bool) -> None:
-    global _opened
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    _opened = target.open(write=write)
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _attempt_in_process(work: Work[Value]) -> Value | Failure:
-    return _attempt(work, _opened)
-
-
-def _attempt(
-    work: Work[Value], opened: Catalog | Client, progress: Progress | None = None
-) -> Value | Failure:
-    try:
-        return work(opened, progress)
-    except QuadprintError as error:
-        if error.code in _FATAL:
-            raise
-        return Failure(str(error))
-    except OSError as error:
-        return Failure(explain(error))
+    def _report(self, file: str, message: str) -> None:
+        self.failed += 1
+        if self.as_json:
+            print_json({"query": file, "error": message})
+        else:
+            note(f"Error: {file}: {message}")

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import os
 from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
@@ -38,6 +39,22 @@ class Names(click.ParamType):
     ) -> tuple[str, ...]:
         names = value.replace(",", " ").split() or [""] if isinstance(value, str) else value
         return tuple(dict.fromkeys(self._choice.convert(name, param, ctx) for name in names))
+
+
+class OutputFile(click.Path):
+    """A file that long work ends by writing. A path that cannot work is refused beforehand."""
+
+    def __init__(self, *suffixes: str) -> None:
+        super().__init__(dir_okay=False, writable=True, path_type=Path)
+        self._suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path: Any = super().convert(value, param, ctx)
+        if self._suffixes and path.suffix.lower() not in self._suffixes:
+            self.fail(f"The name must end in one of {', '.join(self._suffixes)}.", param, ctx)
+        if not path.exists() and not os.access(path.parent, os.W_OK):
+            self.fail(f"The folder {str(path.parent)!r} is missing or read-only.", param, ctx)
+        return path
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")

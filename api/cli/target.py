@@ -7,9 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
-from api.cli.terminal import printable
+from fingerprint import CatalogError
 
 if TYPE_CHECKING:
     from api.client import Client
@@ -48,8 +46,8 @@ class Target:
         from fingerprint import Catalog
 
         if not self.data.exists():
-            raise click.ClickException(
-                f"There is no catalog at {printable(str(self.data))}. "
+            raise CatalogError(
+                f"There is no catalog at {self.data}. "
                 "Make one with `quadprint add`, or name one with --data or --server."
             )
         return Catalog(self.data, read_only=True)

@@ -6,15 +6,14 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-from fingerprint.catalog.metadata import name_of_file
-from fingerprint.scan.formats import render
-
-from api.cli.batch import Batch, Failure
+from api.cli.batch import Batch
 from api.cli.inputs import STANDARD_INPUT, source_of
 from api.cli.phrases import change, clock, counted, span, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table, printable
+from fingerprint.catalog.metadata import name_of_file
 from fingerprint.results import Match, Result
+from fingerprint.scan.formats import render
 
 _COLUMNS = (
     *(Column(title, True) for title in ("Start", "End", "ID")),
@@ -33,14 +32,15 @@ def print_timeline(target: Target, file: str, engine: str, format_name: str) -> 
         options = {"on_match": printer.put} if printer else {"progress": progress}
         return catalog.scan(source_of(file), engine=engine, **options)
 
+    batch = Batch(target, [file], as_json=format_name == "json")
     try:
-        (outcome,) = Batch(target, target.open()).run(None if live else "Scanning", [scan], 1)
+        done = dict(batch.run(None if live else "Scanning", [scan]))
     finally:
         if printer:
             printer.finish()
-    if isinstance(outcome, Failure):
-        outcome.report(file, format_name == "json")
+    if batch.failed:
         raise SystemExit(1)
+    outcome = done[file]
     if format_name == "json":
         print_json({"query": file, **outcome.to_dict()} | ({"matches": []} if live else {}))
         return

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 from fingerprint.catalog.metadata import name_of_file
-
 from fingerprint.errors import AudioError, InvalidArgumentError
 
 Audio = str | os.PathLike[str] | bytes | BinaryIO

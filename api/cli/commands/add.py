@@ -14,10 +14,10 @@ from api.cli.inputs import find_files, source_of
 from api.cli.options import ENGINES, Names, examples, jobs_option, json_option, target_options
 from api.cli.phrases import clock, counted
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_line, print_table
+from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from api.cli.batch import Progress
+    from api.cli.pool import Progress
     from api.cli.sheet.rows import Row
     from api.client import Client
     from fingerprint import Added, Catalog
@@ -66,27 +66,32 @@ def add(
     A file that is already there is not added twice, so run the same command again to resume
     after an interruption, to pick up new files, or to apply a corrected sheet.
     """
-    from api.cli.batch import Batch, Failure
+    from api.cli.batch import Batch
 
     if encoding and not sheet:
         raise click.UsageError("--encoding is the encoding of a --metadata sheet.")
     files = find_files(paths, target.data)
     rows = _read_sheet(sheet, files, encoding) if sheet else {}
-    opened = target.open(write=True, engines=engines, create=True)
     works = [partial(_add, file, rows.get(file), engines) for file in files]
+    batch = Batch(target, files, as_json, write=True, engines=engines)
     done: list[tuple[str, Added]] = []
-    with closing(Batch(target, opened, write=True).run("Adding", works, jobs)) as outcomes:
-        for outcome, file in zip(outcomes, files, strict=True):
-            if isinstance(outcome, Failure):
-                outcome.report(file, as_json)
-                continue
-            done.append((file, outcome))
-            if as_json:
-                print_json({"query": file, **outcome.to_dict()})
-    failed = len(files) - len(done)
+    try:
+        with closing(batch.run("Adding", works, jobs)) as outcomes:
+            for file, added in outcomes:
+                done.append((file, added))
+                if as_json:
+                    print_json({"query": file, **added.to_dict()})
+    except KeyboardInterrupt:
+        note("Stopped. What was added is kept, and the same command resumes.")
+        raise SystemExit(1) from None
     if not as_json:
-        _print_summary(done, failed)
-    raise SystemExit(1 if failed else 0)
+        _print_summary(done, batch.failed)
+    if len(done) > 1 and not target.server:
+        from fingerprint import Catalog
+
+        with progress_bar("Merging"):
+            Catalog(target.data).merge(wait=True)
+    raise SystemExit(1 if batch.failed else 0)
 
 
 def _read_sheet(path: Path, files: list[str], encoding: str | None) -> dict[str, Row]:

@@ -5,9 +5,10 @@ from pathlib import Path
 import click
 
 from api.cli.inputs import find_files
-from api.cli.options import examples, json_option
+from api.cli.options import OutputFile, examples, json_option
 from api.cli.phrases import clock
 from api.cli.terminal import note, print_facts, print_json, print_line, progress_bar
+from fingerprint import QuadprintError
 
 # The library's own list would load numba for `--help`. A test keeps the two equal.
 MEASURES = ("philips", "ssd", "rare")
@@ -42,20 +43,17 @@ def compare(original: str, copy: str, measure: str, projection: Path | None, as_
     The two files are aligned first, so COPY can be an excerpt. The figure is an estimate of the
     waveform's signal-to-noise ratio between 300 and 2,000 Hz, not a listening score.
     """
-    from api.cli.batch import Failure
-    from fingerprint import quality
-    from fingerprint.errors import QuadprintError
+    from fingerprint.quality import compare as compare_files
 
     if projection and measure != "rare":
         raise click.UsageError("--projection goes with --measure rare.")
     try:
         with progress_bar("Comparing"):
-            found = quality.compare(original, copy, measure=measure, projection=projection)
+            found = compare_files(original, copy, measure=measure, projection=projection)
     except QuadprintError as error:
-        if not as_json:
-            raise
-        Failure(str(error)).report(copy, as_json)
-        raise SystemExit(1) from error
+        if as_json:
+            print_json({"query": copy, "error": str(error)})
+        raise
     if as_json:
         print_json({"query": copy, **found.to_dict()})
         return
@@ -77,7 +75,7 @@ def compare(original: str, copy: str, measure: str, projection: Path | None, as_
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option(
     "--output",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    type=OutputFile(),
     metavar="FILE",
     required=True,
     help="Where to write the projection.",

@@ -16,7 +16,7 @@ from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table
 
 if TYPE_CHECKING:
-    from api.cli.batch import Progress
+    from api.cli.pool import Progress
     from api.client import Client
     from fingerprint import Catalog
     from fingerprint.results import Result
@@ -64,24 +64,21 @@ def identify(
     PATH is a file, a folder of clips, or - for standard input. A clip that matches nothing is not
     a failure. For a recording with many tracks in it, use scan.
     """
-    from api.cli.batch import Batch, Failure
+    from api.cli.batch import Batch
 
     files = find_files(paths, target.data)
     works = [partial(_identify, file, engine, top, quality) for file in files]
     results: list[tuple[str, Result]] = []
-    failed = 0
-    with closing(Batch(target, target.open()).run("Identifying", works, jobs)) as outcomes:
-        for outcome, file in zip(outcomes, files, strict=True):
-            if isinstance(outcome, Failure):
-                outcome.report(file, as_json)
-                failed += 1
-            elif as_json:
-                print_json({"query": file, **outcome.to_dict()})
+    batch = Batch(target, files, as_json)
+    with closing(batch.run("Identifying", works, jobs)) as outcomes:
+        for file, result in outcomes:
+            if as_json:
+                print_json({"query": file, **result.to_dict()})
             else:
-                results.append((file, outcome))
+                results.append((file, result))
     if not as_json:
-        _print_results(results, quality, failed)
-    raise SystemExit(1 if failed else 0)
+        _print_results(results, quality, batch.failed)
+    raise SystemExit(1 if batch.failed else 0)
 
 
 def _identify(

@@ -4,9 +4,7 @@ import click
 
 from api.cli.options import engine_option, examples, target_options
 from api.cli.target import Target
-
-# The library's own list would load NumPy for `--help`. A test keeps the two equal.
-FORMATS = ("table", "json", "csv", "cue", "audacity", "pexeso")
+from fingerprint.scan.formats import FORMATS
 
 
 @click.command(
@@ -22,7 +20,7 @@ FORMATS = ("table", "json", "csv", "cue", "audacity", "pexeso")
 @click.option(
     "--format",
     "format_name",
-    type=click.Choice(FORMATS, case_sensitive=False),
+    type=click.Choice(("table", *FORMATS), case_sensitive=False),
     help="How to print the timeline.  [default: table]",
 )
 @click.option("--json", "as_json", is_flag=True, help="The same as --format json.")

@@ -11,6 +11,7 @@ from api.cli.options import examples, json_option, target_options
 from api.cli.phrases import clock, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, explain, note, print_json, print_line, print_table
+from fingerprint import TrackNotFoundError
 
 if TYPE_CHECKING:
     from fingerprint import Track
@@ -58,8 +59,6 @@ def remove(file_ids: tuple[int, ...], target: Target, as_json: bool) -> None:
 
     They stop matching at once. The audio files are not touched.
     """
-    from fingerprint.errors import TrackNotFoundError
-
     catalog = target.open(write=True)
     names, errors = {}, {}
     for file_id in dict.fromkeys(file_ids):

@@ -15,6 +15,7 @@ from api.cli.terminal import (
     print_table,
     progress_bar,
 )
+from fingerprint import CatalogError
 
 _SIDE = (Column("ID", True), Column("Track"), Column("Part", True))
 _DUPLICATE_COLUMNS = (
@@ -81,8 +82,6 @@ def check(target: Target, as_json: bool) -> None:
 
     It only reads, and is safe while the service runs. The status is 1 if anything is wrong.
     """
-    from fingerprint.errors import CatalogError
-
     try:
         with progress_bar("Checking"):
             problems = target.catalog().check()

@@ -52,7 +52,8 @@ def read_rows(text: str, index: "FileIndex") -> tuple[list[Row], list[str]]:
                 f'Line {header.line.number} has two columns headed "{key}". Rename one.'
             )
     file_key = keys[header.file_column]
-    rows, warnings = [], []
+    rows = []
+    warnings: list[str] = []
     for number, cells in _lines(text, header.separator, strict=True):
         if number <= header.line.number or cells == header.line.cells:
             continue
@@ -86,7 +87,7 @@ def _find_header(text: str, index: "FileIndex") -> _Header:
 
 
 def _headed_by_name(lines: list[_Line], index: "FileIndex") -> tuple[_Line, int] | None:
-    found = []
+    found: list[tuple[_Line, int]] = []
     for line in lines:
         if any(map(index.knows, line.cells)) and found:
             break
