@@ -56,10 +56,12 @@ class Settings(BaseSettings):
 
     # Workers
     workers: _Count | None = None
-    cores: Annotated[tuple[int, ...] | None, NoDecode, _Commas] = Field(None, min_length=1)
-    queues: Annotated[tuple[Kind, ...], NoDecode, _Commas] = Field(KINDS, min_length=1)
+    cores: Annotated[tuple[int, ...] | None, NoDecode, _Commas] = Field(default=None, min_length=1)
+    queues: Annotated[tuple[Kind, ...], NoDecode, _Commas] = Field(default=KINDS, min_length=1)
     background_nice: int = Field(default=5, ge=0, le=19)
     max_worker_memory_mb: int = Field(default=8192, ge=256)
+    preload: bool = False
+    heartbeat_file: Path | None = None
 
     # The life of a job
     lease_s: float = Field(default=20, ge=1, le=3600)
@@ -67,6 +69,7 @@ class Settings(BaseSettings):
     stall_timeout_s: _Seconds = 300
     drain_s: float = Field(default=25, ge=0)
     result_ttl_s: _Seconds = 86_400
+    sync_jobs: bool = False
 
     # Limits
     max_upload_mb: float = Field(default=8192, gt=0, le=1e9)
@@ -88,7 +91,7 @@ class Settings(BaseSettings):
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    @field_validator("data", "spool", mode="after")
+    @field_validator("data", "spool", "heartbeat_file", mode="after")
     @classmethod
     def _absolute(cls, path: Path | None) -> Path | None:
         return path and path.expanduser().absolute()
@@ -124,6 +127,15 @@ class Settings(BaseSettings):
     def run_folder(self) -> Path:
         """Where `serve` keeps its embedded Redis."""
         return self.data / "run"
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.manage_keys or self.identify_keys)
+
+    @property
+    def tick_s(self) -> float:
+        """How often leases are renewed and checked."""
+        return min(1.0, self.lease_s / 5)
 
     def to_environment(self) -> dict[str, str]:
         """The variables from which another process reads these same settings."""
