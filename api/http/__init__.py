@@ -1,0 +1,1 @@
+"""The HTTP API. Its processes do no signal processing, and never load numba."""

@@ -1,0 +1,65 @@
+"""Puts the Flask application together."""
+
+import logging
+import time
+from importlib.metadata import version
+
+from apiflask import APIFlask
+from flask import Response, g, request
+
+from api import web
+from api.http import jobs, openapi, status, submissions, tracks
+from api.http.access import refuse_other_sites
+from api.http.backend import Backend, backend
+from api.http.errors import handle_errors
+
+log = logging.getLogger(__name__)
+
+
+def create_app(parts: Backend) -> APIFlask:
+    app = APIFlask(
+        __name__,
+        title="quadprint",
+        version=version("quadprint"),
+        docs_path=None,
+        static_folder=None,  # type: ignore[arg-type]
+    )
+    app.config.update(
+        OPENAPI_VERSION="3.1.0",
+        DESCRIPTION="Add recordings, then find them in clips and long recordings.",
+        AUTO_200_RESPONSE=False,
+        AUTO_404_RESPONSE=False,
+        AUTO_OPERATION_ID=True,
+        AUTO_SERVERS=False,
+        AUTO_VALIDATION_ERROR_RESPONSE=False,
+    )
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.url_map.merge_slashes = False
+    app.extensions["quadprint"] = parts
+    app.spec_processor(lambda document: openapi.complete(document, parts.settings))
+    app.before_request(_begin)
+    app.after_request(_end)
+    handle_errors(app)
+    for module in (submissions, jobs, tracks, status, web):
+        app.register_blueprint(module.blueprint)
+    return app
+
+
+def _begin() -> None:
+    g.began = time.monotonic()
+    refuse_other_sites()
+
+
+def _end(response: Response) -> Response:
+    response.headers.setdefault("X-Content-Type-Options", "nosniff")
+    response.headers.setdefault("Cache-Control", "no-store")
+    backend().answers.count(str(response.status_code))
+    # Polls, probes and scrapes would drown everything else.
+    routine = request.method == "GET" and (response.status_code < 400 or request.path == "/readyz")
+    level = logging.DEBUG if routine else logging.INFO
+    if log.isEnabledFor(level):
+        # Neither headers nor the query string are logged: either may hold a key.
+        facts = {name: g.get(name) for name in ("job_id", "problem", "cause") if name in g}
+        facts |= {"client": request.remote_addr, "seconds": round(time.monotonic() - g.began, 4)}
+        log.log(level, "%s %s %d", request.method, request.path, response.status_code, extra=facts)
+    return response

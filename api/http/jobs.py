@@ -1,0 +1,120 @@
+"""The routes that read, list, cancel and download jobs."""
+
+import re
+from io import BytesIO
+from pathlib import PurePosixPath
+
+from apiflask import APIBlueprint
+from flask import Response, g, jsonify, request, send_file
+
+from api.http import openapi
+from api.http.access import admit, caller
+from api.http.backend import backend
+from api.http.inputs import Downloading, JobFilter, Waiting
+from fingerprint.errors import LimitError
+from fingerprint.results import Result
+from fingerprint.scan.formats import FORMATS, render
+from tasks.job import STATUSES, Job
+from tasks.listing import list_jobs
+from tasks.problems import ServiceError
+from tasks.settings import KINDS
+
+blueprint = APIBlueprint("jobs", __name__, url_prefix="/v1/jobs", tag="Jobs")
+blueprint.before_request(lambda: admit("identify"))
+
+_PREFERRED_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
+_STOPPING_S = 2.0
+
+
+@blueprint.get("")
+@blueprint.input(JobFilter, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.answers("JobPage", 422))
+def get_jobs(query: JobFilter) -> Response:
+    """List jobs
+
+    Newest first, without their results. An identify key sees only its own jobs.
+    """
+    page = list_jobs(
+        backend().redis,
+        owner=None if caller().scope == "manage" else caller().owner,
+        kinds=[query.kind] if query.kind else KINDS,
+        statuses=[query.status] if query.status else STATUSES,
+        after=query.after,
+        limit=query.page_size(),
+    )
+    return jsonify(jobs=[job.to_dict() for job in page.jobs], total=page.total, next=page.next)
+
+
+@blueprint.get("/<id>")
+@blueprint.input(Waiting, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.answers("Job", 404, 422))
+def get_job(id: str, query: Waiting) -> Response:
+    """Read a job"""
+    wait_s = seconds_to_wait(query)
+    job = _find(id)
+    if wait_s and not job.ended:
+        job = _find(id, wait_s)
+    return job_response(job, 200)
+
+
+@blueprint.delete("/<id>")
+@blueprint.doc(responses=openapi.answers("Job", 404) | openapi.STILL_STOPPING)
+def cancel_job(id: str) -> Response:
+    """Cancel a job
+
+    The answer is the job. One that had already ended stays as it was.
+    """
+    backend().store.cancel(_find(id).id)
+    job = _find(id, _STOPPING_S)
+    return job_response(job, 200 if job.ended else 202)
+
+
+@blueprint.get("/<id>/download")
+@blueprint.input(Downloading, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.DOWNLOAD)
+def download(id: str, query: Downloading) -> Response:
+    """Download a finished scan"""
+    job = _find(id)
+    if job.kind == "ingest":
+        raise ServiceError("This job adds a track. Only matches can be downloaded.", "no-timeline")
+    if job.result is None:
+        raise ServiceError(f"The job has no result: its status is {job.status}.", "no-timeline")
+    chosen = FORMATS[query.format]
+    text = "".join(render(query.format, Result.from_dict(job.result).matches, job.name))
+    stem = re.sub(r"[^\w .,()+-]", "_", PurePosixPath(job.name).stem)[:100].strip(". ") or "scan"
+    return send_file(
+        BytesIO(text.encode()),
+        chosen.media_type,
+        as_attachment=True,
+        download_name=stem + chosen.suffix,
+        conditional=False,
+    )
+
+
+def seconds_to_wait(query: Waiting) -> float:
+    most_s = backend().settings.max_wait_s
+    if query.wait is None:
+        # A preference may be met in part, so this one is cut down and not refused.
+        preferred = _PREFERRED_WAIT.search(request.headers.get("Prefer", ""))
+        return min(float(preferred[1]), most_s) if preferred else 0.0
+    if query.wait > most_s:
+        raise LimitError(f"wait: A request is held for at most {most_s:g} s (max_wait_s).")
+    return query.wait
+
+
+def job_response(job: Job, status: int) -> Response:
+    response = jsonify(job.to_dict())
+    response.status_code = status
+    if status == 202 or not job.ended:
+        response.headers["Retry-After"] = "1"
+    return response
+
+
+def _find(job_id: str, wait_s: float = 0) -> Job:
+    job = backend().waiting.wait(job_id, wait_s)
+    if job is None or not caller().may_see(job.owner):
+        kept_s = backend().settings.result_ttl_s
+        detail = f"There is no job {job_id}. A job is kept for {kept_s:,g} s after it ends."
+        raise ServiceError(detail, "job-not-found")
+    g.job_id = job.id
+    return job

@@ -1,0 +1,112 @@
+"""`quadprint api`: the application under gunicorn, with a thread for each request."""
+
+import logging
+import os
+import socket
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from celery.utils.sysinfo import cpu_budget
+from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
+from redis import RedisError
+
+from api.http.app import create_app
+from api.http.backend import Backend
+from api.http.listener import address_of, listen
+from tasks.logs import set_up_logging
+from tasks.processes import die_with_parent
+from tasks.reconciler import Reconciler
+from tasks.settings import Settings
+
+__all__ = ["run"]
+
+log = logging.getLogger(__name__)
+
+# Threads that neither a held request nor an upload can take, so that probes are always answered.
+_SPARE_THREADS = 32
+_CORES_PER_PROCESS = 4
+
+
+def run(settings: Settings) -> None:
+    """Answers requests until SIGTERM or Ctrl-C."""
+    run_on(listen(settings), settings)
+
+
+def run_on(listener: socket.socket, settings: Settings) -> None:
+    set_up_logging(settings, "api")
+    server = _Server(listener, Backend(settings))
+    log.info("Listening on %s", address_of(listener))
+    main_process = os.getpid()
+    try:
+        server.run()
+    except SystemExit as end:
+        # gunicorn's forks unwind through here too, and must not go on with the caller's program.
+        if os.getpid() != main_process:
+            os._exit(end.code if isinstance(end.code, int) else int(end.code is not None))
+        if end.code:
+            raise
+
+
+class _Server(BaseApplication):
+    def __init__(self, listener: socket.socket, backend: Backend) -> None:
+        self._listener = listener
+        self._backend = backend
+        super().__init__()
+
+    def load_config(self) -> None:
+        settings = self._backend.settings
+        threads = settings.max_waiters + settings.max_uploads + _SPARE_THREADS
+        options = {
+            "bind": f"fd://{os.dup(self._listener.fileno())}",
+            "workers": settings.api_processes or max(1, cpu_budget().count // _CORES_PER_PROCESS),
+            "worker_class": "gthread",
+            "threads": threads,
+            "worker_connections": threads + 512,
+            "preload_app": True,
+            # Longer than clients and proxies keep an idle connection, so that they close it first.
+            "keepalive": 75,
+            "timeout": 120,
+            "graceful_timeout": max(1, round(settings.drain_s)),
+            "limit_request_line": 8190,
+            "control_socket_disable": True,
+            "logger_class": _Logger,
+            "post_worker_init": lambda worker: self._start_threads(worker),
+        }
+        for name, value in options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Any:
+        return create_app(self._backend)
+
+    def _start_threads(self, worker: Any) -> None:
+        die_with_parent(worker.ppid)
+        self._backend.waiting.is_open = lambda: worker.alive
+        for job in (self._backend.waiting.listen, self._keep_house):
+            threading.Thread(target=job, daemon=True).start()
+
+    def _keep_house(self) -> None:
+        reconciler = Reconciler(self._backend.store)
+        while True:
+            with suppress(RedisError, OSError):
+                self._backend.answers.flush()
+                reconciler.repair_jobs()
+                reconciler.sweep_spool()
+            time.sleep(self._backend.settings.tick_s)
+
+
+class _Logger(Logger):
+    """Sends gunicorn's warnings to the service's log."""
+
+    def setup(self, cfg: Any) -> None:
+        self.error_log.propagate = True
+        self.error_log.addFilter(_without_request_text)
+
+
+def _without_request_text(record: logging.LogRecord) -> bool:
+    # gunicorn quotes the malformed line, which may be the one with the key.
+    if record.getMessage().startswith("Invalid request"):
+        record.msg, record.args = "Refused a request that is not valid HTTP", ()
+    return True

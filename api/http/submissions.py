@@ -1,0 +1,127 @@
+"""The routes that take audio and start a job."""
+
+import hashlib
+import json
+import time
+import uuid
+from typing import Any
+
+from apiflask import APIBlueprint
+from flask import Response, g, request
+from redis import RedisError
+
+from api.http import openapi
+from api.http.access import admit, caller
+from api.http.backend import backend
+from api.http.inputs import (
+    Identifying,
+    Ingesting,
+    Scanning,
+    Submitting,
+    limited_metadata,
+    parse_json_object,
+)
+from api.http.jobs import job_response, seconds_to_wait
+from api.http.uploads import Upload, check_length, receive
+from fingerprint.catalog.metadata import check_name
+from fingerprint.errors import InvalidArgumentError
+from tasks.job import Job, Submission
+from tasks.problems import ServiceError
+from tasks.settings import Kind
+
+blueprint = APIBlueprint("submissions", __name__, url_prefix="/v1", tag="Audio")
+
+_LONGEST_IDEMPOTENCY_KEY = 255
+
+
+@blueprint.before_request
+def _admit() -> None:
+    admit("manage" if request.endpoint == "submissions.add_track" else "identify")
+
+
+@blueprint.post("/identify")
+@blueprint.input(Identifying, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.SUBMITTED)
+def identify(query: Identifying) -> Response:
+    """Identify a clip
+
+    The job's result lists the best match first, one per track. No match is an empty `matches`.
+    """
+    return _submit("identify", query)
+
+
+@blueprint.post("/scan")
+@blueprint.input(Scanning, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.SUBMITTED)
+def scan(query: Scanning) -> Response:
+    """Scan a long recording
+
+    The job's result lists every play of every track, in order of `query_start`.
+    """
+    return _submit("scan", query)
+
+
+@blueprint.post("/tracks")
+@blueprint.input(Ingesting, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.SUBMITTED)
+def add_track(query: Ingesting) -> Response:
+    """Add a track
+
+    The same bytes again give the same `file_id`, with `created` false.
+    """
+    return _submit("ingest", query)
+
+
+def _submit(kind: Kind, query: Submitting) -> Response:
+    store, wait_s = backend().store, seconds_to_wait(query)
+    submission = _take_upload(kind, query)
+    # If Redis fails here it may still have taken the job, so the upload is left to the sweep.
+    g.job_id = job_id = store.submit(submission)
+    try:
+        job = backend().waiting.wait(job_id, wait_s)
+    except RedisError:
+        job = None
+    # The job is accepted, whatever has happened since: an error would make the client resend it.
+    job = job or Job(job_id, kind, "queued", submission.owner, submission.name, time.time())
+    response = job_response(job, 200 if job.ended and wait_s else 202)
+    response.headers["Location"] = f"{request.script_root}/v1/jobs/{job_id}"
+    return response
+
+
+def _take_upload(kind: Kind, query: Submitting) -> Submission:
+    began, job_id = time.monotonic(), str(uuid.uuid4())
+    owner, key = caller().owner, _idempotency_key()
+    # Whatever can be refused without the body is refused before it is read.
+    _describe(query, Upload())
+    store, most_bytes = backend().store, backend().settings.max_upload_mb * 1e6
+    store.spool.check_room(check_length(most_bytes))
+    store.check_room(kind, owner, key)
+    if not backend().upload_seats.acquire(blocking=False):
+        raise ServiceError("The service is reading as many uploads as max_uploads allows.", "busy")
+    try:
+        with store.spool.create(job_id) as file:
+            fields = ("name", "metadata") if kind == "ingest" else ("name",)
+            upload = receive(file, most_bytes, fields, hashed=key is not None)
+            name, options = _describe(query, upload)
+    finally:
+        backend().upload_seats.release()
+    whole = json.dumps([kind, name, options, upload.sha256], sort_keys=True)
+    digest = hashlib.sha256(whole.encode()).hexdigest() if key else ""
+    return Submission(job_id, kind, owner, name, options, key, digest, time.monotonic() - began)
+
+
+def _describe(query: Submitting, upload: Upload) -> tuple[str, dict[str, Any]]:
+    """The audio's name, and the arguments of the library call."""
+    name = check_name(query.name or upload.fields.get("name") or upload.file_name or "upload")
+    options = query.model_dump(exclude={"name", "wait"}, exclude_defaults=True)
+    if text := options.pop("metadata", None) or upload.fields.get("metadata"):
+        options["metadata"] = limited_metadata(parse_json_object(text, "The metadata"))
+    return name, options
+
+
+def _idempotency_key() -> str | None:
+    key = request.headers.get("Idempotency-Key") or None
+    if key and len(key) > _LONGEST_IDEMPOTENCY_KEY:
+        detail = f"An Idempotency-Key has at most {_LONGEST_IDEMPOTENCY_KEY} characters."
+        raise InvalidArgumentError(detail)
+    return key

@@ -1,0 +1,26 @@
+"""How the supervisor starts a part: `worker`, or `api` with the number of the listening socket."""
+
+import socket
+import sys
+
+from fingerprint.errors import QuadprintError
+from tasks.settings import Settings
+
+
+def main(part: str, descriptor: str = "") -> None:
+    # Each part imports only itself: the API has no use for Celery, nor a worker for Flask.
+    if part == "api":
+        from api.http.server import run_on
+
+        run_on(socket.socket(fileno=int(descriptor)), Settings())
+    else:
+        from tasks.worker import run
+
+        run(Settings())
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except QuadprintError as error:
+        sys.exit(str(error))

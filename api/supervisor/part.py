@@ -1,0 +1,67 @@
+"""One process that the supervisor keeps alive."""
+
+import logging
+import os
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from tasks.processes import Backoff, describe_exit, die_with_parent
+
+log = logging.getLogger(__name__)
+
+
+class Part:
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: dict[str, str] | None = None,
+        descriptors: Sequence[int] = (),
+    ) -> None:
+        self.name = name
+        self._backoff = Backoff()
+        self._process: subprocess.Popen[Any] | None = None
+        # In a group of its own, the part does not get the terminal's Ctrl-C: parts stop in order.
+        self._start = partial(
+            subprocess.Popen,
+            command,
+            env=os.environ | (environment or {}),
+            stdin=subprocess.DEVNULL,
+            pass_fds=descriptors,
+            process_group=0,
+            preexec_fn=partial(die_with_parent, os.getpid()),
+        )
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    def tend(self) -> int | None:
+        """Starts the part if it is not running. Returns its exit status if it has just ended."""
+        if self._process is None:
+            if self._backoff.due:
+                self._process = self._start()
+        elif (status := self._process.poll()) is not None:
+            log.warning("The %s %s", self.name, describe_exit(status))
+            self._process = None
+            self._backoff.note_death()
+            return status
+        return None
+
+    def stop(self, patience_s: float, hurried: Callable[[], bool]) -> None:
+        """Sends SIGTERM, again when `hurried`, and SIGKILL when patience runs out."""
+        if self._process is None:
+            return
+        deadline = time.monotonic() + patience_s
+        self._process.terminate()
+        told_twice = False
+        while self._process.poll() is None and time.monotonic() < deadline:
+            if hurried() and not told_twice:
+                self._process.terminate()
+                told_twice, deadline = True, min(deadline, time.monotonic() + 3)
+            time.sleep(0.02)
+        self._process.kill()
+        self._process.wait()

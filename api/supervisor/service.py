@@ -1,0 +1,87 @@
+"""Starts the parts, restarts those that die, and stops them in order."""
+
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+from redis import Redis, RedisError
+
+from api.http.listener import address_of, listen
+from api.supervisor.embedded import embedded_redis
+from api.supervisor.part import Part
+from fingerprint import Catalog
+from tasks.connection import connect
+from tasks.cores import usable_cores
+from tasks.logs import set_up_logging
+from tasks.nodes import list_nodes
+from tasks.problems import ServiceError
+from tasks.processes import describe_exit, on_stop_signal
+from tasks.settings import Settings
+
+# -P keeps the working folder off the path, where someone's own tasks.py or api.py may be.
+_PYTHON = (sys.executable, "-P", "-m", "api.supervisor")
+_GLANCE_S = 0.1
+
+
+def serve(settings: Settings) -> None:
+    """Serves until SIGTERM or Ctrl-C, which lets running jobs finish. A second one does not."""
+    set_up_logging(settings, "serve")
+    usable_cores(settings)
+    redis = connect(settings) if settings.redis_url else None
+    with listen(settings) as listener, ExitStack() as stack:
+        Catalog(settings.data, engines=settings.engines)
+        embedded = [] if redis else [stack.enter_context(embedded_redis(settings))]
+        environment, socket = settings.to_environment(), listener.fileno()
+        # The supervisor holds the socket, so connections wait there while the API restarts.
+        api = Part("API", [*_PYTHON, "api", str(socket)], environment, [socket])
+        node = Part("node", [*_PYTHON, "worker"], environment)
+        supervisor = _Supervisor([*embedded, node, api], node, redis or connect(settings))
+        try:
+            supervisor.watch(address_of(listener))
+        finally:
+            supervisor.stop([node, api, *embedded], settings.drain_s + 5)
+
+
+class _Supervisor:
+    def __init__(self, parts: list[Part], node: Part, redis: Redis) -> None:
+        self._parts = parts
+        self._node = node
+        self._redis = redis
+        self._stop_signals = 0
+        on_stop_signal(self._note_stop_signal)
+
+    def watch(self, address: str) -> None:
+        _say(f"Listening on {address}")
+        _say("Starting workers. A first start compiles kernels, which takes some tens of seconds.")
+        ready = False
+        while not self._stop_signals:
+            for part in self._parts:
+                status = part.tend()
+                # Giving up during start-up is a mistake in the set-up, which a restart cannot mend.
+                if status is not None and status > 0 and not ready:
+                    raise ServiceError(f"The {part.name} {describe_exit(status)} while starting.")
+            if not ready and (workers := self._ready_workers()):
+                ready = True
+                _say(f"Ready at {address} with {workers} worker{'s' * (workers > 1)}.")
+            time.sleep(_GLANCE_S)
+        _say("Stopping once running jobs have finished. Press Ctrl-C again to stop at once.")
+
+    def stop(self, order: list[Part], patience_s: float) -> None:
+        for part in order:
+            part.stop(patience_s, lambda: self._stop_signals > 1)
+
+    def _ready_workers(self) -> int:
+        with suppress(RedisError):
+            for node in list_nodes(self._redis):
+                if node["pid"] == self._node.pid:
+                    return len(node["processes"]) // len(node["queues"])
+        return 0
+
+    def _note_stop_signal(self) -> None:
+        self._stop_signals += 1
+
+
+def _say(text: str) -> None:
+    # The terminal or pipe may be gone, and the parts must still be stopped.
+    with suppress(OSError):
+        print(text, flush=True)
