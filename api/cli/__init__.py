@@ -4,6 +4,7 @@
 command that needs it.
 """
 
+import gc
 import os
 import sys
 from typing import Any
@@ -73,4 +74,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    quadprint(prog_name="quadprint")
+    try:
+        quadprint(prog_name="quadprint")
+    finally:
+        # Collecting numba's objects on the way out would take a quarter of a short run.
+        gc.freeze()

@@ -48,7 +48,7 @@ class WorkerProcess:
 
 @dataclass(frozen=True)
 class Node:
-    """One `quadprint worker`."""
+    """One `quadprint worker`. Its `state` is ready, draining, or broken with an `error`."""
 
     id: str
     host: str
@@ -58,6 +58,7 @@ class Node:
     catalog_version: int | None
     started_at: str
     processes: list[WorkerProcess]
+    error: str | None = None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -67,6 +68,9 @@ def identify(
     from api.cli.batch import Batch
 
     files = find_files(paths, target.data)
+    if len(files) == 1:
+        # Such a run is mostly imports, whose lasting objects the collector would keep visiting.
+        gc.set_threshold(200_000)
     works = [partial(_identify, file, engine, top, quality) for file in files]
     results: list[tuple[str, Result]] = []
     batch = Batch(target, files, as_json)

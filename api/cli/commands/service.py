@@ -28,6 +28,9 @@ _workers = click.option(
 _shared_redis = click.option(
     "--redis-url", metavar="URL", help="The Redis that the front ends and workers share."
 )
+_preload = click.option(
+    "--preload", is_flag=True, default=None, help="Read the whole index into memory at the start."
+)
 _anonymous = click.option(
     "--allow-anonymous",
     is_flag=True,
@@ -47,6 +50,7 @@ _anonymous = click.option(
     type=Names(ENGINES),
     help="What new tracks are indexed for.  [default: all but sift]",
 )
+@_preload
 @_anonymous
 def serve(**flags: Any) -> None:
     """Run the whole service: Redis, HTTP API, web page and workers.
@@ -92,6 +96,7 @@ def api(**flags: Any) -> None:
 @click.option(
     "--queues", metavar="identify,scan,ingest", help="The kinds of job to take.  [default: all]"
 )
+@_preload
 def worker(**flags: Any) -> None:
     """Run workers alone, each pinned to a core.
 

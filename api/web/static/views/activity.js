@@ -79,6 +79,7 @@ function nodeCard(node) {
     "article.node",
     h("header", h("bdi.title", node.host), h(`span.badge.${node.state}`, node.state)),
     h("p.muted", `Takes ${kinds} · catalog version ${node.catalog_version}`),
+    node.error && problemNotice({ message: node.error }),
     h("ul.cores", chips),
   );
 }
