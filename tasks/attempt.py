@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from typing import Any
 
 from redis import RedisError
@@ -112,11 +113,14 @@ class Attempts:
 
     def _insist(self, record: Callable[[], None]) -> None:
         """Holds on to an outcome until Redis takes it."""
-        while True:
+        for tries in count():
             self._activity.active_at = time.monotonic()
             try:
                 return record()
-            except RedisError:
+            except RedisError as error:
+                if not tries:
+                    facts = {"job_id": self._activity.job_id.decode()}
+                    log.warning("Holding the outcome until Redis is back: %s", error, extra=facts)
                 time.sleep(0.25)
 
     def _with_name(self, text: str, job: Job) -> str:

@@ -6,15 +6,19 @@ with Service(tmp_path, engines="quad") as service:
 """
 
 import io
+import shlex
+import shutil
+import subprocess
 from functools import cache
 
+import pytest
 import soundfile
 
-from benchmarks.services import Cluster, Program, Service, wait_until
+from benchmarks.services import Cluster, HeldJob, Program, Service, wait_until
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.synthesis import synthesize_music
 
-__all__ = ["IDENTIFY_KEY", "MANAGE_KEY", "Cluster", "Program", "Service", "music", "wait_until"]
+__all__ = ["Cluster", "HeldJob", "Program", "Service", "wait_until"]
 
 MANAGE_KEY = "manage-0123456789abcdef"
 IDENTIFY_KEY = "identify-0123456789abcdef"
@@ -30,3 +34,28 @@ def wav(samples):
 def music(seed, seconds, **changes):
     """A WAV file of the synthetic piece `seed`. `changes` are start_s, tempo and pitch."""
     return wav(synthesize_music(seed, seconds, **changes))
+
+
+def after_mounting(*arguments):
+    """A command prefix that runs `mount` in a mount namespace of its own, and then the command."""
+    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    prefix += [f'mount {shlex.join(map(str, arguments))} && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*prefix, "true"]).returncode:
+        pytest.skip("this machine does not allow mount namespaces")
+    return prefix
+
+
+def code_of(problem):
+    return problem["type"].removeprefix("urn:quadprint:problem:")
+
+
+def refusal(answer):
+    """The status and code of an HTTP error, once its form is checked."""
+    assert answer.headers["Content-Type"] == "application/problem+json", answer.text
+    problem = answer.json()
+    assert problem["status"] == answer.status_code and problem["title"] and problem["detail"]
+    return answer.status_code, code_of(problem)
+
+
+def found(result):
+    return [match["file_id"] for match in result["matches"]]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import httpx
+import psutil
 from redis import Redis
 
 from api.supervisor.embedded import redis_command
@@ -24,7 +25,7 @@ def free_port() -> int:
         return listener.getsockname()[1]
 
 
-class _Deployment:
+class Deployment:
     """Keeps its catalog in `folder / "data"`, and its logs beside that."""
 
     url: str
@@ -100,6 +101,15 @@ class _Deployment:
             return self.http.get("/v1/workers").json().get("nodes", [])
         return []
 
+    def processes(self, kind: str | None = None) -> list[Json]:
+        """The worker processes, each with the pid of its node as `node`."""
+        return [
+            process | {"node": node["pid"]}
+            for node in self.nodes()
+            for process in node["processes"]
+            if kind in (None, process["queue"])
+        ]
+
     def _run(self, name: str, command: Sequence[str], **settings: Any) -> Program:
         self.programs.append(
             Program(command, self.folder / f"{name}.log", self.settings | settings)
@@ -118,7 +128,7 @@ class _Deployment:
         )
 
 
-class Service(_Deployment):
+class Service(Deployment):
     """`quadprint serve`, ready for jobs. `prefix` is a command to run it under."""
 
     def __init__(self, folder: Path, *, prefix: Sequence[str] = (), **settings: Any) -> None:
@@ -131,8 +141,20 @@ class Service(_Deployment):
         self.program.wait_for(lambda: "Ready at" in self.program.log)
         self.http.get("/healthz")
 
+    def part(self, name: str) -> psutil.Process:
+        """The supervisor's child `redis`, `api` or `worker`."""
 
-class Cluster(_Deployment):
+        def name_of(child: psutil.Process) -> str | None:
+            with suppress(psutil.NoSuchProcess):
+                words = {"redis"} if "valkey" in child.name() else set(child.cmdline())
+                return next(iter(words & {"redis", "api", "worker"}), None)
+            return None
+
+        supervisor = psutil.Process(self.program.pid)
+        return wait_until(lambda: [c for c in supervisor.children() if name_of(c) == name])[0]
+
+
+class Cluster(Deployment):
     """An outside Redis and `quadprint api`. Nodes are added with `start_node`."""
 
     def __init__(

@@ -1,0 +1,53 @@
+import os
+import time
+import uuid
+
+from tasks.celery_formats import QUEUE_PREFIX
+from tasks.reconciler import Reconciler
+from tests.service import wait_until
+
+QUEUE = QUEUE_PREFIX + "identify"
+
+
+def test_a_lapsed_lease_is_taken_back_but_not_by_a_reconciler_that_has_just_arrived(make_store):
+    store = make_store(lease_s=1)
+    silent, living = store.put(), store.put()
+    store.claim(silent, "a")
+    store.claim(living, "b")
+    wait_until(lambda: len(store.lapsed()) == 2)
+    reconciler = Reconciler(store)
+    reconciler.repair_jobs()
+    assert store.get(silent).status == "running"
+
+    def round_takes_it_back():
+        store.renew(living, "b")
+        reconciler.repair_jobs()
+        return store.get(silent).status == "queued"
+
+    wait_until(round_takes_it_back)
+    assert store.get(living).status == "running"
+
+
+def test_only_lost_messages_are_published_again_and_in_their_order(store):
+    ids = [store.put() for _ in range(100)]
+    before = store.redis.lrange(QUEUE, 0, -1)
+    store.redis.rpop(QUEUE, 3)
+    assert store.republish_lost("identify", grace_s=0) == []
+    assert store.republish_lost("identify", grace_s=3600) == []
+    assert set(store.republish_lost("identify", grace_s=0)) == set(ids[:3])
+    assert store.republish_lost("identify", grace_s=0) == []
+    assert store.redis.lrange(QUEUE, 0, -1) == before
+
+
+def test_the_sweep_deletes_only_old_uploads_that_nothing_needs(store):
+    folder = store.spool.folder
+    queued, ended = store.put(), store.put()
+    store.cancel(ended)
+    orphan, fresh, arriving = (str(uuid.uuid4()) for _ in range(3))
+    for name in (ended, orphan, fresh, "notes.txt"):
+        (folder / name).write_bytes(b"x")
+    with store.spool.create(arriving):
+        for name in (queued, ended, orphan, arriving, "notes.txt"):
+            os.utime(folder / name, (0, time.time() - 3600))
+        Reconciler(store).sweep_spool()
+    assert {path.name for path in folder.iterdir()} == {queued, fresh, arriving, "notes.txt"}
