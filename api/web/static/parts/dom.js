@@ -47,7 +47,11 @@ export function table(name, columns, rows) {
 }
 
 export function row(cells, attributes = {}) {
-  return h("tr", attributes, Object.entries(cells).map(([kind, cell]) => h(`td.${kind}`, cell)));
+  return h(
+    "tr",
+    attributes,
+    Object.entries(cells).map(([kind, cell]) => h(`td.${kind}`, cell)),
+  );
 }
 
 /** Resolves to the value of the button that closed the dialog, or "". */

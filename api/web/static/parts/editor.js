@@ -20,7 +20,10 @@ export async function editTrack(track) {
   }
   byId("edit-title").textContent = `Edit track ${track.file_id}`;
   byId("edit-name").value = track.name;
-  fill(byId("edit-fields"), [...inputs].map(([key, input]) => h("label.field", FIELDS[key], input)));
+  fill(
+    byId("edit-fields"),
+    [...inputs].map(([key, input]) => h("label.field", FIELDS[key], input)),
+  );
   byId("edit-json").value = JSON.stringify(others, null, 2);
   byId("edit-more").open = Object.keys(others).length > 0;
   fill(byId("edit-problem"));
@@ -31,7 +34,10 @@ export async function editTrack(track) {
     try {
       const metadata = parseObject(byId("edit-json").value);
       for (const [key, { value }] of inputs) if (value.trim()) metadata[key] = value.trim();
-      const json = { name: byId("edit-name").value.trim(), metadata: mergePatch(track.metadata, metadata) };
+      const json = {
+        name: byId("edit-name").value.trim(),
+        metadata: mergePatch(track.metadata, metadata),
+      };
       saved = await request("PATCH", `v1/tracks/${track.file_id}`, { json });
       byId("edit-dialog").close();
     } catch (problem) {
@@ -49,7 +55,8 @@ function parseObject(text) {
   } catch (error) {
     throw new Error(`The other metadata is not valid JSON: ${error.message}`);
   }
-  if (!isObject(value)) throw new Error('The other metadata must be an object, such as {"year": 1999}.');
+  if (!isObject(value))
+    throw new Error('The other metadata must be an object, such as {"year": 1999}.');
   return value;
 }
 
@@ -62,7 +69,10 @@ function mergePatch(before, after) {
   const changes = [...old.keys()].filter((key) => !wanted.has(key)).map((key) => [key, null]);
   for (const [key, value] of wanted) {
     if (JSON.stringify(value) === JSON.stringify(old.get(key))) continue;
-    changes.push([key, isObject(value) && isObject(old.get(key)) ? mergePatch(old.get(key), value) : value]);
+    changes.push([
+      key,
+      isObject(value) && isObject(old.get(key)) ? mergePatch(old.get(key), value) : value,
+    ]);
   }
   return Object.fromEntries(changes);
 }

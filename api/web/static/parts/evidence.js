@@ -18,18 +18,30 @@ export function evidencePicture(evidence, onSeek) {
 
   // A nested svg takes its place in percent, so the marks stay round at any width.
   const layer = (kind) =>
-    svg("g", { class: kind }, evidence[kind].map(([seconds, hertz]) =>
-      svg("svg", { x: percent(across(seconds)), y: percent(down(hertz)) }, SHAPES[kind]()),
-    ));
+    svg(
+      "g",
+      { class: kind },
+      evidence[kind].map(([seconds, hertz]) =>
+        svg("svg", { x: percent(across(seconds)), y: percent(down(hertz)) }, SHAPES[kind]()),
+      ),
+    );
   const layers = { misses: layer("misses"), hits: layer("hits") };
-  const pitches = MARKED_HZ.filter((hertz) => down(hertz) > 0.04 && down(hertz) < 0.96).map((hertz) =>
-    h("span.pitch", { style: { top: percent(down(hertz)) } }, hertz < 1000 ? `${hertz} Hz` : `${hertz / 1000} kHz`),
+  const pitches = MARKED_HZ.filter((hertz) => down(hertz) > 0.04 && down(hertz) < 0.96).map(
+    (hertz) =>
+      h(
+        "span.pitch",
+        { style: { top: percent(down(hertz)) } },
+        hertz < 1000 ? `${hertz} Hz` : `${hertz / 1000} kHz`,
+      ),
   );
   const playhead = h("div.playhead", { hidden: true });
   const total = counted(hits.length + misses.length, "peak");
   const plot = h(
     "div.plot",
-    { role: "img", "aria-label": `The clip's spectrogram. It has ${hits.length} of the track's ${total}.` },
+    {
+      role: "img",
+      "aria-label": `The clip's spectrogram. It has ${hits.length} of the track's ${total}.`,
+    },
     h("img", { src: `data:image/png;base64,${evidence.spectrogram}`, alt: "" }),
     svg("svg", layers.misses, layers.hits),
     pitches,
@@ -42,7 +54,11 @@ export function evidencePicture(evidence, onSeek) {
 
   const toggle = (kind, label) => {
     const onchange = ({ target }) => layers[kind].classList.toggle("off", !target.checked);
-    const sample = svg("svg", { class: kind, viewBox: "-6 -6 12 12", "aria-hidden": "true" }, SHAPES[kind]());
+    const sample = svg(
+      "svg",
+      { class: kind, viewBox: "-6 -6 12 12", "aria-hidden": "true" },
+      SHAPES[kind](),
+    );
     return h("label", h("input", { type: "checkbox", checked: true, onchange }), sample, label);
   };
   const caption = h(

@@ -14,7 +14,9 @@ export function addCards(list, files, options) {
   if (!files.length) cards.push(problemCard("Folder", "There are no audio files in there."));
   if (files.length > MOST_FILES) {
     const advice = "For more at once, use the command line.";
-    cards.unshift(problemCard("Too many files", `Only the first ${MOST_FILES} files were taken. ${advice}`));
+    cards.unshift(
+      problemCard("Too many files", `Only the first ${MOST_FILES} files were taken. ${advice}`),
+    );
   }
   list.prepend(...cards);
 }
@@ -31,7 +33,10 @@ function jobCard(file, { path, query, render, advise }) {
   const card = frame(file.name, body, () => controller.abort());
 
   async function run() {
-    const [stage, bar] = [h("span.muted", STAGES.uploading), h("progress", { "aria-label": "Progress" })];
+    const [stage, bar] = [
+      h("span.muted", STAGES.uploading),
+      h("progress", { "aria-label": "Progress" }),
+    ];
     const cancel = button(".quiet", "Cancel", () => card.querySelector(".close").click());
     fill(body, h("div.working", { "aria-live": "off" }, stage, bar, cancel));
     const onProgress = (name, share) => {
@@ -58,7 +63,11 @@ function frame(title, body, onClose) {
   };
   const card = h(
     "article.card",
-    h("header", h("bdi.muted", title), button(".quiet.close", "×", close, { "aria-label": `Close ${title}` })),
+    h(
+      "header",
+      h("bdi.muted", title),
+      button(".quiet.close", "×", close, { "aria-label": `Close ${title}` }),
+    ),
     body,
   );
   return card;

@@ -29,6 +29,7 @@ export async function prepare(view) {
 
 function offer(select, names) {
   const chosen = select.value;
-  const option = (name) => h("option", { value: name, selected: name === chosen }, ENGINES[name] ?? name);
+  const option = (name) =>
+    h("option", { value: name, selected: name === chosen }, ENGINES[name] ?? name);
   fill(select, names.map(option));
 }

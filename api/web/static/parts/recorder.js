@@ -5,7 +5,8 @@ const TICK_MS = 100;
 // Processing for speech removes music, which it takes for noise.
 const UNPROCESSED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
 const REASONS = {
-  NotAllowedError: "The microphone is blocked. Allow it for this page in the browser, then try again.",
+  NotAllowedError:
+    "The microphone is blocked. Allow it for this page in the browser, then try again.",
   NotFoundError: "No microphone was found.",
   NotReadableError: "The microphone is in use by another program.",
 };

@@ -22,7 +22,11 @@ export function timeline({ matches, duration }, playFrom) {
   const playhead = h("div.playhead", { hidden: true });
   const chart = h(
     "div.timeline",
-    h("div.lanes", lanes.map(({ bars }) => h("div.lane", bars)), playhead),
+    h(
+      "div.lanes",
+      lanes.map(({ bars }) => h("div.lane", bars)),
+      playhead,
+    ),
     timeAxis(0, duration),
   );
 
@@ -35,7 +39,15 @@ export function timeline({ matches, duration }, playFrom) {
     }
   }
 
-  return { chart, list: table("plays", COLUMNS, plays.map(({ elements }) => elements[1])), moveTo };
+  return {
+    chart,
+    list: table(
+      "plays",
+      COLUMNS,
+      plays.map(({ elements }) => elements[1]),
+    ),
+    moveTo,
+  };
 }
 
 /** The first lane that is free. Plays overlap in a crossfade. */

@@ -17,7 +17,12 @@ export function uploadBatch(files, skipped, onAdded) {
   const finished = () => tally.added + tally.known + tally.failed;
   const status = h("strong", { role: "status" });
   const bar = h("progress", { max: files.length || 1, value: 0, "aria-label": "Files added" });
-  const top = h("div.working", status, bar, button(".quiet", "Stop", () => controller.abort()));
+  const top = h(
+    "div.working",
+    status,
+    bar,
+    button(".quiet", "Stop", () => controller.abort()),
+  );
   const current = h("bdi.muted.current");
   const remarks = h("ul.remarks");
   const card = h("article.card.batch", top, current, remarks);
@@ -31,9 +36,13 @@ export function uploadBatch(files, skipped, onAdded) {
   }
 
   async function add(file) {
-    const remark = (kind, text) => remarks.append(h(`li.${kind}`, h("bdi", file.name), " ", h("span", text)));
+    const remark = (kind, text) =>
+      remarks.append(h(`li.${kind}`, h("bdi", file.name), " ", h("span", text)));
     const onProgress = (stage, share) => {
-      shares.set(file, stage === "uploading" ? share * UPLOAD_SHARE : UPLOAD_SHARE + share * (1 - UPLOAD_SHARE));
+      shares.set(
+        file,
+        stage === "uploading" ? share * UPLOAD_SHARE : UPLOAD_SHARE + share * (1 - UPLOAD_SHARE),
+      );
       showProgress();
     };
     try {
@@ -73,7 +82,11 @@ export function uploadBatch(files, skipped, onAdded) {
       left && `${left} not finished`,
     ];
     status.textContent = `${parts.filter(Boolean).join(", ")}.`;
-    fill(top, status, button(".quiet.close", "×", () => card.remove(), { "aria-label": "Close" }));
+    fill(
+      top,
+      status,
+      button(".quiet.close", "×", () => card.remove(), { "aria-label": "Close" }),
+    );
     const again = () => card.replaceWith(uploadBatch(files, skipped, onAdded));
     current.replaceWith(obstacle ? problemNotice(obstacle, again) : "");
   }

@@ -45,7 +45,8 @@ export function certainty(score) {
 /** Metadata is any JSON, so a title need not be a string. */
 function field(track, key) {
   const value = track.metadata[key] ?? "";
-  if (Array.isArray(value) && value.every((each) => typeof each === "string")) return value.join(", ");
+  if (Array.isArray(value) && value.every((each) => typeof each === "string"))
+    return value.join(", ");
   return typeof value === "object" ? JSON.stringify(value) : String(value).trim();
 }
 

@@ -9,7 +9,13 @@ const REFRESH_MS = 1500;
 const JOBS = 25;
 const KINDS = { identify: "Identify", scan: "Scan", ingest: "Add" };
 const DOING = { identify: "identifying", scan: "scanning", ingest: "adding" };
-const COLUMNS = { status: "Status", track: "Job", when: "Sent", length: "Took", tools: h("span.unseen", "Actions") };
+const COLUMNS = {
+  status: "Status",
+  track: "Job",
+  when: "Sent",
+  length: "Took",
+  tools: h("span.unseen", "Actions"),
+};
 
 let watching = null;
 const drawn = new Map();
@@ -60,9 +66,13 @@ async function showOverview(signal) {
     Running: sum("running").toLocaleString("en"),
     Queued: sum("queued").toLocaleString("en"),
   });
-  redraw("figures", figures, () => figures.map(([term, text]) => h("div", h("dt", term), h("dd", text))));
+  redraw("figures", figures, () =>
+    figures.map(([term, text]) => h("div", h("dt", term), h("dd", text))),
+  );
   const advice = "Jobs will wait for one. After the first start, compiling takes a minute or so.";
-  redraw("nodes", nodes, () => (nodes.length ? nodes.map(nodeCard) : emptyState("No worker is ready", advice)));
+  redraw("nodes", nodes, () =>
+    nodes.length ? nodes.map(nodeCard) : emptyState("No worker is ready", advice),
+  );
   byId("overview").hidden = false;
 }
 
@@ -72,7 +82,11 @@ function nodeCard(node) {
     cores.set(core, [...(cores.get(core) ?? []), ...(jobId ? [DOING[queue]] : [])]);
   }
   const chips = [...cores].map(([core, doing]) =>
-    h(doing.length ? "li.busy" : "li", core === null ? "Unpinned" : `Core ${core}`, h("span", doing.join(", ") || "idle")),
+    h(
+      doing.length ? "li.busy" : "li",
+      core === null ? "Unpinned" : `Core ${core}`,
+      h("span", doing.join(", ") || "idle"),
+    ),
   );
   const kinds = node.queues.map((kind) => KINDS[kind].toLowerCase()).join(", ");
   return h(
@@ -91,15 +105,20 @@ async function showJobs(signal) {
     jobs.length
       ? [
           h("div.sheet", table("jobs", COLUMNS, jobs.map(jobRow))),
-          total > jobs.length && h("p.muted.centred", `The latest ${jobs.length} of ${counted(total, "job")}`),
+          total > jobs.length &&
+            h("p.muted.centred", `The latest ${jobs.length} of ${counted(total, "job")}`),
         ]
       : emptyState("No jobs", "Each file that is added, identified or scanned shows up here."),
   );
 }
 
 function jobRow(job) {
-  const share = job.status === "running" && job.progress ? ` ${Math.round(100 * job.progress)}%` : "";
-  const tookS = job.started_at && job.finished_at && (new Date(job.finished_at) - new Date(job.started_at)) / 1000;
+  const share =
+    job.status === "running" && job.progress ? ` ${Math.round(100 * job.progress)}%` : "";
+  const tookS =
+    job.started_at &&
+    job.finished_at &&
+    (new Date(job.finished_at) - new Date(job.started_at)) / 1000;
   const cancel = () =>
     request("DELETE", `v1/jobs/${job.id}`).then(enter, (problem) =>
       redraw("activity-problem", problem.message, () => problemNotice(problem)),
@@ -107,7 +126,10 @@ function jobRow(job) {
   const label = { id: `cancel-${job.id}`, "aria-label": `Cancel ${job.name}` };
   return row({
     status: h(`span.badge.${job.status}`, job.status + share),
-    track: [h("bdi.title", job.name), h("span.credits", [KINDS[job.kind], job.error?.detail].filter(Boolean).join(" · "))],
+    track: [
+      h("bdi.title", job.name),
+      h("span.credits", [KINDS[job.kind], job.error?.detail].filter(Boolean).join(" · ")),
+    ],
     when: new Date(job.created_at).toLocaleTimeString(),
     length: tookS && (tookS < 1 ? `${Math.round(1000 * tookS)} ms` : length(tookS)),
     tools: !job.finished_at && button(".quiet.small", "Cancel", cancel, label),

@@ -42,7 +42,11 @@ async function load(more = false) {
     fill(byId("track-problem"));
     draw();
   } catch (problem) {
-    if (!signal.aborted) fill(byId("track-problem"), problemNotice(problem, () => load(more)));
+    if (!signal.aborted)
+      fill(
+        byId("track-problem"),
+        problemNotice(problem, () => load(more)),
+      );
   }
 }
 
@@ -52,12 +56,26 @@ function draw() {
   for (const fileId of selected) if (!visible.has(fileId)) selected.delete(fileId);
   const focused = document.activeElement.closest("#track-list [id]")?.id;
   const onchange = ({ target }) => select(tracks, target.checked);
-  const all = h("input", { id: "select-all", type: "checkbox", "aria-label": "Select all shown", onchange });
-  const columns = { select: all, id: "ID", track: "Track", length: "Length", tools: h("span.unseen", "Actions") };
+  const all = h("input", {
+    id: "select-all",
+    type: "checkbox",
+    "aria-label": "Select all shown",
+    onchange,
+  });
+  const columns = {
+    select: all,
+    id: "ID",
+    track: "Track",
+    length: "Length",
+    tools: h("span.unseen", "Actions"),
+  };
   const nothing = search
     ? emptyState("No track matches", "Names and all metadata are searched. Try fewer words.")
     : emptyState("No tracks yet", "Add the music that you want to recognise, in any format.");
-  fill(byId("track-list"), tracks.length ? h("div.sheet", table("tracks", columns, tracks.map(rowOf))) : nothing);
+  fill(
+    byId("track-list"),
+    tracks.length ? h("div.sheet", table("tracks", columns, tracks.map(rowOf))) : nothing,
+  );
   byId("track-tools").hidden = !total && !search;
   byId("track-count").textContent = counted(total, "track");
   byId("more-tracks").hidden = next === null;
@@ -66,7 +84,10 @@ function draw() {
 }
 
 function rowOf(track) {
-  const named = (verb) => ({ id: `${verb}-${track.file_id}`, "aria-label": `${verb} ${titleOf(track)}` });
+  const named = (verb) => ({
+    id: `${verb}-${track.file_id}`,
+    "aria-label": `${verb} ${titleOf(track)}`,
+  });
   const onchange = ({ target }) => select([track], target.checked);
   return row({
     select: h("input", { type: "checkbox", onchange, ...named("Select") }),
@@ -82,7 +103,8 @@ function rowOf(track) {
 
 function select(tracks, on) {
   for (const track of tracks) selected[on ? "add" : "delete"](track.file_id);
-  for (const { file_id: fileId } of shown.tracks) byId(`Select-${fileId}`).checked = selected.has(fileId);
+  for (const { file_id: fileId } of shown.tracks)
+    byId(`Select-${fileId}`).checked = selected.has(fileId);
   if (shown.tracks.length) {
     byId("select-all").checked = selected.size === shown.tracks.length;
     byId("select-all").indeterminate = selected.size > 0 && selected.size < shown.tracks.length;

@@ -17,7 +17,11 @@ export const enter = () => prepare("identify");
 export const leave = () => recording?.abort();
 
 export function takeFiles(files) {
-  const query = { engine: byId("identify-engine").value, quality: byId("quality").checked, evidence: true };
+  const query = {
+    engine: byId("identify-engine").value,
+    quality: byId("quality").checked,
+    evidence: true,
+  };
   addCards(byId("answers"), files, { path: "v1/identify", query, render, advise });
 }
 
@@ -26,29 +30,46 @@ function render({ result }, file, signal) {
   const picture = result.evidence && evidencePicture(result.evidence, (s) => player.playFrom(s));
   const player = createPlayer(file, signal, (seconds) => picture?.moveTo(seconds));
   if (!best) {
-    const advice = "Nothing in the catalog sounds like this. If it should, try a longer or clearer clip.";
+    const advice =
+      "Nothing in the catalog sounds like this. If it should, try a longer or clearer clip.";
     return [emptyState("No match", advice), warningNotices(result.warnings), player.element];
   }
   return [
     h(
       "div.verdict",
       h("div", h("h2", sentence(best)), h("p.muted", h("bdi", creditsOf(best)))),
-      h("p.certainty", h("strong", certainty(best.score)), h("span", `score ${best.score.toFixed(2)}`)),
+      h(
+        "p.certainty",
+        h("strong", certainty(best.score)),
+        h("span", `score ${best.score.toFixed(2)}`),
+      ),
     ),
     picture?.element,
     facts(best),
     warningNotices(result.warnings),
     others.length > 0 &&
-      h("div.others", h("h3", "Also matches"), h("ul", others.map((match) =>
-        h("li", h("span", sentence(match)), h("span.muted", `score ${match.score.toFixed(2)}`)),
-      ))),
+      h(
+        "div.others",
+        h("h3", "Also matches"),
+        h(
+          "ul",
+          others.map((match) =>
+            h("li", h("span", sentence(match)), h("span.muted", `score ${match.score.toFixed(2)}`)),
+          ),
+        ),
+      ),
     player.element,
   ];
 }
 
 /** "1:03 into Battle, 8% faster, same pitch" */
 function sentence(match) {
-  return [`${clock(match.position)} into `, h("bdi.title", titleOf(match)), `, ${changes(match)}`];
+  return [
+    `${clock(match.position)} into `,
+    h("bdi.title", titleOf(match)),
+    ", ",
+    h("span", changes(match)),
+  ];
 }
 
 function facts(match) {
@@ -61,7 +82,10 @@ function facts(match) {
     ["Engine", match.engine],
     quality && ["Quality", `${quality.grade}, ${Math.round(quality.snr_db)} dB SNR`],
   ];
-  return h("dl.facts", entries.filter(Boolean).map(([term, text]) => h("div", h("dt", term), h("dd", text))));
+  return h(
+    "dl.facts",
+    entries.filter(Boolean).map(([term, text]) => h("div", h("dt", term), h("dd", text))),
+  );
 }
 
 /** A file that is too long for identifying is what a scan is for. */
@@ -70,13 +94,19 @@ function advise(problem, file) {
     location.hash = "scan";
     scan.takeFiles([file]);
   };
-  return problem.type?.endsWith(":limit-exceeded") && h("p", button(".primary", "Scan it instead", scanIt));
+  return (
+    problem.type?.endsWith(":limit-exceeded") &&
+    h("p", button(".primary", "Scan it instead", scanIt))
+  );
 }
 
 async function toggleRecording() {
   if (recording) return recording.abort();
   recording = new AbortController();
-  const meter = fill(byId("listening"), Array.from({ length: TICKS }, () => h("i")));
+  const meter = fill(
+    byId("listening"),
+    Array.from({ length: TICKS }, () => h("i")),
+  );
   const setState = (on, label) => {
     byId("record").classList.toggle("on", on);
     byId("record-label").textContent = label;
@@ -84,7 +114,7 @@ async function toggleRecording() {
   };
   try {
     const file = await record(recording.signal, (tick, secondsLeft, level) => {
-      setState(true, `Stop and identify (${secondsLeft} s)`);
+      setState(true, `Stop (${secondsLeft} s)`);
       meter.children[tick].className = "heard";
       meter.children[tick].style.height = percent(level ** 2);
     });

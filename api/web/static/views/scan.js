@@ -21,7 +21,11 @@ const DOWNLOADS = [
 export const enter = () => prepare("scan");
 
 export function takeFiles(files) {
-  addCards(byId("scans"), files, { path: "v1/scan", query: { engine: byId("scan-engine").value }, render });
+  addCards(byId("scans"), files, {
+    path: "v1/scan",
+    query: { engine: byId("scan-engine").value },
+    render,
+  });
 }
 
 function render({ id, result }, file, signal) {
@@ -34,10 +38,17 @@ function render({ id, result }, file, signal) {
   const player = createPlayer(file, signal, moveTo);
   const tracks = new Set(matches.map((match) => match.file_id)).size;
   return [
-    h("div.verdict", h("div",
-      h("h2", `${counted(matches.length, "play")} of ${counted(tracks, "track")} in ${clock(duration)}`),
-      h("p.muted", "Click a segment to listen from its start."),
-    )),
+    h(
+      "div.verdict",
+      h(
+        "div",
+        h(
+          "h2",
+          `${counted(matches.length, "play")} of ${counted(tracks, "track")} in ${clock(duration)}`,
+        ),
+        h("p.muted", "Click a segment to listen from its start."),
+      ),
+    ),
     chart,
     player.element,
     h("div.scrolling", list),
@@ -51,7 +62,10 @@ function downloads(jobId, stem) {
   const trouble = h("div");
   async function save({ format, suffix }) {
     try {
-      const blob = await request("GET", `v1/jobs/${jobId}/download`, { query: { format }, blob: true });
+      const blob = await request("GET", `v1/jobs/${jobId}/download`, {
+        query: { format },
+        blob: true,
+      });
       const link = h("a", { href: URL.createObjectURL(blob), download: stem + suffix });
       link.click();
       setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
@@ -61,7 +75,15 @@ function downloads(jobId, stem) {
     }
   }
   const buttons = DOWNLOADS.map((each) => button(".small", each.label, () => save(each)));
-  return [h("div.downloads", { role: "group", "aria-label": "Download" }, h("span.muted", "Download"), buttons), trouble];
+  return [
+    h(
+      "div.downloads",
+      { role: "group", "aria-label": "Download" },
+      h("span.muted", "Download"),
+      buttons,
+    ),
+    trouble,
+  ];
 }
 
 onChoose("choose-recording", "recording-input", takeFiles);
