@@ -10,7 +10,7 @@ from av.container import InputContainer
 
 from fingerprint.audio.inputs import Input
 from fingerprint.audio.reading import UnreadableError
-from fingerprint.audio.tags import read_tags
+from fingerprint.audio.tags import read_tags, riff_tags
 from fingerprint.errors import AudioError
 
 # Formats that hold their own audio. Playlists and scripts (hls, dash, concat, sdp) are left out.
@@ -48,8 +48,9 @@ def open_audio(source: Input, *, to_the_end: bool = False) -> Iterator[AudioStre
 def stream_tags(stream: AudioStream) -> dict[str, str]:
     # Ogg keeps its tags on the stream. Elsewhere a stream's title is a label such as "Stereo".
     owner = stream if stream.container.format.name == "ogg" else stream.container
-    return read_tags(
-        (key, value.encode(errors="surrogateescape")) for key, value in owner.metadata.items()
+    fields = [(key, text.encode(errors="surrogateescape")) for key, text in owner.metadata.items()]
+    return (
+        riff_tags(fields) if stream.container.format.name in ("wav", "avi") else read_tags(fields)
     )
 
 

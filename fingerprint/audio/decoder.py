@@ -106,6 +106,8 @@ class Decoder:
         opened = open_input(source, stack)
         if opened.size is None:
             self.progress = None
+            if formats.needs_a_file(opened.head):
+                opened = opened.saved(stack)
         elif self._notes.limit_s is None:
             self._notes.limit_s = LONGEST_FILE_S
         return formats.read_blocks(opened, self._notes)

@@ -1,5 +1,6 @@
 """Reads with FFmpeg, packet by packet, and keeps time across whatever is damaged or missing."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ import av
 import numpy as np
 from av.audio.stream import AudioStream
 
+from fingerprint.audio.clock import Clock
 from fingerprint.audio.container import open_audio, stream_tags
 from fingerprint.audio.inputs import Input
 from fingerprint.audio.reading import (
@@ -17,22 +19,22 @@ from fingerprint.audio.reading import (
     block_frames,
     to_float,
 )
+from fingerprint.audio.tags import id3v1_tags
 
-# Where a header states the length. For the other formats FFmpeg guesses it from the bit rate.
-_STATES_LENGTH = {"aiff", "ape", "asf", "au", "caf", "flac", "matroska", "mov", "ogg", "tta", "wv"}
-# The samples by which the usual encoder of each codec is late, for files that do not say.
-_USUAL_DELAY = {"mp3": 1105, "mp2": 481, "aac": 1024, "ac3": 256, "eac3": 256}
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
-# Timestamps wobble by less than the first. A jump past the second is a new clock, not a gap.
-_SHORTEST_GAP_S = 0.1
-_LONGEST_GAP_S = 60.0
+# These state no length, and their decoders make do with half a frame.
+_BARE_FRAMES = ("mp3", "ac3", "eac3")
+# Headers and packets also count what a codec adds at either end.
+_PADDING_S = 0.3
 _PIPE_BLOCK_S = 0.25
+_RECENT_PACKETS = 16
 _MOST_FAILURES_IN_A_ROW = 2000
 
 
 def read_blocks(source: Input, notes: Notes, *, to_the_end: bool = False) -> Iterator[Block]:
+    tail = source.read_at(max(0, source.size - 128), 128) if source.size else b""
     with open_audio(source, to_the_end=to_the_end) as stream:
-        notes.tags = notes.tags or stream_tags(stream)
+        notes.tags = notes.tags or id3v1_tags(tail) | stream_tags(stream)
         yield from _Reader(source, stream, notes).blocks()
 
 
@@ -48,12 +50,11 @@ class _Reader:
     def __init__(self, source: Input, stream: AudioStream, notes: Notes) -> None:
         self._source, self._stream, self._notes = source, stream, notes
         self._container: Any = stream.container
-        self._format = self._container.format.name.split(",")[0]
+        self._clock = Clock(stream)
         self._fifo = av.AudioFifo()
         self._rate = self._block_frames = self._delay = 0
-        self._seconds = self._filled_s = 0.0
-        self._clock_s = self._video_start_s()  # the timestamp of the first sample
-        self._position = 0
+        self._packet_sizes: deque[int] = deque(maxlen=_RECENT_PACKETS)
+        self._seconds, self._position = 0.0, 0
         self._failures = 0  # since the last good packet
         self._length_checked = source.size is None
         self._checked_at = (0.0, 0)
@@ -62,7 +63,9 @@ class _Reader:
         for frame in self._frames():
             if not self._rate:
                 yield from self._restart(frame)
-            if (gap_s := self._gap_before(frame)) > 0:
+            if self._failures and self._seconds:
+                self._notes.warn("Parts of the file are damaged and could not be decoded.")
+            if gap_s := self._clock.gap_before(frame, self._seconds, lost=self._failures > 0):
                 yield from self._fill(frame, gap_s)
             self._failures, frame.pts = 0, None
             try:
@@ -78,20 +81,22 @@ class _Reader:
         yield from self._drain()
         if self._failures and not self._seconds:
             raise UnreadableError("none of its sound can be decoded")
-        if self._seconds and (self._failures or self._ends_early()):
+        if self._seconds and self._ends_early():
             self._notes.warn(CUT_SHORT)
 
     def _frames(self) -> Iterator[av.AudioFrame]:
         decode = self._stream.codec_context.decode
         for number, packet in enumerate(self._packets()):
-            if not number and not packet.has_sidedata("skip_samples") and self._format != "mov":
-                self._delay = _USUAL_DELAY.get(self._stream.codec.canonical_name, 0)
-            self._position = packet.pos or self._position
+            if not number and not packet.has_sidedata("skip_samples"):
+                self._delay = self._clock.usual_delay
+            if packet.size:
+                self._position = packet.pos or self._position
+                self._packet_sizes.append(packet.size)
             try:
                 yield from decode(packet)
             except av.FFmpegError:
-                # A single byte is the padding of an odd-sized chunk, as in SoX's GSM files.
-                self._failures += packet.size > 1
+                # The byte that pads SoX's GSM files holds no sound, nor do AMR's pause marks.
+                self._failures += packet.size > (6 if self._clock.has_pauses else 1)
                 if self._failures > _MOST_FAILURES_IN_A_ROW:
                     return
 
@@ -105,36 +110,12 @@ class _Reader:
             except IndexError:  # PyAV, when it flushes a stream that appeared mid-file
                 return
 
-    def _video_start_s(self) -> float | None:
-        """In a video, time counts from the first picture, even where the sound starts later."""
-        videos = self._container.streams.video
-        if any(not video.disposition & video.disposition.attached_pic for video in videos):
-            return (self._container.start_time or 0) / av.time_base
-        return None
-
-    def _gap_before(self, frame: av.AudioFrame) -> float:
-        if self._failures and self._seconds:
-            self._notes.warn("Parts of the file are damaged and could not be decoded.")
-        if frame.pts is None or (time_s := frame.time) is None:
-            return 0.0
-        if self._clock_s is None:
-            self._clock_s = time_s
-        gap_s = time_s - self._clock_s - self._seconds
-        if abs(gap_s) < _SHORTEST_GAP_S and not self._failures:
-            return 0.0
-        # Filling is bounded by the real sound, so timestamps cannot inflate a small file.
-        if 0 < gap_s <= _LONGEST_GAP_S and 2 * self._filled_s <= self._seconds + _LONGEST_GAP_S:
-            return gap_s
-        self._clock_s += gap_s
-        return 0.0
-
     def _fill(self, frame: av.AudioFrame, gap_s: float) -> Iterator[Block]:
         yield from self._drain()
-        if self._seconds:
+        if self._seconds and not self._clock.has_pauses:
             self._notes.warn("The audio has gaps, which count as silence.")
         missing = round(gap_s * self._rate)
         self._seconds += missing / self._rate
-        self._filled_s += missing / self._rate
         for start in range(0, missing, self._block_frames):
             shape = (frame.layout.nb_channels, min(self._block_frames, missing - start))
             yield self._block(np.zeros(shape, np.float32))
@@ -164,27 +145,17 @@ class _Reader:
         size = self._source.size
         return Block(channels, self._rate, min(1.0, self._position / size) if size else 0.0)
 
-    def _stated_s(self) -> float:
-        """The length that the header states, or 0 if it states none."""
-        stream = self._stream
-        has_xing_header = self._format == "mp3" and stream.start_time
-        if self._format not in _STATES_LENGTH and not has_xing_header:
-            return 0.0
-        if stream.duration and stream.time_base:
-            return float(stream.duration * stream.time_base)
-        if len(self._container.streams) == 1:
-            return (self._container.duration or 0) / av.time_base
-        try:  # Matroska states each stream's length as a tag
-            hours, minutes, seconds = map(float, stream.metadata.get("DURATION", "").split(":"))
-        except ValueError:
-            return 0.0
-        return 3600 * hours + 60 * minutes + seconds
-
     def _ends_early(self) -> bool:
-        if self._source.size is None or self._format == "ogg":
-            return False
-        # Some formats state the time of the end, and lossy codecs pad.
-        return self._stated_s() - max(0.0, self._clock_s or 0.0) > self._seconds + 0.3
+        if stated_s := self._clock.stated_s():
+            # What fails to decode after the stated end is a stray tag or padding.
+            slack_s = 0.06 if self._failures else _PADDING_S
+            is_binding = self._failures > 0 or self._source.size is not None
+            return is_binding and stated_s > self._seconds + slack_s
+        if self._clock.format in _BARE_FRAMES and len(self._packet_sizes) == _RECENT_PACKETS:
+            *before, last = self._packet_sizes
+            if max(before) - min(before) <= 2 < min(before) - last:
+                return True
+        return self._failures > 0
 
     def _check_length(self) -> None:
         """Refuses audio past the limit without decoding that far.
@@ -199,7 +170,7 @@ class _Reader:
         pace = (self._seconds - seconds) / max(1, self._position - position)
         if self._notes.exceeds_limit(self._seconds + pace * (self._source.size - self._position)):
             self._length_checked = True
-            self._notes.check_duration(self._stated_s() - max(0.0, self._clock_s or 0.0) - 1)
+            self._notes.check_duration(self._clock.stated_s() - _PADDING_S)
             resume_at = self._source.file.tell()
             _count_packets(self._source, self._notes)
             self._source.file.seek(resume_at)
@@ -212,7 +183,6 @@ def _count_packets(source: Input, notes: Notes) -> None:
             tick_s, ticks = float(stream.time_base or 0), 0
             for packet in container.demux(stream):
                 ticks += packet.duration or 0
-                # Packets also count a codec's padding, which is not part of the audio.
-                notes.check_duration(ticks * tick_s - 1)
+                notes.check_duration(ticks * tick_s - _PADDING_S)
     except (UnreadableError, IndexError):
         return

@@ -35,6 +35,14 @@ class Input:
             return self
         return Input(_Window(self.file, start, end - start), end - start)
 
+    def saved(self, stack: ExitStack) -> "Input":
+        """A pipe as a temporary file."""
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while data := self.file.read(1 << 20):
+            copy.write(data)
+        self.check()
+        return Input(copy, copy.tell())
+
     def nameless(self) -> Any:
         """The stream at its start, with nothing but the methods that read it."""
         if self.size is None:
@@ -110,12 +118,12 @@ class _Pipe(_Guarded):
 def open_input(source: Any, stack: ExitStack) -> Input:
     """An open file is read from where it stands. What is opened here closes with `stack`."""
     if isinstance(source, bytes | bytearray | memoryview):
-        return Input(io.BytesIO(source), memoryview(source).nbytes)
+        source = io.BytesIO(source)
     if isinstance(source, str | os.PathLike):
         file = stack.enter_context(_open_path(Path(os.fsdecode(source))))
         if file.seekable():
             return Input(file, file.seek(0, os.SEEK_END))
-        return _open_pipe(file, stack)
+        return _open_pipe(file)
     if isinstance(source, io.TextIOBase):
         raise InvalidArgumentError("The file is open in text mode. Open it with mode 'rb'.")
     if not hasattr(source, "read"):
@@ -123,7 +131,7 @@ def open_input(source: Any, stack: ExitStack) -> Input:
             f"Audio is a path, bytes, an open file or a NumPy array, not {type(source).__name__}."
         )
     if not (hasattr(source, "seekable") and source.seekable()):
-        return _open_pipe(source, stack)
+        return _open_pipe(source)
     start = source.tell()
     source.seek(0, os.SEEK_END)
     size = max(0, source.tell() - start)
@@ -142,16 +150,6 @@ def _open_path(path: Path) -> io.FileIO:
         raise AudioError(f"{str(path)!r} cannot be read: {reason}.") from None
 
 
-def _open_pipe(file: Any, stack: ExitStack) -> Input:
+def _open_pipe(file: Any) -> Input:
     pipe = _Pipe(file)
-    index_comes_last = pipe.head[:4] == b"caff" or (
-        pipe.head[4:8] == b"ftyp" and b"moov" not in pipe.head
-    )
-    if not index_comes_last:
-        return Input(pipe, None, pipe.head)
-    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    while data := pipe.read(1 << 20):
-        copy.write(data)
-    if pipe.failure:
-        raise pipe.failure
-    return Input(copy, copy.tell())
+    return Input(pipe, None, pipe.head)

@@ -11,29 +11,31 @@ from dataclasses import dataclass
 
 from fingerprint.audio.inputs import Input
 from fingerprint.audio.tags import read_tags
+from fingerprint.errors import LimitError
+
+MOST_LINKS = 20_000
 
 _HEADER = struct.Struct("<4sxBqIIIB")
 _FIRST_PAGE, _LAST_PAGE = 2, 4
 _READ_BYTES = 1 << 18
 _LONGEST_PAGE = _HEADER.size + 255 + 255 * 255
+_LONGEST_PAGE_S = 140  # 255 of the longest Vorbis packets, at 8 kHz
 _LONGEST_COMMENTS = 1 << 24
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 @dataclass
 class Link:
-    """One stream of a chain, as a range of bytes. `plain`: Vorbis alone, with no page lost."""
+    """One stream of a chain, as a range of bytes.
+
+    `plain`: it is Vorbis alone, with no page lost. `least_s`: its pages' clock runs this long.
+    """
 
     start: int
     end: int
     plain: bool
-    rate: int
-    frames: int = 0
     finished: bool = False
-
-    @property
-    def stated_s(self) -> float:
-        return self.frames / max(1, self.rate)
+    least_s: float = 0.0
 
 
 @dataclass
@@ -47,20 +49,32 @@ class _Page:
     body: bytes
 
 
-def links(source: Input) -> Iterator[Link]:
-    link, last = None, None
+def links(source: Input) -> list[Link]:
+    found: list[Link] = []
+    last, rate, clock = None, 0, 0
     for page in _pages(source):
-        if link is None or last is None or page.flags & ~last.flags & _FIRST_PAGE:
-            if link:
-                yield link
-            rate = int.from_bytes(page.body[12:16], "little")
-            link = Link(page.start, page.end, page.body.startswith(b"\x01vorbis"), rate)
+        if last is None or page.flags & ~last.flags & _FIRST_PAGE:
+            if len(found) == MOST_LINKS:
+                raise LimitError(f"The file chains more than {MOST_LINKS:,} Ogg streams.")
+            found.append(Link(page.start, page.end, page.body.startswith(b"\x01vorbis")))
+            rate, clock = _clock_rate(page.body), 0
         elif (page.serial, page.number) != (last.serial, last.number + 1):
-            link.plain = False
-        link.end, link.frames, last = page.end, page.frames, page
-        link.finished = bool(page.flags & _LAST_PAGE)
-    if link:
-        yield link
+            found[-1].plain = False
+            rate *= page.serial == last.serial  # a video's pages have a clock of their own
+        link, last = found[-1], page
+        link.end, link.finished = page.end, bool(page.flags & _LAST_PAGE)
+        if page.frames > 0 and rate:
+            # A capture of a live stream starts with the clock running, and may skip.
+            step_s = (page.frames - clock) / rate
+            link.least_s += step_s if clock and 0 < step_s < _LONGEST_PAGE_S else 0
+            clock = page.frames
+    return found
+
+
+def _clock_rate(header: bytes) -> int:
+    if header.startswith(b"\x01vorbis"):
+        return int.from_bytes(header[12:16], "little")
+    return 48_000 if header.startswith(b"OpusHead") else 0
 
 
 def vorbis_tags(source: Input) -> dict[str, str]:

@@ -29,6 +29,8 @@ def read_blocks(source: Input, notes: Notes) -> Iterator[Block]:
                 source.check()
                 count += len(values)
                 yield Block(to_float(values).T, sound.samplerate, count / max(count, sound.frames))
+            if count < sound.frames - sound.samplerate // 2:
+                raise UnreadableError("libsndfile stopped before the end")
     except soundfile.LibsndfileError as error:
         raise UnreadableError(error.error_string) from None
     finally:

@@ -30,8 +30,17 @@ def read_tags(fields: Iterable[tuple[str, bytes]]) -> dict[str, str]:
     return tags
 
 
-def is_isrc(raw: bytes) -> bool:
-    return bool(_ISRC.fullmatch(_text(raw)))
+def id3v1_tags(tail: bytes) -> dict[str, str]:
+    """From a file's last 128 bytes, which FFmpeg ignores if the file has any newer tag."""
+    if len(tail) != 128 or not tail.startswith(b"TAG"):
+        return {}
+    starts = {"title": 3, "artist": 33, "album": 63}
+    return read_tags((key, tail[at : at + 30].partition(b"\0")[0]) for key, at in starts.items())
+
+
+def riff_tags(fields: Iterable[tuple[str, bytes]]) -> dict[str, str]:
+    """In RIFF, ISRC stands for "source", though some taggers put the recording code there."""
+    return read_tags((key, raw) for key, raw in fields if key != "ISRC" or _ISRC.match(_text(raw)))
 
 
 def _text(raw: bytes) -> str:

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fingerprint.audio.inputs import Input
-from fingerprint.audio.tags import is_isrc, read_tags
+from fingerprint.audio.tags import riff_tags
 
-# PCM, float, A-law and mu-law.
+# PCM, float, A-law and mu-law, which libsndfile reads faster.
 _PLAIN_CODECS = (1, 3, 6, 7)
+# NMS and G.721 ADPCM, which FFmpeg takes for other codecs.
+_MISREAD_CODECS = (0x38, 0x40)
 _EXTENSIBLE = 0xFFFE
 # Programs that write to a pipe cannot know the length, and put a number near 2 or 4 GB.
 _UNKNOWN_LENGTHS = (range(0x7FFF0000, 0x80000001), range(0xFFFF0000, 0x100000000))
@@ -32,6 +34,11 @@ def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64") and head[8:12] == b"WAVE"
 
 
+def ffmpeg_misreads(head: bytes) -> bool:
+    """Big-endian files, and two telephone codecs, come out of FFmpeg as noise."""
+    return head[:4] == b"RIFX" or (is_wav(head) and _number(head[20:22]) in _MISREAD_CODECS)
+
+
 def is_unknown(length: int) -> bool:
     return any(length in lengths for lengths in _UNKNOWN_LENGTHS)
 
@@ -51,7 +58,7 @@ def inspect(source: Input, size: int) -> Layout:
                 _number(body[24:26]) if codec == _EXTENSIBLE else codec
             ) in _PLAIN_CODECS
         elif name == b"LIST" and body[:4] == b"INFO":
-            layout.tags |= read_tags(_info(source.read_at(at + 8, min(length, _LONGEST_LIST))))
+            layout.tags |= riff_tags(_info(source.read_at(at + 8, min(length, _LONGEST_LIST))))
         elif name.lower() == b"id3 ":
             layout.has_id3 = True
         elif name == b"data":
@@ -80,10 +87,7 @@ def _info(chunk: bytes) -> Iterator[tuple[str, bytes]]:
     at = 4
     while at + 8 <= len(chunk):
         name, length = chunk[at : at + 4], _number(chunk[at + 4 : at + 8])
-        value = chunk[at + 8 : at + 8 + length].partition(b"\0")[0]
-        # In RIFF, ISRC stands for "source", though some taggers put the recording code there.
-        if name != b"ISRC" or is_isrc(value):
-            yield name.decode("latin-1"), value
+        yield name.decode("latin-1"), chunk[at + 8 : at + 8 + length].partition(b"\0")[0]
         at += 8 + length + length % 2
 
 
