@@ -68,4 +68,4 @@ class Simulator:
             low.astype(np.uint64) << np.uint64(2 * _SPARE_BANDS)
             | high & (1 << 2 * _SPARE_BANDS) - 1
         )
-        return words[merits > 0], merits[merits > 0]
+        return words[merits > 0].astype(np.uint64), merits[merits > 0]

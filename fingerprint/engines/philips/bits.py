@@ -47,14 +47,14 @@ def differences(energies: Energies, lag_frames: int) -> NDArray[np.float32]:
 def levels(energies: Energies, lag_frames: int) -> NDArray[np.float32]:
     """The sum of the four energies behind each of `differences`. It is never 0."""
     pairs = energies[:, :-1] + energies[:, 1:]
-    sums = pairs + np.finfo(np.float32).tiny
+    sums = np.add(pairs, np.finfo(np.float32).tiny, dtype=np.float32)
     sums[lag_frames:] += pairs[:-lag_frames]
     return sums
 
 
 def margins(changes: NDArray[np.float32], sums: NDArray[np.float32]) -> NDArray[np.float32]:
     """In proportion to the amplitude of noise that it takes to flip each bit."""
-    return np.abs(changes) / np.sqrt(sums)
+    return np.divide(np.abs(changes), np.sqrt(sums), dtype=np.float32)
 
 
 def telling(changes: NDArray[np.float32], sums: NDArray[np.float32]) -> NDArray[np.bool_]:

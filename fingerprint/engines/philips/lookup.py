@@ -72,7 +72,7 @@ def _probes(
 ) -> tuple[NDArray[np.int32], Keys]:
     frames = np.empty(len(pairs) * len(flips), np.int32)
     keys = np.empty(len(frames), np.uint64)
-    by_rank = np.empty(ranks.shape[1], np.uint8)
+    by_rank = np.empty(ranks.shape[1], np.int64)
     weakest = np.empty(ranks.shape[1] + 1, np.uint64)
     count = 0
     for frame in range(len(pairs)):
@@ -81,7 +81,8 @@ def _probes(
         for band in range(ranks.shape[1]):
             by_rank[ranks[frame, band]] = band
         found = 0
-        for band in by_rank:
+        for rank in range(len(by_rank)):
+            band = by_rank[rank]
             weakest[found] = np.uint64(1) << np.uint64(63 - band)
             found += band < exact_bits
         for chosen in flips:
@@ -127,7 +128,7 @@ def _scan(
             variance = count_ones(one) + 4 * count_ones(two) + 4 * count_ones(one & two)
             allowed = int((total - _HIT_DEVIATIONS * np.sqrt(variance)) / 2)
         bucket = np.int64(probe >> drop)
-        first, last = np.int64(directory[bucket]), np.int64(directory[bucket + 1])
+        first, last = int(np.int64(directory[bucket])), int(np.int64(directory[bucket + 1]))
         step = 1
         if last - first > _MOST_READ:
             step = (last - first) // _MOST_READ + 1

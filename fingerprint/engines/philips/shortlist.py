@@ -65,7 +65,7 @@ def _support(
         if hit + _HITS_AHEAD < len(refs):
             for line in range(-1, 2):
                 prefetch(rows, refs[hit + _HITS_AHEAD] + _NEAR_FRAMES * line)
-        frame, ref = np.int64(frames[hit]), np.int64(refs[hit])
+        frame, ref = int(np.int64(frames[hit])), int(np.int64(refs[hit]))
         near = _agreement(words, ones, twos, rows, frame, ref, _NEAR_FRAMES, _NEAR_STEP)
         if near > _NEAR_AGREEMENT:
             far = _agreement(words, ones, twos, rows, frame, ref, _FAR_FRAMES, _FAR_STEP)
