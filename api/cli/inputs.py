@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -82,9 +83,16 @@ def _walk(top: str, seen: set[str]) -> Iterator[str]:
             if _is_folder(entry):
                 below += [] if entry.name in _SYSTEM_FOLDERS else [entry.path]
             # Opening a named pipe would wait for ever.
-            elif entry.is_symlink() or entry.is_file():
+            elif not _is_special(entry):
                 yield entry.path
         pending += reversed(below)
+
+
+def _is_special(entry: os.DirEntry[str]) -> bool:
+    try:
+        return not stat.S_ISREG(entry.stat().st_mode)
+    except OSError:
+        return False
 
 
 def _is_companion(file: str) -> bool:

@@ -10,6 +10,7 @@ import click
 from click.core import ParameterSource
 
 from api.cli.target import Target
+from fingerprint import InvalidArgumentError
 
 Command = Callable[..., None]
 
@@ -107,7 +108,13 @@ def target_options(command: Command) -> Command:
     def with_target(data: Path, server: str | None, api_key: str | None, **rest: Any) -> None:
         if _typed("data") and _typed("server"):
             raise click.UsageError("Give --data or --server, not both.")
-        command(target=Target(data, None if _typed("data") else server, api_key), **rest)
+        target = Target(data, None if _typed("data") else server, api_key)
+        if target.server:
+            try:
+                target.open().close()
+            except InvalidArgumentError as error:
+                raise click.UsageError(str(error)) from error
+        command(target=target, **rest)
 
     return with_target
 

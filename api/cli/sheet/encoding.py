@@ -24,6 +24,9 @@ _CODE_PAGES = (
     *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
 )
 _SAMPLE_LINES = 200
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_LINE_END = re.compile(r"\r\n?|\n")
+_NOT_ASCII = re.compile(r"[^\0-\x7f]")
 # Text in another code page, read as Western: a run of accents, or a sign inside a word.
 _NOT_WESTERN = re.compile(
     r"[^\0-\x7f\xa0]{4}|[A-Za-z][\x80-\x9f¡-³µ¶¸-¿‚ƒ„†‡ˆ‰‹›˜][A-Za-z]|[a-z][ŠŒŽŸÀ-Þ]"  # noqa: RUF001
@@ -37,16 +40,28 @@ def decode_sheet(content: bytes, encoding: str | None, index: FileIndex) -> tupl
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if known := marked or encoding or _wide_encoding(content):
         return _decode(content, known), []
-    with suppress(UnicodeDecodeError):
-        return content.decode(), []
-    sample = [line for line in content.splitlines() if not line.isascii()][:_SAMPLE_LINES]
-    guess = _guess_code_page(b"\n".join(sample), index)
-    text = _decode(content, guess)
-    number, line = next(each for each in enumerate(text.splitlines(), 1) if not each[1].isascii())
+    text = content.decode(errors="surrogateescape")
+    stray = _STRAY_BYTE.search(text)
+    if not stray:
+        return text, []
+    number = len(_LINE_END.findall(text, 0, stray.end())) + 1
+    if 2 * _STRAY_BYTE.subn("", text)[1] <= _NOT_ASCII.subn("", text)[1]:
+        # A UTF-8 sheet into which something was pasted from an older one.
+        how = "Partly not UTF-8, so those bytes were read as cp1252"
+        text = _STRAY_BYTE.sub(lambda byte: _as_western(byte[0]), text)
+    else:
+        sample = [line for line in content.splitlines() if not line.isascii()][:_SAMPLE_LINES]
+        guess = _guess_code_page(b"\n".join(sample), index)
+        how, text = f"Not UTF-8, so it was read as {guess}", _decode(content, guess)
+    line = _LINE_END.split(text, number)[number - 1]
     return text, [
-        f'Not UTF-8, so it was read as {guess}. Line {number} reads "{line[:120]}". '
+        f'{how}. Line {number} reads "{line[:120]}". '
         "If that is wrong, run the command again with --encoding."
     ]
+
+
+def _as_western(stray: str) -> str:
+    return stray.encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _decode(content: bytes, encoding: str) -> str:
