@@ -87,5 +87,5 @@ def build_table(
         rows=np.concatenate([each.rows for each in fingerprints]),
         keys=keys,
         refs=refs[order],
-        directory=build_directory(keys, directory_bits(len(keys))),
+        directory=build_directory(keys, min(directory_bits(len(keys)), keys.itemsize * 8)),
     )

@@ -17,8 +17,9 @@ HIGHEST_BIN = round(3800 / BIN_HZ)
 _SILENCE = 1e-10
 # A point 70 dB under the loudest of its frame is leakage or rounding, not sound.
 _LEAKAGE = 1e-7
-# A steady tone has no moment of its own: a peak stands 0.5 dB over its bin's quietest moment.
-_STEADY = 0.89
+# A steady tone has no moment of its own, and a click no frequency. A peak stands 0.5 dB over the
+# quietest nearby point of its bin, and over that of its frame.
+_FLAT = 0.89
 # Audio is analysed in pieces whose spectrogram fits the processor's cache.
 _PIECE_SAMPLES = 256 * HOP_SAMPLES
 
@@ -125,10 +126,12 @@ def _find_peaks(
             if floor < 0:
                 floor = max(_SILENCE, _LEAKAGE * _loudest(power, frame, 0, 0, power.shape[1]))
             top = power[frame, column]
-            quietest = top
+            in_time = in_frequency = top
             for other in range(frame - frames, frame + frames + 1):
-                quietest = min(quietest, power[other, column])
-            if top < floor or quietest > _STEADY * top:
+                in_time = min(in_time, power[other, column])
+            for other in range(column - 4, column + 5):
+                in_frequency = min(in_frequency, power[frame, other])
+            if top < floor or max(in_time, in_frequency) > _FLAT * top:
                 continue
             peak = peaks[count]
             later = _vertex(power[frame - 1, column], top, power[frame + 1, column])
