@@ -61,12 +61,22 @@ def align(clip: Samples, rows: Words, near_samples: int, parameters: Parameters)
     inner = slice(margin, len(clip) // hop - margin)
     frames = _nearest_phase(band_energies(clip, parameters), inner, rows, near_samples // hop, lag)
 
-    offset = round(frames * hop)
+    aligned = _refine(clip, rows, round(frames * hop), inner, parameters)
+    # Interpolation is not exact, so it is left only the last half sample to cover.
+    if round(aligned.offset_samples) != round(frames * hop):
+        aligned = _refine(clip, rows, round(aligned.offset_samples), inner, parameters)
+    return aligned
+
+
+def _refine(
+    clip: Samples, rows: Words, offset: int, inner: slice, parameters: Parameters
+) -> Aligned:
+    hop, lag = parameters.hop_samples, parameters.lag_frames
     skip = -offset % hop
     power = power_spectrogram(clip[skip:], parameters.window_samples, hop)
     first = (offset + skip) // hop + inner.start
-    stored = unpack(rows[first : first + inner.stop - inner.start])
-    inner = slice(inner.start, inner.start + len(stored))
+    inner = slice(inner.start - min(first, 0), min(inner.stop, inner.start + len(rows) - first))
+    stored = unpack(rows[max(first, 0) :][: inner.stop - inner.start])
     energies = sum_bands(power, parameters)
     changes, sums = differences(energies, lag), levels(energies, lag)[inner]
     _refuse_other_pitch(power, inner, stored, parameters)
@@ -148,7 +158,8 @@ def _best_fraction(changes: Cells, sums: Cells, inner: slice, stored: NDArray[np
         bounds=(-1, 1),
         options={"xatol": 1e-4},
     )
-    return float(best.x) * reach
+    # The search only comes close, and an exact copy needs no shift at all.
+    return float(best.x) * reach if best.fun < np.maximum(here, 0).sum() else 0.0
 
 
 def _between(changes: Cells, inner: slice, fraction: float) -> Cells:

@@ -21,22 +21,29 @@ _FRAME_WEIGHT = 48
 
 
 class Test(NamedTuple):
-    """`bar` is in frames of full weight, for each e-fold of the alignments that were possible."""
+    """`bar` is in frames of full weight, for each e-fold of the alignments that were possible.
+
+    A stretch under `full_frames` counts for less: two takes of one phrase agree loosely too.
+    """
 
     quiet_only: bool
     threshold: float
     bar: float
+    full_frames: int
 
 
 TESTS = (
-    Test(quiet_only=False, threshold=0.6, bar=0.38),  # short and clean
-    Test(quiet_only=False, threshold=0.25, bar=1.25),  # long and noisy
-    Test(quiet_only=True, threshold=0.25, bar=0.8),  # under speech
+    Test(quiet_only=False, threshold=0.6, bar=0.38, full_frames=1),  # short and clean
+    Test(quiet_only=False, threshold=0.25, bar=1.25, full_frames=150),  # long and noisy
+    Test(quiet_only=True, threshold=0.25, bar=0.8, full_frames=150),  # under speech
 )
 # Shared notes and samples do not become rarer in a small catalog as fast as chance agreements do.
 _FEWEST_ALIGNMENTS = 1e8
-# Evidence counts in proportion to the spectral patterns that it rests on, between these limits.
-_FEWEST_PATTERNS, _ENOUGH_PATTERNS = 3.5, 6.5
+# Evidence counts in proportion to the spectral patterns that it rests on, up to this many.
+_ENOUGH_PATTERNS = 6.5
+# A second of sparse music has only a few. What has no more after five seconds is a signal.
+_FEWEST_PATTERNS = (2.3, 3.5)
+_AT_FRAMES = (50, 300)
 
 
 class Verdict(NamedTuple):
@@ -59,7 +66,9 @@ def verify(query: Query, rows: Words, offset: int, size: float) -> Verdict | Non
     for test in TESTS:
         gains = frame_gains(*query.bits, rows, offset, test.quiet_only, test.threshold)
         evidence, start, stop = best_stretch(gains)
-        strength = evidence / (test.bar * size)
+        strength = (
+            evidence / (test.bar * size) * math.sqrt(min((stop - start) / test.full_frames, 1))
+        )
         if strength >= 1:
             verdicts.append(Verdict(strength, test, start, stop))
     if not verdicts:
@@ -67,7 +76,7 @@ def verify(query: Query, rows: Words, offset: int, size: float) -> Verdict | Non
     best = max(verdicts)
     patterns = _patterns(query.bits, rows, offset, best)
     strength = best.strength * min(patterns / _ENOUGH_PATTERNS, 1)
-    if strength < 1 or patterns < _FEWEST_PATTERNS:
+    if strength < 1 or patterns < np.interp(best.stop - best.start, _AT_FRAMES, _FEWEST_PATTERNS):
         return None
     return best._replace(strength=strength)
 
