@@ -1,59 +1,44 @@
-"""Wires the landmark engine's stages together."""
+"""Wires the landmark engine's stages together: pairs, votes, screening, verification, the bar."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from math import log
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fingerprint.audio import Samples
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.engines.landmark.extractor import Extractor
+from fingerprint.engines.landmark.pairs import probes_of
 from fingerprint.engines.landmark.parameters import Parameters
-from fingerprint.engines.landmark.peaks import (
-    FRAME_S,
-    HOP_SAMPLES,
-    ROW_FRAMES,
-    WINDOW_SAMPLES,
-    levels_of,
-    rank_peaks,
-    unpack,
-)
-from fingerprint.engines.protocol import MATCH_SCORE, Candidate, score_of
-from fingerprint.engines.table import Fingerprint, Table
-from fingerprint.kernels import kernel
-from fingerprint.spectrogram import Spectrogram, power_spectrogram
+from fingerprint.engines.landmark.plays import Play, Sighting, Tracer, Track
+from fingerprint.engines.landmark.query import Piece, pieces_of
+from fingerprint.engines.landmark.screening import odds_map, screen
+from fingerprint.engines.landmark.voting import likely_offsets
+from fingerprint.engines.protocol import Candidate
+from fingerprint.engines.table import Table
+
+_PAIRED_PER_ROW, _SCREENED_PER_ROW = 24, 48
+
+# Effort and the bar are set for a catalog of this many postings, about 12 hours, and grow with it.
+_BASE_POSTINGS = 2_000_000
+_VOTES_PER_S = 5000
+_SCREENED_OFFSETS = 300
+
+# A hypothesis is verified if screening gave it this share of the bar.
+_PROMISING = 0.35
+_VERIFIED_PER_TRACK = 3
+_MOST_VERIFIED = 400
 
 
-class Extractor:
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
-        self._spectrogram = Spectrogram(WINDOW_SAMPLES, HOP_SAMPLES)
-        self._levels = np.zeros((parameters.reach_frames, WINDOW_SAMPLES // 2 + 1), np.float32)
-        self._rows: list[NDArray[np.void]] = []
-
-    def feed(self, samples: Samples) -> None:
-        self._rank(self._spectrogram.feed(samples), -self._parameters.reach_frames)
-
-    def finish(self) -> Fingerprint:
-        self._rank(self._spectrogram.finish(), ROW_FRAMES - 1)
-        rows = np.concatenate(self._rows)
-        rows = rows[: np.flatnonzero(rows["level"][:, 0]).max(initial=-1) + 1]
-        p = self._parameters
-        frames, eighths = unpack(rows[:, : p.pairs_per_row // 2])
-        keys, anchors = _pairs(frames, eighths, 2, p.zone_frames, p.zone_bins)
-        keys |= (anchors % ROW_FRAMES).astype(np.uint32)
-        return Fingerprint(rows, keys, (anchors // ROW_FRAMES).astype(np.uint32))
-
-    def _rank(self, power: NDArray[np.float32], margin: int) -> None:
-        p = self._parameters
-        levels = np.concatenate((self._levels, levels_of(power)))
-        rows = max(0, (len(levels) - p.reach_frames + margin) // ROW_FRAMES)
-        reach = p.reach_frames, p.reach_bins
-        self._rows.append(
-            rank_peaks(levels, p.reach_frames, rows, p.peaks_per_row, reach, p.tilt_db)
-        )
-        self._levels = levels[rows * ROW_FRAMES :]
+def bar_for(piece_s: float, pieces: int, postings: int) -> float:
+    """The evidence that one piece must give. More audio on either side is more chances to err."""
+    chances = pieces * max(postings / _BASE_POSTINGS, 0.1)
+    return (48 + 3 * log(chances)) * (max(piece_s, 1.5) / 10) ** 0.15
 
 
 class Engine:
+    """Finds audio that plays at its own speed and pitch, through heavy noise or speech."""
+
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
 
@@ -61,87 +46,44 @@ class Engine:
         return Extractor(self.parameters)
 
     def search(self, samples: Samples, tables: Sequence[Table]) -> list[Candidate]:
-        p = self.parameters
-        levels = levels_of(power_spectrogram(samples, WINDOW_SAMPLES, HOP_SAMPLES))
-        rows = rank_peaks(levels, 0, -(-len(levels) // ROW_FRAMES), 20, (3, 2), p.tilt_db)
-        frames, eighths = unpack(rows)
-        keys, anchors = _pairs(frames, eighths, 30, p.zone_frames, p.zone_bins)
-        near = np.zeros((len(levels) + 2, 514), np.bool_)
-        for step in range(3):
-            near[frames + step, eighths >> 3] = near[frames + step, (eighths >> 3) + 1] = True
-        near = near[1:-1]
-        chance = np.outer(near.mean(1), near.mean(0)) / max(near.mean(), 1e-9)
-        best: dict[int, Candidate] = {}
+        tables = [table for table in tables if len(table.keys)]
+        pieces = pieces_of(samples) if tables else []
+        if not pieces:
+            return []
+        bar = bar_for(pieces[0].seconds, len(pieces), sum(len(table.keys) for table in tables))
+        tracer = Tracer(pieces, bar)
+        sightings: dict[Track, list[Sighting]] = defaultdict(list)
+        for number, piece in enumerate(pieces):
+            for track, offset in self._hypotheses(piece, tables, _PROMISING * bar):
+                sighting = tracer.sight(track, number, offset - piece.first_frame)
+                if sighting.evidence >= bar:
+                    sightings[track].append(sighting)
+        plays: list[Play] = [tracer.best_play(*each) for each in sightings.items()]
+        plays.sort(key=lambda play: (-play.evidence, play.track.file_id))
+        return [play.candidate(bar, len(samples) / SAMPLE_RATE) for play in plays]
+
+    def _hypotheses(
+        self, piece: Piece, tables: Sequence[Table], least_log_odds: float
+    ) -> Iterator[tuple[Track, int]]:
+        """Tracks, each with its frame at which the piece would begin, likeliest first."""
+        probes = probes_of(piece.best_peaks(_PAIRED_PER_ROW), self.parameters)
+        odds = odds_map(piece.best_peaks(_SCREENED_PER_ROW), len(piece.levels))
+        postings = sum(len(table.keys) for table in tables)
+        growth = max(postings / _BASE_POSTINGS, 1)
+        found = []
         for table in tables:
-            hits = _hits(keys, anchors, table.keys, table.refs)
-            offsets, votes = np.unique(hits, return_counts=True)
-            for offset in offsets[np.argsort(-votes)[:20]]:
-                middle = int(np.median(anchors[_owners(keys, anchors, table, offset)]))
-                slot = np.searchsorted(table.starts, (offset + middle) // ROW_FRAMES, "right") - 1
-                if not table.live[slot]:
-                    continue
-                shift = offset - table.starts[slot] * ROW_FRAMES
-                first = max(shift // ROW_FRAMES, 0)
-                at, pitch = unpack(table.rows_of(int(slot))[first : first + len(rows) + 1])
-                at += first * ROW_FRAMES - shift
-                inside = (at >= 0) & (at < len(levels))
-                at, pitch = at[inside], (pitch[inside] + 4) >> 3
-                rate = np.clip(chance[at, pitch], 0.03, 1)
-                odds = np.log(0.6 + 0.4 * near[at, pitch] / rate)
-                total = np.concatenate(([0], np.cumsum(odds)))
-                end = int(np.argmax(total - np.minimum.accumulate(total)))
-                start = int(np.argmin(total[: end + 1]))
-                score = score_of(float(total[end] - total[start]), 60)
-                file_id = int(table.file_ids[slot])
-                if score >= (best[file_id].score if file_id in best else MATCH_SCORE):
-                    begin, stop = float(at[start] * FRAME_S), float(at[end - 1] * FRAME_S)
-                    position = max(0.0, begin + float(shift * FRAME_S))
-                    best[file_id] = Candidate(file_id, position, begin, stop, 1.0, 1.0, score)
-        return sorted(best.values(), key=lambda each: -each.score)
-
-
-def _owners(
-    keys: NDArray[np.uint32], anchors: NDArray[np.int64], table: Table, offset: int
-) -> NDArray[np.bool_]:
-    inside = (anchors + offset >= 0) & (anchors + offset < len(table.rows) * ROW_FRAMES)
-    return inside
-
-
-@kernel
-def _pairs(
-    frames: NDArray[np.int64], eighths: NDArray[np.int64], fan: int, span: int, width: int
-) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
-    keys = np.empty(len(frames) * fan, np.uint32)
-    anchors = np.empty(len(keys), np.int64)
-    count = 0
-    for first in range(len(frames)):
-        most = count + fan
-        for second in range(first + 1, len(frames)):
-            gap = frames[second] - frames[first]
-            if gap > span or count == most:
-                break
-            start = (eighths[first] + 4) >> 3
-            rise = ((eighths[second] + 4) >> 3) - start
-            if gap >= 2 and abs(rise) <= width:
-                keys[count] = start << 23 | (rise + 64) << 16 | gap << 10
-                anchors[count] = frames[first]
-                count += 1
-    return keys[:count], anchors[:count]
-
-
-@kernel
-def _hits(
-    keys: NDArray[np.uint32],
-    anchors: NDArray[np.int64],
-    stored: NDArray[np.uint32],
-    refs: NDArray[np.uint32],
-) -> NDArray[np.int64]:
-    firsts = np.searchsorted(stored, keys)
-    ends = np.minimum(np.searchsorted(stored, keys + np.uint32(16)), firsts + 500)
-    hits = np.empty((ends - firsts).sum(), np.int64)
-    count = 0
-    for pair in range(len(keys)):
-        for at in range(firsts[pair], ends[pair]):
-            hits[count] = np.int64(refs[at]) * 16 + (stored[at] & 15) - anchors[pair]
-            count += 1
-    return hits
+            # A small table gets more than its share, because its tracks may be one loop.
+            share = max(len(table.keys) / postings, 0.25 / growth**0.75)
+            most_votes = round(_VOTES_PER_S * max(piece.seconds, 5) * growth**0.75 * share)
+            count = round(_SCREENED_OFFSETS * growth**0.75 * share)
+            hypotheses = screen(odds, table, likely_offsets(probes, table, count, most_votes))
+            for index in np.flatnonzero(hypotheses.log_odds >= least_log_odds):
+                track = Track(table, int(hypotheses.slots[index]))
+                offset = int(hypotheses.offsets[index]) - track.first_frame
+                found.append((hypotheses.log_odds[index], track, offset))
+        found.sort(key=lambda each: -each[0])
+        tried = Counter[Track]()
+        for _, track, offset in found:
+            if tried[track] < _VERIFIED_PER_TRACK and tried.total() < _MOST_VERIFIED:
+                tried[track] += 1
+                yield track, offset

@@ -9,11 +9,13 @@ class Parameters:
 
     peaks_per_row: int = 12
     pairs_per_row: int = 12
-    # A peak is the largest value this far to either side.
-    reach_frames: int = 5
+    # A peak is the highest point this far to either side.
+    reach_frames: int = 4
     reach_bins: int = 3
-    # Peaks are ranked by their level plus this much per octave.
-    tilt_db: float = 3.0
+    # Peaks are ranked by their level, plus `tilt_db` per octave, less this share of the level
+    # around them. Both spread the peaks over the spectrum, so no one interference hides them all.
+    tilt_db: float = 2.5
+    whitening: float = 0.3
     # How far a pair's second peak may lie from its first.
     zone_frames: int = 31
-    zone_bins: int = 63
+    zone_bins: int = 80

@@ -1,89 +1,163 @@
-"""The strongest spectral maxima of each quarter second, in order of rank."""
+"""The best spectral maxima of each quarter second, in order of rank.
+
+Rows come at a fixed rate, so a row's number is its time, and a search never reads a row to vote.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.audio import SAMPLE_RATE
 from fingerprint.kernels import kernel
 from fingerprint.spectrogram import Power
 
-WINDOW_SAMPLES = 1024
-HOP_SAMPLES = 128
-FRAME_S = HOP_SAMPLES / SAMPLE_RATE
 ROW_FRAMES = 16
-LOWEST_BIN = 6
-HIGHEST_BIN = 480
-SILENCE_DB = -50.0
+STEPS_PER_BIN = 8
+STEPS_PER_DB = 2
+SMOOTHING_FRAMES = 3
+LOWEST_BIN, HIGHEST_BIN = 6, 486
 
 # `place` is the frame within the row in 4 bits, then the frequency in eighths of a bin.
-# `level` is in half decibels above silence, and is zero where a row has no more peaks.
+# `level` is in half decibels above silence, and is 0 where a row has no more peaks.
 PEAK = np.dtype([("place", "<u2"), ("level", "u1")])
 
+Rows = NDArray[np.void]
 Levels = NDArray[np.float32]
 
+# A sine 115 dB under full scale, which is about the noise in one bin of 16-bit audio.
+_SILENCE_DB = -67.0
+_SURROUNDING_BINS = 16
+# A click's spectrum is flat: its maxima are only ripples.
+_LEAST_CONTRAST_DB = 2.0
 
-def levels_of(power: Power) -> Levels:
-    """Decibels above silence. Overwrites `power`."""
-    power *= np.float32(10 ** (-SILENCE_DB / 10))
-    np.clip(power, 1, 1e30, out=power)
+
+class Ranking(NamedTuple):
+    """How peaks are picked and ordered. See `Parameters`."""
+
+    per_row: int
+    reach_frames: int
+    reach_bins: int
+    tilt_db: float
+    whitening: float
+
+
+class Peaks(NamedTuple):
+    """Peaks in order of time, then of frequency."""
+
+    frames: NDArray[np.int64]
+    bins: NDArray[np.float64]
+    levels_db: NDArray[np.float64]
+    ranks: NDArray[np.int64]
+
+
+def decibels(power: Power) -> Levels:
+    """Levels above silence. Overwrites `power`."""
+    np.clip(power, 10 ** (_SILENCE_DB / 10), 1e30, out=power)
     np.log(power, out=power)
     power *= np.float32(10 / np.log(10))
+    power -= np.float32(_SILENCE_DB)
     return power
 
 
-def rank_peaks(
-    levels: Levels, first: int, rows: int, count: int, reach: tuple[int, int], tilt_db: float
-) -> NDArray[np.void]:
-    """The `count` best peaks of each of `rows` rows, which begin at frame `first`."""
-    tilt = (tilt_db * np.log2(np.maximum(np.arange(levels.shape[1]), 1))).astype(np.float32)
-    peaks = np.zeros((rows, count), PEAK)
-    peaks["place"], peaks["level"] = _rank(levels, first, rows, count, *reach, tilt)
-    return peaks
+def smooth(levels: Levels) -> Levels:
+    """Averages decibels over time, which keeps held notes and flattens a voice's gliding ones."""
+    weights = np.hanning(2 * SMOOTHING_FRAMES + 3)[1:-1]
+    return _smooth(levels, (weights / weights.sum()).astype(np.float32))
+
+
+def rank_peaks(levels: Levels, first_frame: int, count: int, ranking: Ranking) -> Rows:
+    """`count` rows that begin at `first_frame`, shaped (count, ranking.per_row)."""
+    octaves = np.log2(np.maximum(np.arange(levels.shape[1]), 1))
+    rows = np.zeros((count, ranking.per_row), PEAK)
+    _rank(levels, first_frame, ranking, (ranking.tilt_db * octaves).astype(np.float32), rows)
+    return rows
+
+
+def unpack(rows: Rows, first_frame: int = 0) -> Peaks:
+    """The peaks of rows that begin at `first_frame`."""
+    row, rank = np.nonzero(rows["level"])
+    peaks = rows[row, rank]
+    places = row << 16 | peaks["place"]
+    order = np.argsort(places)
+    places = places[order]
+    return Peaks(
+        (places >> 12) + first_frame,
+        (places & 0xFFF) / STEPS_PER_BIN,
+        peaks["level"][order] / STEPS_PER_DB,
+        rank[order],
+    )
 
 
 @kernel
-def _rank(
-    levels: Levels, first: int, rows: int, count: int, frames: int, bins: int, tilt: Levels
-) -> tuple[NDArray[np.uint16], NDArray[np.uint8]]:
-    places = np.zeros((rows, count), np.uint16)
-    heights = np.zeros((rows, count), np.uint8)
-    strengths = np.zeros(count, np.float32)
-    ceiling = np.empty(levels.shape[1], np.float32)
-    for row in range(rows):
-        strengths[:] = 0
-        start = first + row * ROW_FRAMES
+def _smooth(levels: Levels, weights: Levels) -> Levels:
+    smoothed = np.zeros_like(levels)
+    for frame in range(len(levels)):
+        total = smoothed[frame]
+        for tap in range(len(weights)):
+            near = frame + tap - SMOOTHING_FRAMES
+            if 0 <= near < len(levels):
+                other, weight = levels[near], weights[tap]
+                for at in range(len(total)):
+                    total[at] += weight * other[at]
+    return smoothed
+
+
+@kernel
+def _rank(levels: Levels, first_frame: int, ranking: Ranking, tilt: Levels, rows: Rows) -> None:
+    # Levels that matter are positive, so they compare as their bits do, and that vectorises.
+    bits = levels.view(np.int32)
+    ceiling = np.empty(levels.shape[1], np.int32)
+    strengths = np.empty(ranking.per_row, np.float32)
+    for number in range(len(rows)):
+        strengths[:] = -np.inf
+        start = first_frame + number * ROW_FRAMES
         for frame in range(start, min(start + ROW_FRAMES, len(levels))):
-            here = levels[frame]
-            ceiling[:] = 1
-            for near in range(max(frame - frames, 0), min(frame + frames + 1, len(levels))):
-                other = levels[near]
-                for at in range(len(ceiling)):
-                    ceiling[at] = max(ceiling[at], other[at])
-            for at in range(LOWEST_BIN, HIGHEST_BIN):
-                level = here[at]
-                if level < ceiling[at] or level + tilt[at] <= strengths[-1]:
+            _highest(bits, frame, ranking.reach_frames, ceiling)
+            here, order = levels[frame], bits[frame]
+            for at in range(np.uint64(LOWEST_BIN), np.uint64(HIGHEST_BIN)):
+                rival = max(ceiling[at - np.uint64(1)] + 1, ceiling[at], ceiling[at + np.uint64(1)])
+                if order[at] < rival:
                     continue
-                if (
-                    level <= here[at - 1]
-                    or level < ceiling[max(at - bins, 0) : at + bins + 1].max()
-                ):
-                    continue
-                rank = count - 1
-                while rank and strengths[rank - 1] < level + tilt[at]:
-                    strengths[rank] = strengths[rank - 1]
-                    places[row, rank] = places[row, rank - 1]
-                    heights[row, rank] = heights[row, rank - 1]
-                    rank -= 1
-                below, above = level - here[at - 1], level - here[at + 1]
-                exact = at + 0.5 * (below - above) / (below + above)
-                strengths[rank] = level + tilt[at]
-                places[row, rank] = (frame - start) << 12 | round(exact * 8)
-                heights[row, rank] = min(round(level * 2), 255)
-    return places, heights
+                peak = np.int64(at)
+                around = _surroundings(here, ceiling, order[at], peak, ranking.reach_bins)
+                strength = here[at] + tilt[at] - ranking.whitening * around
+                if here[at] >= around + _LEAST_CONTRAST_DB and strength > strengths[-1]:
+                    _insert(rows[number], strengths, strength, here, frame - start, peak)
 
 
-def unpack(rows: NDArray[np.void]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The frames, counted from the first row, and the eighths of a bin, in order of time."""
-    row, rank = np.nonzero(rows["level"])
-    places = np.sort(row << 16 | rows["place"][row, rank])
-    return places >> 12, places & 4095
+@kernel
+def _highest(bits: NDArray[np.int32], frame: int, reach: int, ceiling: NDArray[np.int32]) -> None:
+    """Of equal points the earliest is the peak, so a perfectly steady tone has only one."""
+    ceiling[:] = 0
+    for near in range(max(frame - reach, 0), min(frame + reach + 1, len(bits))):
+        other, margin = bits[near], np.int32(near < frame)
+        for at in range(len(ceiling)):
+            ceiling[at] = max(ceiling[at], np.int32(other[at] + margin))
+
+
+@kernel
+def _surroundings(here: Levels, ceiling: NDArray[np.int32], top: int, at: int, reach: int) -> float:
+    """The mean level around a peak, or infinity if the point is none."""
+    for other in range(max(at - reach, 0), min(at + reach + 1, len(ceiling))):
+        if ceiling[other] > top:
+            return np.inf
+    low, high = max(at - _SURROUNDING_BINS, 2), min(at + _SURROUNDING_BINS + 1, HIGHEST_BIN + 8)
+    total = np.float32(0)
+    for other in range(np.uint64(low), np.uint64(high)):
+        total += here[other]
+    return total / (high - low)
+
+
+@kernel
+def _insert(
+    row: Rows, strengths: Levels, strength: float, here: Levels, frame: int, at: int
+) -> None:
+    rank = len(row) - 1
+    while rank and strengths[rank - 1] < strength:
+        strengths[rank], row[rank] = strengths[rank - 1], row[rank - 1]
+        rank -= 1
+    rise, fall = here[at] - here[at - 1], here[at] - here[at + 1]
+    vertex = at + 0.5 * (rise - fall) / (rise + fall)
+    strengths[rank] = strength
+    row[rank]["place"] = frame << 12 | round(vertex * STEPS_PER_BIN)
+    row[rank]["level"] = min(round(here[at] * STEPS_PER_DB), 255)

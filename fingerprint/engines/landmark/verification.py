@@ -1,0 +1,222 @@
+"""Weighs a track's peaks against a piece of the query, by their levels as well as their places.
+
+Once the gain is known, each peak predicts a level. Where the query is louder than that, something
+masks the peak and its absence means nothing. Where the query is quieter, the track is not there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.engines.landmark.peaks import Levels, Peaks
+from fingerprint.engines.landmark.query import Piece
+from fingerprint.kernels import kernel
+
+Floats = NDArray[np.float64]
+
+
+class Channel(NamedTuple):
+    """What the way from the track to the query does to a peak that nothing masks."""
+
+    spread_db: float
+    spread_frames: float
+    spread_bins: float
+    # A query this much quieter than predicted is as likely to lack the track as to hold it.
+    shortfall_db: float
+    # How much a miss at the predicted level counts against the track, and a hit for it.
+    miss: float
+    hit: float
+
+
+_DIRECT = Channel(0.9, 1.4, 0.14, shortfall_db=6.0, miss=0.2, hit=2.0)
+_REVERBERANT = Channel(3.5, 2.3, 0.25, shortfall_db=10.0, miss=0.3, hit=0.7)
+
+# The odds of a masked peak, the weight of a hit at the wrong level, and the lowest odds of all.
+_MASKED, _STRAY_HIT, _ABSENT = 0.95, 0.05, 0.1
+# A query's peak is a partner if it is this near.
+_REACH_FRAMES, _REACH_BINS = 6, 1.25
+# Frames at a piece's ends are partly silence.
+_BLIND_FRAMES = 5
+# Each further hit at one frequency takes this much from all of them. Loops, beeps and drones
+# repeat a few frequencies, and unrelated tracks share them.
+_REPETITION = 0.05
+# The gain may vary by octave, for equalisation, and by the second, for fades and ducking. It
+# leaves its overall value only where hits outweigh these priors.
+_OCTAVE_PRIOR, _TIME_PRIOR, _TIME_STEP_FRAMES = 2.0, 4.0, 80
+# A stretch extends to an end of the overlap if no more than these log odds speak against it.
+_DOUBT = 3.0
+# What it costs to claim that the track was cut off. Tracks that merely share a sample agree for a
+# second and then part.
+_CUT = 12.0
+_STEPS_PER_BIN = 8
+
+
+class Verdict(NamedTuple):
+    """The best stretch, in frames of the piece, and how many frames late the track's peaks are."""
+
+    evidence: float
+    start_frame: float
+    end_frame: float
+    lag_frames: float
+
+
+class Verifier:
+    """Tests tracks against one piece."""
+
+    def __init__(self, piece: Piece) -> None:
+        self._piece = piece
+        self._chances = _chances(piece.peaks, len(piece.levels))
+
+    def verify(self, track: Peaks, start_frame: float, end_frame: float) -> Verdict:
+        """`track` is in the piece's frames, and overlaps it from `start_frame` to `end_frame`."""
+        levels = self._piece.levels
+        seen = (track.frames >= _BLIND_FRAMES) & (track.frames < len(levels) - _BLIND_FRAMES)
+        seen &= (track.bins >= 1) & (track.bins <= levels.shape[1] - 2)
+        track = Peaks._make(column[seen] for column in track)
+        meeting = _meet(track, self._piece.peaks, levels, *self._chances)
+        weights = _hit_weights(meeting)
+        if not weights.any():
+            return Verdict(0.0, start_frame, start_frame, 0.0)
+        _remove_gain(meeting.excess_db, weights, track)
+        runs = [_best_run(_weigh(meeting, track.bins, each)) for each in (_DIRECT, _REVERBERANT)]
+        evidence, first, end, before, after = max(runs)
+        if not weights[first:end].any():
+            return Verdict(0.0, start_frame, start_frame, 0.0)
+        return Verdict(
+            evidence + max(before, -_CUT) + max(after, -_CUT),
+            start_frame if before > -_DOUBT else float(track.frames[first]),
+            end_frame if after > -_DOUBT else float(track.frames[end - 1]),
+            -float(np.average(meeting.late_frames[first:end], weights=weights[first:end])),
+        )
+
+
+class _Meeting(NamedTuple):
+    """What the query holds at each of the track's peaks. `surprise` is 0 without a partner."""
+
+    excess_db: Floats
+    late_frames: Floats
+    sharp_bins: Floats
+    surprise: Floats
+
+
+def _chances(peaks: Peaks, frames: int) -> tuple[Floats, Floats]:
+    """Two factors, by frame and by eighth of a bin, of the density of the query's own peaks."""
+
+    def density(places: NDArray[np.int64], size: int, spread: float, floor: float) -> Floats:
+        bell = np.exp(-0.5 * (np.arange(-10, 11) / spread) ** 2)
+        counts = np.convolve(np.bincount(places, minlength=size), bell / bell.sum())[10:-10]
+        return counts + floor * max(len(places), 1) / size
+
+    steps = np.rint(peaks.bins * _STEPS_PER_BIN).astype(np.int64)
+    by_step = density(steps, 513 * _STEPS_PER_BIN, 2.0, 1.0) * _STEPS_PER_BIN
+    return density(peaks.frames, frames, 1.4, 0.15) / max(len(steps), 1), by_step
+
+
+def _hit_weights(meeting: _Meeting) -> Floats:
+    """Near 1 for a close partner that chance does not explain, whatever its level."""
+    distance = (meeting.late_frames / 1.4) ** 2 + (meeting.sharp_bins / 0.22) ** 2
+    odds = 0.4 * meeting.surprise * np.exp(-0.5 * distance)
+    return (odds / (1 + odds)) ** 2
+
+
+def _remove_gain(excess_db: Floats, weights: Floats, track: Peaks) -> None:
+    for places, prior in (
+        (np.zeros(len(weights)), 0.0),
+        (np.log2(track.bins), _OCTAVE_PRIOR),
+        (track.frames / _TIME_STEP_FRAMES, _TIME_PRIOR),
+    ):
+        _subtract_medians(excess_db, np.argsort(excess_db), weights, places, prior)
+
+
+@kernel
+def _subtract_medians(
+    values: Floats, order: NDArray[np.int64], weights: Floats, places: Floats, prior: float
+) -> None:
+    """Takes off a line through the weighted medians at whole `places`, each drawn towards 0."""
+    medians = np.zeros(int(max(places)) + 2)
+    for knot in range(len(medians)):
+        total = 0.0
+        for index in range(len(values)):
+            total += weights[index] * max(1 - abs(places[index] - knot), 0)
+        # A little under half, because interference only ever adds to a level.
+        wanted = 0.45 * (total + prior)
+        for index in order:
+            value = values[index]
+            if value > 0 and wanted <= prior:
+                break
+            wanted -= weights[index] * max(1 - abs(places[index] - knot), 0)
+            if wanted <= (prior if value > 0 else 0):
+                medians[knot] = value
+                break
+    for index in range(len(values)):
+        knot = int(places[index])
+        share = places[index] - knot
+        values[index] -= (1 - share) * medians[knot] + share * medians[knot + 1]
+
+
+@kernel
+def _meet(
+    track: Peaks, heard: Peaks, levels: Levels, by_frame: Floats, by_step: Floats
+) -> _Meeting:
+    count = len(track.frames)
+    meeting = _Meeting(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
+    first = 0
+    for index in range(count):
+        frame, at = track.frames[index], track.bins[index]
+        meeting.excess_db[index] = levels[frame, round(at)] - track.levels_db[index]
+        while first < len(heard.frames) and heard.frames[first] < frame - _REACH_FRAMES:
+            first += 1
+        nearest = np.inf
+        for other in range(first, len(heard.frames)):
+            late, sharp = heard.frames[other] - frame, heard.bins[other] - at
+            if late > _REACH_FRAMES:
+                break
+            if abs(sharp) <= _REACH_BINS and late**2 + (6 * sharp) ** 2 < nearest:
+                nearest = late**2 + (6 * sharp) ** 2
+                meeting.late_frames[index], meeting.sharp_bins[index] = late, sharp
+                chance = by_frame[frame] * by_step[round(at * _STEPS_PER_BIN)]
+                meeting.surprise[index] = 1 / chance
+    return meeting
+
+
+@kernel
+def _bell(distance: float) -> float:
+    """1 at 0. Its tails are heavier than a Gaussian's, as those of real errors are."""
+    return 1 / (1 + distance**2 / 3) ** 2
+
+
+@kernel
+def _weigh(meeting: _Meeting, bins: Floats, channel: Channel) -> Floats:
+    """Each peak's log odds for the track."""
+    log_odds = np.empty(len(bins))
+    hits = np.zeros(514)
+    area = 4 * channel.spread_frames * channel.spread_bins
+    for index in range(len(bins)):
+        excess_db = meeting.excess_db[index]
+        as_predicted = _bell(1.2 * excess_db / channel.spread_db)
+        present = _ABSENT + (1 - _ABSENT) / (1 + (min(excess_db, 0) / channel.shortfall_db) ** 4)
+        closeness = _bell(meeting.late_frames[index] / channel.spread_frames)
+        closeness *= _bell(meeting.sharp_bins[index] / channel.spread_bins)
+        hit = closeness * meeting.surprise[index] / area
+        odds = _MASKED + _STRAY_HIT * hit + as_predicted * (channel.hit * hit - channel.miss)
+        log_odds[index] = np.log(present * odds)
+        hits[round(bins[index])] += log_odds[index] > 0
+    for index in range(len(bins)):
+        if log_odds[index] > 0:
+            at = round(bins[index])
+            log_odds[index] /= 1 + _REPETITION * (hits[at] - 1 + (hits[at - 1] + hits[at + 1]) / 2)
+    return log_odds
+
+
+@kernel
+def _best_run(log_odds: Floats) -> tuple[float, int, int, float, float]:
+    """Its sum, its first index and its end, and the sums of all that precedes and follows it."""
+    best, first, total, lowest = (0.0, 0, 0, 0.0), 0, 0.0, 0.0
+    for index in range(len(log_odds)):
+        if total <= lowest:
+            first, lowest = index, total
+        total += log_odds[index]
+        if total - lowest > best[0]:
+            best = (total - lowest, first, index + 1, lowest)
+    return (*best, total - best[0] - best[3])
