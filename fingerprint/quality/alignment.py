@@ -156,10 +156,10 @@ def _best_fraction(changes: Cells, sums: Cells, inner: slice, stored: NDArray[np
     best = scipy.optimize.minimize_scalar(
         lambda shift: np.maximum(here + shift * (slope + shift * curve), 0).sum(),
         bounds=(-1, 1),
-        options={"xatol": 1e-4},
+        options={"xatol": 1e-5},
     )
-    # The search only comes close, and an exact copy needs no shift at all.
-    return float(best.x) * reach if best.fun < np.maximum(here, 0).sum() else 0.0
+    # At the very minimum one bit is a tie, which a change of gain could tip. So step off it.
+    return round(float(best.x), 3) * reach if best.fun < np.maximum(here, 0).sum() else 0.0
 
 
 def _between(changes: Cells, inner: slice, fraction: float) -> Cells:
