@@ -1,0 +1,70 @@
+# export QUADPRINT_MANAGE_KEYS=$(openssl rand -hex 24)
+# docker compose -f deploy/compose.yaml up --build --detach --scale worker=4
+name: quadprint
+
+x-quadprint: &quadprint
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+  init: true
+  restart: unless-stopped
+  # Longer than the 25 s for which a stopped worker lets its jobs finish.
+  stop_grace_period: 40s
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  tmpfs: [/tmp]
+  volumes:
+    - data:/data
+    - cache:/cache
+  depends_on:
+    redis:
+      condition: service_healthy
+
+services:
+  redis:
+    image: valkey/valkey:9
+    command: [valkey-server, --dir, /data, --appendonly, "yes", --appendfsync, always,
+              --maxmemory-policy, noeviction, --save, ""]
+    restart: unless-stopped
+    volumes:
+      - redis:/data
+    networks: [inside]
+    healthcheck:
+      test: [CMD, valkey-cli, ping]
+      interval: 2s
+      retries: 60
+
+  api:
+    <<: *quadprint
+    command: [api]
+    environment:
+      QUADPRINT_REDIS_URL: redis://redis:6379
+      QUADPRINT_MANAGE_KEYS: ${QUADPRINT_MANAGE_KEYS:?set it to a secret of 16 characters or more}
+      QUADPRINT_IDENTIFY_KEYS: ${QUADPRINT_IDENTIFY_KEYS:-}
+    ports:
+      - ${QUADPRINT_PUBLISH:-127.0.0.1:8000}:8000
+    networks: [inside, outside]
+
+  # One core for each replica. They agree through Redis on which core is whose.
+  worker:
+    <<: *quadprint
+    command: [worker, --workers, "1"]
+    environment:
+      QUADPRINT_REDIS_URL: redis://redis:6379
+      QUADPRINT_HEARTBEAT_FILE: /tmp/alive
+    networks: [inside]
+    healthcheck:
+      test: [CMD, sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]
+      interval: 15s
+      start_period: 5m
+
+networks:
+  inside:
+    internal: true
+  outside:
+
+volumes:
+  data:
+  cache:
+  redis:

@@ -1,0 +1,60 @@
+# These workers write the catalog and merge it. scaling.yaml sets the replicas.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: ingest
+spec:
+  selector:
+    matchLabels: {app: ingest}
+  template:
+    metadata:
+      labels: {app: ingest}
+    spec:
+      # Otherwise a Service named quadprint would set QUADPRINT_PORT.
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: 40
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: ingest
+          image: quadprint
+          args: [worker, --queues, ingest]
+          envFrom:
+            - configMapRef: {name: quadprint}
+          env:
+            - name: REDIS_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: quadprint, key: redis-password}
+            - name: QUADPRINT_REDIS_URL
+              value: redis://:$(REDIS_PASSWORD)@redis:6379
+          # A new pod compiles its kernels first. A ready one keeps touching the file.
+          startupProbe:
+            exec: {command: [sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]}
+            periodSeconds: 2
+            failureThreshold: 300
+          livenessProbe:
+            exec: {command: [sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]}
+            periodSeconds: 20
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: "2", memory: 6Gi}
+            limits: {cpu: "2", memory: 6Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: shared, subPath: catalog, mountPath: /data}
+            - {name: shared, subPath: spool, mountPath: /spool}
+            - {name: scratch, subPath: cache, mountPath: /cache}
+            - {name: scratch, subPath: tmp, mountPath: /tmp}
+      volumes:
+        - name: shared
+          persistentVolumeClaim: {claimName: quadprint}
+        - name: scratch
+          emptyDir: {}

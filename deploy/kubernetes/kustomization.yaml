@@ -1,0 +1,15 @@
+# Needs the Secret `quadprint` (see docs/deployment.md), a ReadWriteMany storage class, and KEDA.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: quadprint
+resources:
+  - shared.yaml
+  - redis.yaml
+  - api.yaml
+  - identify.yaml
+  - ingest.yaml
+  - scaling.yaml
+images:
+  - name: quadprint
+    newName: registry.example.com/quadprint
+    newTag: 0.1.0

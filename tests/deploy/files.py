@@ -1,0 +1,184 @@
+"""Reads the files under deploy/, and starts what they describe as plain processes."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import httpx
+import yaml
+
+from api.supervisor.embedded import redis_command
+from benchmarks.services.deployments import Deployment, free_port
+from benchmarks.services.program import PATIENCE_S, QUADPRINT
+from tests.service import MANAGE_KEY, Program
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+SECRETS = {"redis-password": "0123456789abcdef", "manage-keys": MANAGE_KEY}
+
+
+@dataclass
+class Unit:
+    """A container or a service. `mounts` gives the volume behind each of its folders."""
+
+    command: list
+    environment: dict
+    mounts: dict
+    probes: list = field(default_factory=list)
+
+
+def instructions():
+    """The Dockerfile's, as pairs of a word and the rest."""
+    lines = (DEPLOY / "Dockerfile").read_text().replace("\\\n", " ").splitlines()
+    return [tuple(line.split(None, 1)) for line in lines if line and not line.startswith("#")]
+
+
+def image():
+    stage = instructions()
+    stage = stage[max(at for at, (word, _) in enumerate(stage) if word == "FROM") :]
+    last = dict(stage)
+    return Unit(
+        json.loads(last["ENTRYPOINT"]) + json.loads(last["CMD"]),
+        dict(pair.split("=", 1) for pair in shlex.split(last["ENV"])),
+        {folder: folder[1:] for folder in json.loads(last["VOLUME"])},
+        [json.loads(last["HEALTHCHECK"].partition(" CMD ")[2])],
+    )
+
+
+def compose_file():
+    def substitute(found):
+        return MANAGE_KEY if found[1] == "?" else found[2] or '""'
+
+    text = re.sub(r"\$\{\w+:([?-])(.*?)\}", substitute, (DEPLOY / "compose.yaml").read_text())
+    return yaml.safe_load(text)
+
+
+def compose_unit(name):
+    service = compose_file()["services"][name]
+    mounts = {volume.split(":")[1]: volume.split(":")[0] for volume in service["volumes"]}
+    if "build" not in service:
+        return Unit(service["command"], {}, mounts)
+    base = image()
+    probes = [service["healthcheck"]["test"][1:]] if "healthcheck" in service else base.probes
+    command = base.command[:1] + service["command"]
+    return Unit(command, base.environment | service["environment"], mounts, probes)
+
+
+def manifests(kind):
+    folder = DEPLOY / "kubernetes"
+    files = yaml.safe_load((folder / "kustomization.yaml").read_text())["resources"]
+    objects = (each for file in files for each in yaml.safe_load_all((folder / file).read_text()))
+    return {each["metadata"]["name"]: each for each in objects if each["kind"] == kind}
+
+
+def pods():
+    owners = manifests("Deployment") | manifests("StatefulSet")
+    return {name: owner["spec"]["template"]["spec"] for name, owner in owners.items()}
+
+
+def kubernetes_unit(name):
+    (container,) = pods()[name]["containers"]
+    environment = image().environment if container["image"] == "quadprint" else {}
+
+    def expand(text):
+        return re.sub(r"\$\((\w+)\)", lambda found: environment[found[1]], text)
+
+    for source in container.get("envFrom", []):
+        environment |= manifests("ConfigMap")[source["configMapRef"]["name"]]["data"]
+    for variable in container["env"]:
+        secret = variable.get("valueFrom", {}).get("secretKeyRef")
+        if not secret:
+            environment[variable["name"]] = expand(variable["value"])
+        elif not secret.get("optional"):
+            environment[variable["name"]] = SECRETS[secret["key"]]
+    mounts = {
+        mount["mountPath"]: f"{mount['name']}-{mount.get('subPath')}"
+        for mount in container["volumeMounts"]
+        if mount["name"] != "scratch"
+    }
+    probes = [
+        probe["exec"]["command"] if "exec" in probe else probe["httpGet"]["path"]
+        for key, probe in container.items()
+        if key.endswith("Probe") and "tcpSocket" not in probe
+    ]
+    command = container.get("command", image().command[:1]) + container["args"]
+    return Unit([expand(word) for word in command], environment, mounts, probes)
+
+
+def systemd_options(name):
+    lines = (DEPLOY / "systemd" / f"{name}.service").read_text().splitlines()
+    return dict(line.split("=", 1) for line in lines if re.match(r"\w+=", line))
+
+
+def systemd_unit(name, **environment_file):
+    options = systemd_options(name)
+    environment = dict(pair.split("=", 1) for pair in shlex.split(options["Environment"]))
+    mounts = {f"/var/lib/{options['StateDirectory']}": "state"}
+    return Unit(shlex.split(options["ExecStart"]), environment | environment_file, mounts)
+
+
+class Host(Deployment):
+    """Stands in for a container engine: folders for volumes, and loopback for every network.
+
+    The units share this installation's compiled kernels, and index for one engine on one core.
+    """
+
+    def start(self):
+        self._ports = {"api": free_port(), "redis": free_port()}
+        self._probes = []
+        self.settings["redis_url"] = None
+        self.url = f"http://127.0.0.1:{self._ports['api']}"
+        headers = {"Authorization": f"Bearer {MANAGE_KEY}"}
+        self.http = httpx.Client(
+            base_url=self.url, headers=headers, timeout=PATIENCE_S, trust_env=False
+        )
+
+    def run(self, unit):
+        name = f"unit-{len(self.programs)}"
+        folders = {at: self.folder / to for at, to in ({"/tmp": name} | unit.mounts).items()}
+        for folder in folders.values():
+            folder.mkdir(exist_ok=True)
+
+        def moved(text):
+            text = re.sub("|".join(folders), lambda found: str(folders[found[0]]), text)
+            return text.replace("redis:6379", f"127.0.0.1:{self._ports['redis']}")
+
+        def local(command):
+            program, *arguments = command
+            here = {"quadprint": QUADPRINT, "python": [sys.executable]}.get(Path(program).name)
+            if program == "valkey-server":
+                port = str(self._ports["redis"])
+                here = [redis_command(self.folder)[0], "--bind", "127.0.0.1", "--port", port]
+            return [*(here or [program]), *map(moved, arguments)]
+
+        settings = {
+            key.removeprefix("QUADPRINT_").lower(): moved(value)
+            for key, value in unit.environment.items()
+            if key.startswith("QUADPRINT_")
+        }
+        settings |= {"host": "127.0.0.1", "port": self._ports["api"], "engines": "quad"}
+        program = Program(
+            local(unit.command), self.folder / f"{name}.log", settings | {"workers": 1}
+        )
+        self.programs.append(program)
+        self._probes += [each if isinstance(each, str) else local(each) for each in unit.probes]
+        if "redis_url" in settings:
+            self.settings["redis_url"] = settings["redis_url"]
+        return program
+
+    def probe(self):
+        """Whether each probe of the units that were started passes."""
+        return [self._passes(probe) for probe in self._probes]
+
+    def _passes(self, probe):
+        if isinstance(probe, str):
+            try:
+                return httpx.get(self.url + probe, trust_env=False, timeout=60).is_success
+            except httpx.TransportError:
+                return False
+        environment = {"QUADPRINT_PORT": str(self._ports["api"]), "PATH": "/usr/bin:/bin"}
+        return subprocess.run(probe, env=environment, capture_output=True).returncode == 0

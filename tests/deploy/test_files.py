@@ -1,0 +1,90 @@
+"""What can be checked by reading the files."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from tasks.settings import KINDS, Settings
+from tests.deploy.files import (
+    DEPLOY,
+    ROOT,
+    compose_file,
+    instructions,
+    kubernetes_unit,
+    manifests,
+    pods,
+    systemd_options,
+)
+
+UNITS = sorted(path.stem for path in DEPLOY.glob("systemd/*.service"))
+DRAIN_S = Settings.model_fields["drain_s"].default
+
+
+def test_every_variable_is_a_setting():
+    text = "".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
+    names = {name.lower() for name in re.findall(r"QUADPRINT_(\w+)", text)}
+    assert names - set(Settings.model_fields) == {"publish"}
+
+
+def test_the_image_holds_every_package_and_does_not_run_as_root():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    needed = {"pyproject.toml", "uv.lock", project["project"]["readme"]}
+    needed |= {*project["project"]["license-files"]}
+    needed |= {*project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]}
+    copies = [
+        rest.split() for word, rest in instructions() if word == "COPY" and "--from" not in rest
+    ]
+    assert {source for words in copies for source in words[:-1]} == needed
+    allowed = re.findall(r"^!(.+)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.M)
+    assert set(allowed) == needed
+    assert dict(instructions())["USER"] == f"{pods()['api']['securityContext']['runAsUser']}:10001"
+
+
+def test_compose_workers_can_be_scaled_and_redis_is_not_exposed():
+    file = compose_file()
+    assert not {"ports", "container_name", "cpuset"} & set(file["services"]["worker"])
+    redis = file["services"]["redis"]
+    assert "ports" not in redis
+    assert all(file["networks"][name]["internal"] for name in redis["networks"])
+
+
+def test_pods_have_whole_cpus_and_no_root():
+    for pod in pods().values():
+        (container,) = pod["containers"]
+        assert container["resources"]["requests"] == container["resources"]["limits"]
+        assert container["resources"]["limits"]["cpu"].isdigit()
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert pod["enableServiceLinks"] is False
+
+
+def test_each_queue_scales_the_pods_that_serve_it():
+    served = []
+    for scaled in manifests("ScaledObject").values():
+        command = kubernetes_unit(scaled["spec"]["scaleTargetRef"]["name"]).command
+        queues = command[command.index("--queues") + 1].split(",")
+        lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
+        assert [name.rpartition(":")[2] for name in lists] == queues
+        served += queues
+    assert sorted(served) == sorted(KINDS)
+
+
+def test_every_manager_waits_longer_than_a_worker_drains():
+    patience = [int(compose_file()["services"]["worker"]["stop_grace_period"].removesuffix("s"))]
+    patience += [pods()[name]["terminationGracePeriodSeconds"] for name in manifests("Deployment")]
+    patience += [int(systemd_options(name)["TimeoutStopSec"]) for name in UNITS]
+    assert min(patience) >= DRAIN_S + 10
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_units(tmp_path):
+    for name in UNITS:
+        text = (DEPLOY / "systemd" / f"{name}.service").read_text()
+        text = text.replace("/usr/local/bin/quadprint", sys.executable)
+        (tmp_path / f"{name}.service").write_text(text)
+    command = ["systemd-analyze", "verify", "--man=no", *tmp_path.iterdir()]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, [x for x in done.stderr.splitlines() if "quadprint" in x]) == (0, [])
