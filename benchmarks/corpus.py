@@ -8,7 +8,6 @@ CORPUS gets catalog/ and unknown/ (the tracks), queries/FAMILY/, truth.csv, vers
 speech.wav. It takes about 1.3 GB.
 """
 
-import argparse
 import csv
 import json
 import tempfile
@@ -20,9 +19,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
-from rich.progress import track as with_progress
 
 from benchmarks import debian_audio
+from benchmarks.console import argument_parser, with_progress
 from benchmarks.recipes import RATE, cut_speech, encode, known_recipes, render, unknown_recipes
 from benchmarks.signals import SIGNALS
 
@@ -123,9 +122,7 @@ def _cut_excerpt(track: Path, rng: np.random.Generator, target: Path) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argument_parser(__doc__)
     parser.add_argument("corpus", type=Path, help="a folder that is new or empty")
     parser.add_argument("--seed", type=int, default=1, help="picks the excerpts and the noise")
     music = parser.add_mutually_exclusive_group()

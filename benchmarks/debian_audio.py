@@ -3,7 +3,6 @@
 import fnmatch
 import re
 import shutil
-import subprocess
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -11,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import soundfile
+
+from benchmarks.commands import run
 
 CATALOG_PACKAGES = (
     "asc-music",
@@ -35,18 +36,6 @@ _SPEECH_PACKAGE = "asterisk-core-sounds-en-wav"
 _REMAKES = ("*_enhanced.*", "*-old.*", "*_old.*", "*_revisited.*")
 _SHORTEST_TRACK_S = 45
 _SMALLEST_TRACK_BYTES = 250_000
-
-
-def run(*command: object, cwd: Path | None = None) -> str:
-    """Runs a program and returns what it printed, or stops with what it complained of."""
-    words = [str(word) for word in command]
-    try:
-        done = subprocess.run(words, cwd=cwd, capture_output=True, text=True, errors="replace")
-    except FileNotFoundError:
-        raise SystemExit(f"{words[0]} is not installed.") from None
-    if done.returncode:
-        raise SystemExit(f"{' '.join(words[:8])} failed:\n{done.stderr[-2000:]}")
-    return done.stdout
 
 
 def collect_music(package: str, into: Path) -> list[Path]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.debian_audio import run
+from benchmarks.commands import run
 from fingerprint.evaluation.noise import mix_at_snr, pink
 
 RATE = 44_100

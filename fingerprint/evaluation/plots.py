@@ -27,7 +27,7 @@ def draw(
 ) -> None:
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InvalidArgumentError(f"A plot's file name must end in {', '.join(_SUFFIXES)}.")
-    known = [trial for trial in trials if trial.right_names]
+    known = [trial for trial in trials if trial.is_known]
     layout, heights = [list(_CHANGES)], [3.2]
     if with_bars:
         layout.insert(0, ["families"] * len(_CHANGES))

@@ -81,8 +81,8 @@ class Report:
         draw(self.trials, path, f"Engine: {self.engine}. {self.summary()}", with_bars=True)
 
     def _totals(self) -> dict[str, int]:
-        known = [trial for trial in self.trials if trial.right_names]
-        unknown = [trial for trial in self.trials if not trial.right_names]
+        known = [trial for trial in self.trials if trial.is_known]
+        unknown = [trial for trial in self.trials if not trial.is_known]
         return {
             "tracks": self.tracks,
             "known_queries": len(known),

@@ -131,6 +131,7 @@ class _Run:
                 yield Trial(
                     family=query.family if is_known else HELD_OUT,
                     source=name,
+                    is_known=is_known,
                     right_names=frozenset([name] if is_known else []),
                     position=round(excerpt.position, 3),
                     tempo=query.tempo,

@@ -14,11 +14,12 @@ class Trial:
     """One query and its best match.
 
     The query was cut from `source` at `position`. `right_names` are the tracks that it may be
-    taken for: none for unknown audio, and more than one where tracks share a recording.
+    taken for: its source, if that `is_known` to the catalog, and any that share its recording.
     """
 
     family: str
     source: str
+    is_known: bool
     right_names: frozenset[str]
     position: float
     tempo: float
@@ -62,8 +63,8 @@ def score_families(trials: Iterable[Trial]) -> list[FamilyScore]:
 def score(family: str, trials: list[Trial]) -> FamilyScore:
     wrong = sum(trial.is_wrong for trial in trials)
     hits = [(trial, trial.match) for trial in trials if trial.match and trial.is_right]
-    if not hits:
-        is_known = any(trial.right_names for trial in trials)
+    is_known = any(trial.is_known for trial in trials)
+    if not (hits and is_known):
         return FamilyScore(family, len(trials), wrong, 0.0 if is_known else None)
     placed = sum(
         abs(match.position - trial.position - match.query_start * trial.tempo) <= PLACED_WITHIN_S

@@ -11,7 +11,7 @@ from fingerprint.results import Match
 def trial(family, named, *, known=("a",), position=32.5, tempo_scale=1.25):
     """A query cut from second 30 of the track a and played 1.25 times as fast."""
     match = named and Match(1, named, {}, position, 40, 2.0, 8, tempo_scale, 1.0, 0.9, "quad")
-    return Trial(family, "a", frozenset(known), 30, 1.25, 1.0, match)
+    return Trial(family, "a", "a" in known, frozenset(known), 30, 1.25, 1.0, match)
 
 
 REPORT = Report(
@@ -25,7 +25,7 @@ REPORT = Report(
         trial("tempo", None),
         trial("lost", None),
         trial("unknown", "b", known=()),
-        trial("unknown", None, known=()),
+        trial("unknown", "remaster", known=("remaster",)),
     ],
 )
 
