@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from fingerprint.catalog import commits
-from fingerprint.catalog.engines import check_engines, installed
+from fingerprint.catalog.engines import check_engines
 from fingerprint.catalog.maintenance import backup_catalog, check_catalog
 from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.metadata import LONGEST_NAME, check_metadata, check_name
@@ -92,7 +92,7 @@ class Catalog:
             metadata={} if metadata is None else check_metadata(metadata),
             engines=self._engines if engines is None else check_engines(engines),
             sample_rate=sample_rate,
-            max_duration_s=max_duration_s,
+            max_duration_s=_check_duration(max_duration_s),
             progress=progress,
         )
         added = ingest(self._store, source, request)
@@ -114,7 +114,7 @@ class Catalog:
         from fingerprint.query import answer, decode_query
 
         _check_count("top", top, least=1)
-        query = decode_query(source, sample_rate, max_duration_s)
+        query = decode_query(source, sample_rate, _check_duration(max_duration_s))
         snapshot = self._store.snapshot()
         return answer(snapshot, query, engine, top, quality=quality, evidence=evidence)
 
@@ -135,7 +135,8 @@ class Catalog:
         from fingerprint.audio.decoder import Decoder
         from fingerprint.scan.stream import scan_stream
 
-        with Decoder(source, sample_rate=sample_rate, max_duration_s=max_duration_s) as decoder:
+        limit_s = _check_duration(max_duration_s)
+        with Decoder(source, sample_rate=sample_rate, max_duration_s=limit_s) as decoder:
             return scan_stream(self._store, decoder, engine, progress, on_match)
 
     def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:
@@ -200,15 +201,17 @@ class Catalog:
 
     def warm_up(self) -> None:
         """Compiles every kernel and verifies the index, so that the first query is fast."""
-        from fingerprint.identify import warm_up
+        from fingerprint.warmup import warm_up
 
-        snapshot = self._store.snapshot()
-        engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
-        warm_up(engines)
-        for name in snapshot.coverage:
-            snapshot.tables(name)
+        warm_up(self._store.snapshot())
 
 
 def _check_count(name: str, value: Any, *, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InvalidArgumentError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def _check_duration(seconds: Any) -> float | None:
+    if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+        raise InvalidArgumentError(f"max_duration_s must be a number above 0, not {seconds!r}.")
+    return seconds

@@ -12,6 +12,8 @@ from fingerprint.errors import LimitError
 from fingerprint.identify import LONGEST_QUERY_S, find_candidates
 from fingerprint.results import Match, Quality, Result
 
+_SAME_MOMENT_S, _CLOSE_EVIDENCE, _FULLER = 0.75, 0.75, 0.15
+
 
 def decode_query(source: Source, sample_rate: int | None, max_duration_s: float | None) -> Decoded:
     limit_s = LONGEST_QUERY_S if max_duration_s is None else min(max_duration_s, LONGEST_QUERY_S)
@@ -29,7 +31,7 @@ def answer(
     engines, warnings = searchable(snapshot, engine)
     tables = cache(snapshot.tables)
     answered, candidates = find_candidates(query.samples, engines, tables, engine)
-    candidates = candidates[:top]
+    candidates = _fuller_first(snapshot, candidates)[:top]
     matches = [to_match(snapshot, each, answered, query.duration) for each in candidates]
     if quality:
         for index, candidate in enumerate(candidates):
@@ -72,6 +74,34 @@ def to_match(snapshot: Snapshot, candidate: Candidate, engine: str, query_s: flo
         score=round(float(candidate.score), 4),
         engine=engine,
     )
+
+
+def _fuller_first(snapshot: Snapshot, candidates: list[Candidate]) -> list[Candidate]:
+    """Of tracks that explain the same stretch about as well, one that is played whole leads."""
+    if len(candidates) < 2:
+        return candidates
+    best = candidates[0]
+
+    def coverage(candidate: Candidate) -> float:
+        played_s = candidate.position_at(candidate.query_end) - candidate.position
+        return played_s / snapshot.slot(int(candidate.file_id)).duration
+
+    def evidence(candidate: Candidate) -> float:
+        return (candidate.score / max(1 - candidate.score, 1e-9)) ** 0.5
+
+    rivals = [
+        each
+        for each in candidates
+        if each.query_start < best.query_start + _SAME_MOMENT_S
+        and each.query_end > best.query_end - _SAME_MOMENT_S
+        and evidence(each) >= _CLOSE_EVIDENCE * evidence(best)
+    ]
+    fullest = max(rivals, key=coverage)
+    if coverage(fullest) < coverage(best) + _FULLER:
+        return candidates
+    # Scores fall along the list, so the others are given no more than the winner has.
+    others = (each for each in candidates if each is not fullest)
+    return [fullest, *(replace(each, score=min(each.score, fullest.score)) for each in others)]
 
 
 def _estimate_quality(

@@ -1,17 +1,35 @@
-"""Reads a stream in windows, and joins their matches into plays."""
+"""Scans audio as it arrives: follows what is playing, and searches what that leaves unexplained."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from fingerprint.audio import SAMPLE_RATE
-from fingerprint.audio.decoder import Decoded, Decoder
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.decoder import Decoder
+from fingerprint.catalog.engines import searchable
+from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.store import Store
-from fingerprint.query import answer
+from fingerprint.engines.protocol import Candidate
+from fingerprint.engines.quad.engine import QUERY_NEIGHBOURHOOD
+from fingerprint.engines.quad.search import search_peaks
+from fingerprint.errors import TrackNotFoundError
+from fingerprint.identify import find_candidates
+from fingerprint.peaks.picking import PeakPicker
 from fingerprint.results import Match, Result
+from fingerprint.scan.following import STEP_S
+from fingerprint.scan.hearing import Hearing
+from fingerprint.scan.play import Play, Span, load_reference
+from fingerprint.scan.report import PLAY_SCORE, to_play_match
+from fingerprint.scan.rivals import is_outdone
+from fingerprint.scan.timeline import Timeline, delayed
 
-_WINDOW_S = 10
+# Windows overlap by enough that one of them holds a whole jingle, or most of it.
+_HOP_S, _OVERLAP_S = 22.0, 3.0
+_SHORTEST_STRETCH_S = 1.5
+_GRID_S = 0.1
+_MOST_SEARCHES = 16
 
 
 def scan_stream(
@@ -21,35 +39,124 @@ def scan_stream(
     progress: Callable[[float], None] | None,
     on_match: Callable[[Match], None] | None,
 ) -> Result:
-    plays: list[Match] = []
-    pending, start_s, reported = np.zeros(0, np.float32), 0.0, 0
+    scanner, matches = Scanner(store, engine), list[Match]()
 
-    def search(count: int) -> None:
-        nonlocal pending, start_s, reported
-        window = Decoded(pending[:count], len(pending[:count]) / SAMPLE_RATE, [], {})
-        found = answer(store.snapshot(), window, engine, 1, quality=False, evidence=False).matches
+    def report(found: list[Match]) -> None:
         for match in found:
-            start, end = match.query_start + start_s, match.query_end + start_s
-            if len(plays) > reported and plays[-1].file_id == match.file_id:
-                plays[-1] = replace(plays[-1], query_end=end, reference_end=match.reference_end)
-            else:
-                plays.append(replace(match, query_start=start, query_end=end))
-        pending, start_s = pending[count:], start_s + window.duration
-        report(len(plays) - len(found))
-
-    def report(count: int) -> None:
-        nonlocal reported
-        for play in plays[reported:count]:
+            matches.append(match)
             if on_match:
-                on_match(play)
-        reported = count
+                on_match(match)
 
-    for block in decoder:
+    try:
+        for step in _in_steps(decoder):
+            report(scanner.feed(step))
+            if progress:
+                progress(decoder.progress or 0.0)
+    except KeyboardInterrupt:
+        # Ctrl-C is how a live stream ends, and what is playing then has been played too.
+        if on_match and decoder.progress is None:
+            report(scanner.finish())
+        raise
+    report(scanner.finish())
+    matches.sort(key=lambda match: (match.query_start, match.file_id))
+    return Result(round(decoder.duration, 3), matches, decoder.warnings + scanner.warnings)
+
+
+class Scanner:
+    """Each search takes the catalog as it is then, so a stream picks up changes as it goes."""
+
+    def __init__(self, store: Store, engine: str) -> None:
+        self._store, self._engine = store, engine
+        self._heard = Hearing()
+        self._timeline = Timeline(self._heard, lambda each: load_reference(self._snapshot, each))
+        self._searched_s = 0.0
+        self._refresh()
+        # Refuses an engine that the catalog lacks now, and not when the first window is full.
+        find_candidates(np.zeros(0, np.float32), self._engines, lambda _: [], engine)
+
+    def feed(self, samples: Samples) -> list[Match]:
+        """The plays that have come to an end."""
+        self._heard.feed(samples)
+        self._timeline.advance()
+        ending = any(map(self._timeline.is_over, self._timeline.open_plays))
+        if not ending and self._heard.end_s - self._searched_s < _HOP_S:
+            return []
+        self._search_window(last=False)
+        return self._to_matches(self._timeline.settle())
+
+    def finish(self) -> list[Match]:
+        self._heard.finish()
+        self._timeline.advance()
+        self._search_window(last=True)
+        return self._to_matches(self._timeline.settle(everything=True))
+
+    def _refresh(self) -> None:
+        self._snapshot: Snapshot = self._store.snapshot()
+        self._engines, self.warnings = searchable(self._snapshot, self._engine)
+        if "quad" in self._engines and not self._heard.picker:
+            quad: Any = self._engines["quad"]
+            self._heard.start_picking(PeakPicker(QUERY_NEIGHBOURHOOD, quad.neighbourhood))
+
+    def _search_window(self, *, last: bool) -> None:
+        self._refresh()
+        window = max(0.0, self._searched_s - _OVERLAP_S), self._heard.end_s
+        sighted: list[Span] = []
+        for engine in self._engines:
+            if self._engine not in ("auto", engine):
+                continue
+            tried: set[Span] = set()
+            # A second track may play under a known one, and quads find that at little cost.
+            stretches = [window] if engine == "quad" else self._unexplained(window, sighted, last)
+            # An engine names a track once, so what is left is searched again for its repeats.
+            while stretches and len(tried) < _MOST_SEARCHES:
+                tried.add(stretches[0])
+                for seen in self._search(engine, *stretches[0]):
+                    if not self._timeline.take(seen, engine):
+                        sighted.append((seen.query_start, seen.query_end))
+                stretches = [s for s in self._unexplained(window, sighted, last) if s not in tried]
+        self._searched_s = window[1]
+
+    def _unexplained(self, window: Span, sighted: list[Span], last: bool) -> list[Span]:
+        moments = np.append(np.arange(*window, _GRID_S), window[1])
+        explained = self._timeline.is_clear_at(moments)
+        for start_s, end_s in sighted:
+            explained |= (moments >= start_s) & (moments <= end_s)
+        changes = np.flatnonzero(np.diff(explained, prepend=True, append=True))
+        stretches = zip(moments[changes[::2]], moments[changes[1::2] - 1], strict=True)
+        return [
+            (float(start_s), float(end_s))
+            for start_s, end_s in stretches
+            if (end_s - start_s >= _SHORTEST_STRETCH_S or (start_s, end_s) == window)
+            # The window before has had this stretch, or the next will have it.
+            and end_s > self._searched_s
+            and (last or start_s < window[1] - _OVERLAP_S)
+        ]
+
+    def _search(self, engine: str, start_s: float, end_s: float) -> list[Candidate]:
+        tables = self._snapshot.tables(engine)
+        if engine == "quad":
+            found = search_peaks(self._heard.query(start_s, end_s), tables)
+        else:
+            found = self._engines[engine].search(self._heard.samples(start_s, end_s), tables)
+        return [delayed(each, start_s) for each in found]
+
+    def _to_matches(self, plays: list[Play]) -> list[Match]:
+        matches = []
+        for play in plays:
+            # A track that was removed while it played is not reported.
+            with suppress(TrackNotFoundError):
+                match = to_play_match(self._snapshot, play, self._heard.end_s)
+                if match.score >= PLAY_SCORE and not is_outdone(play, self._timeline.plays):
+                    matches.append(match)
+        return matches
+
+
+def _in_steps(blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """The same audio in equal steps, so that no result depends on how it was cut into blocks."""
+    count, pending = round(STEP_S * SAMPLE_RATE), np.zeros(0, np.float32)
+    for block in blocks:
         pending = np.concatenate((pending, block))
-        while len(pending) >= _WINDOW_S * SAMPLE_RATE:
-            search(_WINDOW_S * SAMPLE_RATE)
-        if progress:
-            progress(decoder.progress or 0.0)
-    search(len(pending))
-    report(len(plays))
-    return Result(round(decoder.duration, 3), plays, list(decoder.warnings))
+        while len(pending) >= count:
+            yield pending[:count]
+            pending = pending[count:]
+    yield pending

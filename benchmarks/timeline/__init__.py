@@ -1,0 +1,1 @@
+"""What `scan` and `duplicates` find in mixes, broadcasts and unknown music, and how fast."""
