@@ -214,4 +214,4 @@ def _check_count(name: str, value: Any, *, least: int) -> None:
 def _check_duration(seconds: Any) -> float | None:
     if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
         raise InvalidArgumentError(f"max_duration_s must be a number above 0, not {seconds!r}.")
-    return seconds
+    return None if seconds is None else float(seconds)

@@ -42,7 +42,7 @@ def _scan(path: Path, raw: Path, laps: int) -> Figures:
     halfway: list[float] = []
 
     def send() -> None:
-        with open(writing, "wb") as pipe:
+        with os.fdopen(writing, "wb") as pipe:
             pipe.write(_HEADER)
             for lap in range(laps):
                 if lap == laps // 2:
@@ -53,7 +53,7 @@ def _scan(path: Path, raw: Path, laps: int) -> Figures:
 
     began = time.process_time()
     threading.Thread(target=send, daemon=True).start()
-    with open(reading, "rb") as pipe:
+    with os.fdopen(reading, "rb") as pipe:
         result = catalog.scan(pipe)
     ended, (half_time, half_megabytes) = time.process_time(), halfway
     return {

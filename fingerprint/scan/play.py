@@ -15,8 +15,8 @@ from fingerprint.scan.hearing import Heard
 
 # A play may skip this far ahead, as when a stream loses packets, or loop this far back.
 _LONGEST_SKIP_S, _LONGEST_LOOP_S = 5.0, 16.0
-# Positions and moments this close are the same.
-_SLACK_S = 1.0
+# Positions and moments this close are about the same, and exactly the same.
+_SLACK_S, _IN_STEP_S = 1.0, 0.2
 # Whether a track is clearly there is judged from this far around a moment.
 _CLEAR_REACH_S = 1.5
 
@@ -105,6 +105,8 @@ class Play:
         jump_s = later.first.track_s - last.track_s
         if gap_s > LONGEST_GAP_S + _SLACK_S:
             return False
+        if abs(jump_s - gap_s * last.tempo) < _IN_STEP_S:
+            return True
         # Without peaks there is no telling which of a track's loops an engine has chosen.
         if not len(self.reference.peaks) and gap_s <= _SLACK_S:
             restarts = (0.0, self.first.track_s)

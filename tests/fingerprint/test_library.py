@@ -72,7 +72,7 @@ def test_the_same_bytes_are_stored_once_and_not_decoded_again(catalog, tmp_path)
     os.close(writing)
     within = io.BytesIO(b"before" + data)
     within.seek(6)
-    with open(reading, "rb") as pipe:
+    with os.fdopen(reading, "rb") as pipe:
         first = catalog.add(pipe, name="first")
     for source in (data, tmp_path / "copy", within):
         again = catalog.add(source, progress=refuse)

@@ -223,7 +223,7 @@ def test_a_pipe_reports_a_play_while_it_runs_and_picks_up_catalog_changes(tmp_pa
     reported, in_time = threading.Event(), []
 
     def broadcast():
-        with catalog, open(writing, "wb") as pipe:
+        with catalog, os.fdopen(writing, "wb") as pipe:
             pipe.write(recording.getvalue()[: 2 * len(before)])
             pipe.flush()
             in_time.append(reported.wait(120))
@@ -233,7 +233,7 @@ def test_a_pipe_reports_a_play_while_it_runs_and_picks_up_catalog_changes(tmp_pa
 
     thread = threading.Thread(target=broadcast)
     thread.start()
-    with open(reading, "rb") as pipe:
+    with os.fdopen(reading, "rb") as pipe:
         result = Catalog(tmp_path, read_only=True).scan(pipe, on_match=lambda _: reported.set())
     thread.join()
     assert in_time == [True]
