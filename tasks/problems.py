@@ -19,6 +19,7 @@ PROBLEMS = {
     "upload-timeout": (408, "The upload stopped"),
     "no-timeline": (409, "The job has no matches to download"),
     "upload-too-large": (413, "The request is too large"),
+    "url-too-long": (414, "The URL is too long"),
     "invalid-argument": (422, "An option is not acceptable"),
     "idempotency-conflict": (422, "The Idempotency-Key belongs to another request"),
     "unreadable-audio": (422, "The file cannot be read as audio"),

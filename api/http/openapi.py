@@ -30,7 +30,7 @@ def _problems(*statuses: int) -> Responses:
     """These, and those that any route can give."""
     return {
         status: _answer(HTTPStatus(status).phrase, _content("Problem", PROBLEM_TYPE))
-        for status in sorted({*statuses, 401, 403, 429, 503})
+        for status in sorted({*statuses, 400, 401, 403, 414, 429, 503})
     }
 
 
@@ -42,7 +42,7 @@ SUBMITTED: Responses = {
     200: _answer("The job ended within `wait`. It may have failed.", _content("Job")),
     202: _answer("The job is accepted, and will end whatever dies.", _content("Job"))
     | {"headers": {"Location": {"schema": _TEXT}, "Retry-After": {"schema": {"type": "integer"}}}},
-    **_problems(400, 408, 413, 422),
+    **_problems(408, 413, 422),
 }
 STILL_STOPPING: Responses = {
     202: _answer("An ingest was asked to stop, and has not yet.", _content("Job"))

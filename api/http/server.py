@@ -15,6 +15,7 @@ from redis import RedisError
 
 from api.http.app import create_app
 from api.http.backend import Backend
+from api.http.connections import LONGEST_LINE, MOST_LINGERING, Worker, close_after_refused_body
 from api.http.listener import address_of, listen
 from tasks.logs import set_up_logging
 from tasks.processes import die_with_parent
@@ -58,11 +59,11 @@ class _Server(BaseApplication):
 
     def load_config(self) -> None:
         settings = self._backend.settings
-        threads = settings.max_waiters + settings.max_uploads + _SPARE_THREADS
+        threads = settings.max_waiters + settings.max_uploads + MOST_LINGERING + _SPARE_THREADS
         options = {
             "bind": f"fd://{os.dup(self._listener.fileno())}",
             "workers": settings.api_processes or max(1, cpu_budget().count // _CORES_PER_PROCESS),
-            "worker_class": "gthread",
+            "worker_class": Worker,
             "threads": threads,
             "worker_connections": threads + 512,
             "preload_app": True,
@@ -70,22 +71,24 @@ class _Server(BaseApplication):
             "keepalive": 75,
             "timeout": 120,
             "graceful_timeout": max(1, round(settings.drain_s)),
-            "limit_request_line": 8190,
+            "limit_request_line": LONGEST_LINE,
             "control_socket_disable": True,
             "logger_class": _Logger,
-            "post_worker_init": lambda worker: self._start_threads(worker),
+            "post_worker_init": self._start_threads,
         }
         for name, value in options.items():
             self.cfg.set(name, value)
 
     def load(self) -> Any:
-        return create_app(self._backend)
+        app = create_app(self._backend)
+        app.after_request(close_after_refused_body)
+        return app
 
     def _start_threads(self, worker: Any) -> None:
         die_with_parent(worker.ppid)
         self._backend.waiting.is_open = lambda: worker.alive
-        for job in (self._backend.waiting.listen, self._keep_house):
-            threading.Thread(target=job, daemon=True).start()
+        self._backend.waiting.start()
+        threading.Thread(target=self._keep_house, daemon=True).start()
 
     def _keep_house(self) -> None:
         reconciler = Reconciler(self._backend.store)
@@ -102,11 +105,3 @@ class _Logger(Logger):
 
     def setup(self, cfg: Any) -> None:
         self.error_log.propagate = True
-        self.error_log.addFilter(_without_request_text)
-
-
-def _without_request_text(record: logging.LogRecord) -> bool:
-    # gunicorn quotes the malformed line, which may be the one with the key.
-    if record.getMessage().startswith("Invalid request"):
-        record.msg, record.args = "Refused a request that is not valid HTTP", ()
-    return True

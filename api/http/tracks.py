@@ -32,7 +32,7 @@ def get_track(file_id: int) -> Response:
 
 
 @blueprint.patch("/<int:file_id>")
-@blueprint.doc(responses=openapi.answers("Track", 400, 404, 408, 413, 422))
+@blueprint.doc(responses=openapi.answers("Track", 404, 408, 413, 422))
 def edit_track(file_id: int) -> Response:
     """Edit a track
 

@@ -39,8 +39,11 @@ class WaitingRoom:
                 bell.wait(min(left_s, _LOOK_AGAIN_S))
                 bell.clear()
 
-    def listen(self) -> None:
-        """Rings for each job that ends. It runs for ever, in a thread of its own."""
+    def start(self) -> None:
+        """From now on, rings for each job that ends."""
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
         while True:
             with suppress(RedisError), self._store.redis.pubsub() as subscription:
                 subscription.subscribe(ENDED_CHANNEL)
