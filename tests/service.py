@@ -5,35 +5,20 @@ with Service(tmp_path, engines="quad") as service:
     service.identify(music(1, 8, start_s=10))
 """
 
-import io
 import shlex
 import shutil
 import subprocess
-from functools import cache
 
 import pytest
-import soundfile
 
 from benchmarks.services import Cluster, HeldJob, Program, Service, wait_until
-from fingerprint.audio import SAMPLE_RATE
-from fingerprint.synthesis import synthesize_music
+from benchmarks.services.material import encoded as wav
+from benchmarks.services.material import music
 
-__all__ = ["Cluster", "HeldJob", "Program", "Service", "wait_until"]
+__all__ = ["Cluster", "HeldJob", "Program", "Service", "music", "wait_until", "wav"]
 
 MANAGE_KEY = "manage-0123456789abcdef"
 IDENTIFY_KEY = "identify-0123456789abcdef"
-
-
-def wav(samples):
-    file = io.BytesIO()
-    soundfile.write(file, samples, SAMPLE_RATE, "PCM_16", format="WAV")
-    return file.getvalue()
-
-
-@cache
-def music(seed, seconds, **changes):
-    """A WAV file of the synthetic piece `seed`. `changes` are start_s, tempo and pitch."""
-    return wav(synthesize_music(seed, seconds, **changes))
 
 
 def after_mounting(*arguments):

@@ -17,7 +17,7 @@ from tasks.connection import connect
 from tasks.settings import Settings
 
 Json = dict[str, Any]
-_ROUTES = {"identify": "/v1/identify", "scan": "/v1/scan", "ingest": "/v1/tracks"}
+ROUTES = {"identify": "/v1/identify", "scan": "/v1/scan", "ingest": "/v1/tracks"}
 
 
 def free_port() -> int:
@@ -60,7 +60,7 @@ class Deployment:
 
     def submit(self, kind: str, audio: bytes, **options: Any) -> Json:
         """The job, as it was accepted."""
-        answer = self.http.post(_ROUTES[kind], content=audio, params=options)
+        answer = self.http.post(ROUTES[kind], content=audio, params=options)
         if answer.is_error:
             raise RuntimeError(f"The {kind} job was refused: {answer.text}")
         return answer.json()
