@@ -120,7 +120,9 @@ def _add(
         track = catalog.track(added.file_id)
         if (name or track.name, track.metadata | row.metadata) != (track.name, track.metadata):
             track = catalog.update(added.file_id, name=name, metadata=metadata)
-        return replace(added, name=track.name)
+        # The catalog warns that it kept the old values, which is no longer so.
+        warnings = [each for each in added.warnings if "was not changed" not in each]
+        return replace(added, name=track.name, warnings=warnings)
     return added
 
 
