@@ -1,6 +1,7 @@
 """A segment: a row of slots in order of file ID, their records, and a table per engine."""
 
 import json
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +17,10 @@ from fingerprint.catalog.metadata import search_text
 from fingerprint.engines.table import Table
 
 TABLE_ARRAYS = ("starts", "rows", "keys", "refs", "directory")
-# A table up to this size is verified whole before its first search, in a tenth of a second.
-VERIFIED_AT_ONCE_BYTES = 128 << 20
+# A table up to this size is verified whole before its first search, in under a tenth of a second.
+VERIFIED_AT_ONCE_BYTES = 64 << 20
+# A larger one is verified a block at a time, this often at most, which takes 1% of a core.
+SCRUB_EVERY_S = 0.1
 _SEARCH_BYTES = 1 << 20
 
 
@@ -73,6 +76,7 @@ class Segment:
         self.live = ~unpack_slots(entry.removed, len(self.file_ids))
         self.current = self.live & ~unpack_slots(entry.superseded, len(self.file_ids))
         self._tables: dict[str, Table] = {}
+        self._scrubbed_at: dict[str, float] = {}
 
     @cached_property
     def indexed(self) -> dict[str, NDArray[np.bool_]]:
@@ -125,7 +129,7 @@ class Segment:
         """An engine's table, verified as far as a query can afford.
 
         Reading gigabytes would delay every new process. So a large table in a file that nothing
-        has written to is searched at once, and each call verifies one more block of it.
+        has written to is searched at once, and the calls that follow verify it block by block.
         """
         bulk = [f"{engine}.{name}" for name in ("refs", "rows", "keys")]
         if engine not in self._tables:
@@ -142,5 +146,8 @@ class Segment:
                 refs=refs,
                 directory=self.file.mapped(f"{engine}.directory"),
             )
-        any(self.file.verify_next(name) for name in bulk)
+        now = time.monotonic()
+        if now - self._scrubbed_at.setdefault(engine, now) > SCRUB_EVERY_S:
+            any(self.file.verify_next(name) for name in bulk)
+            self._scrubbed_at[engine] = now
         return self._tables[engine]

@@ -50,6 +50,9 @@ class Snapshot:
             raise TrackNotFoundError(f"No track has the file ID {file_id}.")
         return places
 
+    def holds(self, file_id: int) -> bool:
+        return any(segment.slot_of(file_id) is not None for segment in self.segments)
+
     def file_id_of(self, digest: bytes) -> int | None:
         return next(filter(None, (segment.file_id_of(digest) for segment in self.segments)), None)
 

@@ -1,24 +1,11 @@
 """Follows a track through a recording, forward or backward, until its peaks stop being there."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fingerprint.peaks import Peaks
 from fingerprint.peaks.verification import Alignment, Query, Trace, refine, trace
 from fingerprint.scan.hearing import Heard
-
-# A track's peak that was looked for: where, at what factors, and what that says of the play.
-MARK = np.dtype(
-    [
-        ("query_s", "f8"),
-        ("track_s", "f8"),
-        ("bin", "f4"),
-        ("tempo", "f4"),
-        ("pitch", "f4"),
-        ("log_odds", "f4"),
-    ]
-)
-Marks = NDArray[np.void]
+from fingerprint.scan.marks import MARK, Marks, alignment_at, faint, join_marks, marks_of, within
 
 STEP_S = 2.0
 # A play survives a dropout or a talk-over this long, in which nothing of it is heard.
@@ -27,8 +14,6 @@ LONGEST_GAP_S = 12.0
 # Each step fits the alignment anew to this much of the recording, so it follows a drift.
 _FIT_S = 6.0
 _LEAST_FIT_EVIDENCE, _LEAST_FIT_GAIN, _MOST_FIT_CHANGE = 15.0, 3.0, 0.04
-# Under speech or another track, only this share of the usual peaks gets through.
-_FAINT_SHARE = 0.35
 # The log odds that extend a play as a faint one, and that pick it up again after a gap.
 _FAINT_EVIDENCE, _RESUMING_EVIDENCE = 6.0, 11.0
 # A track's own silence is no gap: a play is lost only once this many peaks were looked for.
@@ -37,24 +22,15 @@ _LEAST_MISSED, _LONGEST_SILENCE_S = 40, 120.0
 _SNAP_EVIDENCE, _SNAP_S, _SILENT_PEAKS = -2.5, 2.0, 20
 
 
-def faint(log_odds: NDArray[np.floating]) -> NDArray[np.float64]:
-    """What the same hits and misses say of a track that something louder covers."""
-    return np.log1p(_FAINT_SHARE * np.expm1(log_odds, dtype=np.float64))
-
-
 def anchored(fit: Alignment, query_s: float) -> Alignment:
     """The same alignment, stated at another moment."""
     return Alignment(float(query_s), float(fit.track_time(query_s)), fit.tempo, fit.pitch)
 
 
-def alignment_at(mark: np.void) -> Alignment:
-    return Alignment(*(float(mark[name]) for name in ("query_s", "track_s", "tempo", "pitch")))
-
-
 def look_for(heard: Heard, track: Peaks, fit: Alignment, start_s: float, end_s: float) -> Marks:
     """The track's peaks in one stretch, under an alignment that is taken as it is."""
     local = fit._replace(query_s=fit.query_s - start_s)
-    return _marks(trace(heard.query(start_s, end_s), track, local), local, start_s)
+    return marks_of(trace(heard.query(start_s, end_s), track, local), local, start_s)
 
 
 class Follower:
@@ -94,9 +70,8 @@ class Follower:
         start_s, end_s = max(start_s - 0.1, heard.start_s), min(end_s + 0.1, heard.end_s)
         guess = anchored(self._fit, self._reached_s)._replace(query_s=self._reached_s - start_s)
         fit, traced = self._best_fit(heard.query(start_s, end_s), guess)
-        marks = _marks(traced, fit, start_s)
-        first, end = marks["query_s"].searchsorted(sorted((self._reached_s, stop_s)))
-        self._doubtful = np.concatenate((self._doubtful, marks[first:end][:: self._direction]))
+        fresh = within(marks_of(traced, fit, start_s), *sorted((self._reached_s, stop_s)))
+        self._doubtful = join_marks([self._doubtful, fresh[:: self._direction]])
         self._fit, self._reached_s = fit._replace(query_s=fit.query_s + start_s), stop_s
 
     def _best_fit(self, query: Query, guess: Alignment) -> tuple[Alignment, Trace]:
@@ -132,12 +107,3 @@ class Follower:
                 return anchored(self._sure, self._reached_s)
         missed_s = doubtful["query_s"][0] if len(doubtful) else sure_s
         return anchored(self._sure, sure_s + np.clip((missed_s - sure_s) / 2, -0.25, 0.25))
-
-
-def _marks(traced: Trace, fit: Alignment, origin_s: float) -> Marks:
-    marks = np.empty(len(traced.query_s), MARK)
-    marks["query_s"] = traced.query_s + origin_s
-    marks["track_s"] = fit.track_s + (traced.query_s - fit.query_s) * fit.tempo
-    marks["bin"], marks["log_odds"] = traced.bins, traced.log_odds
-    marks["tempo"], marks["pitch"] = fit.tempo, fit.pitch
-    return marks

@@ -4,15 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.peaks import Peaks
-from fingerprint.scan.following import alignment_at
 from fingerprint.scan.hearing import Heard
-from fingerprint.scan.play import Play, evidence_of
+from fingerprint.scan.marks import Marks, alignment_at, evidence_of, hits_of
+from fingerprint.scan.play import Play
 
 _MARGIN_S = 10.0
 _SHIFT_STEP_S = 0.02
 _SAME_BINS = 0.4
 _MOST_PAIRS = 300_000
 _MOST_RIVALS = 3
+_LEAST_HITS = 8
 # A rival has this share of the play's votes, and of its evidence where both are heard.
 _LEAST_VOTES, _LEAST_EVIDENCE = 0.75, 0.8
 # It wins by lasting this much longer, or by having this many times the evidence.
@@ -21,9 +22,7 @@ _LONGER_S, _STRONGER, _AS_STRONG = 2.0, 1.03, 0.9
 
 def realign(play: Play, heard: Heard) -> Play:
     """The play at the position in its track that explains most of the recording."""
-    recent = play.marks_between(heard.start_s, heard.end_s)
-    hits = recent[recent["log_odds"] > 0]
-    if len(hits) < 8 or play.start_s < heard.start_s:
+    if play.start_s < heard.start_s or len(hits := hits_of(play.marks)) < _LEAST_HITS:
         return play
     best = play
     for shift_s in _likely_shifts(play, heard, hits):
@@ -49,7 +48,7 @@ def _beats(rival: Play, play: Play) -> bool:
     return stronger or (longer and shared >= _LEAST_EVIDENCE * play.evidence)
 
 
-def _likely_shifts(play: Play, heard: Heard, hits: NDArray[np.void]) -> list[float]:
+def _likely_shifts(play: Play, heard: Heard, hits: Marks) -> list[float]:
     """Lays the recording onto the track's own time and pitch, and lets equal peaks vote."""
     start_s, end_s = play.start_s - _MARGIN_S, play.end_s + _MARGIN_S
     peaks = heard.between(max(start_s, play.floor_s), min(end_s, play.ceiling_s))

@@ -10,8 +10,9 @@ from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.peaks import PEAK, Peaks
 from fingerprint.peaks.peakfile import decode_peaks
 from fingerprint.peaks.verification import Alignment
-from fingerprint.scan.following import LONGEST_GAP_S, MARK, Follower, Marks, anchored, faint
+from fingerprint.scan.following import LONGEST_GAP_S, Follower, anchored
 from fingerprint.scan.hearing import Heard
+from fingerprint.scan.marks import Marks, evidence_of, hits_of, join_marks, within
 
 # A play may skip this far ahead, as when a stream loses packets, or loop this far back.
 _LONGEST_SKIP_S, _LONGEST_LOOP_S = 5.0, 16.0
@@ -67,7 +68,7 @@ class Play:
     @property
     def marks(self) -> Marks:
         if len(self._pieces) != 1:
-            self._pieces = [np.concatenate([np.zeros(0, MARK), *self._pieces])]
+            self._pieces = [join_marks(self._pieces)]
         return self._pieces[0]
 
     @property
@@ -78,11 +79,18 @@ class Play:
         self._pieces += self.tail.advance(heard, min(heard.end_s, self.ceiling_s))
 
     def marks_between(self, start_s: float, end_s: float) -> Marks:
-        return self.marks[slice(*self.marks["query_s"].searchsorted((start_s, end_s)))]
+        # Only the pieces from `start_s` on are joined, so a play of hours costs no more per step.
+        first = len(self._pieces)
+        while first and not (
+            len(piece := self._pieces[first - 1]) and piece[0]["query_s"] < start_s
+        ):
+            first -= 1
+        chosen = self._pieces[max(first - 1, 0) :]
+        return join_marks([within(piece, start_s, end_s) for piece in chosen])
 
     def factors(self) -> tuple[float, float]:
         """The mean tempo and pitch."""
-        hits = self.marks[self.marks["log_odds"] > 0]
+        hits = hits_of(self.marks)
         if not len(hits):
             return self.first.tempo, self.first.pitch
         seconds = np.diff(hits["query_s"], prepend=hits["query_s"][0]) + 1e-3
@@ -128,9 +136,3 @@ class Play:
     def credit(self, score: float, engine: str) -> None:
         if score > self.score:
             self.score, self.engine = score, engine
-
-
-def evidence_of(marks: Marks) -> float:
-    """The log odds that the track plays throughout, clearly or faintly."""
-    log_odds = marks["log_odds"]
-    return float(max(log_odds.sum(dtype=np.float64), faint(log_odds).sum()))

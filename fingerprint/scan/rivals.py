@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.scan.following import Marks
+from fingerprint.scan.marks import Marks, hits_of
 from fingerprint.scan.play import Play
 
 _GRID_S = 0.25
@@ -54,7 +54,7 @@ def _merit(play: Play) -> float:
 def _differ(better: Play, worse: Play) -> bool:
     """Whether `better` has a stretch that `worse` lacks."""
     marks = better.marks
-    unshared = ~_coincide(marks, worse.marks[worse.marks["log_odds"] > 0])
+    unshared = ~_coincide(marks, hits_of(worse.marks))
     totals = np.append(
         0, np.where(unshared, marks["log_odds"], -np.abs(marks["log_odds"])).cumsum()
     )
@@ -62,9 +62,8 @@ def _differ(better: Play, worse: Play) -> bool:
 
 
 def _same_sound(play: Play, other: Play) -> bool:
-    own = play.marks_between(other.start_s, other.end_s)
-    theirs = other.marks_between(play.start_s, play.end_s)
-    own, theirs = own[own["log_odds"] > 0], theirs[theirs["log_odds"] > 0]
+    own = hits_of(play.marks_between(other.start_s, other.end_s))
+    theirs = hits_of(other.marks_between(play.start_s, play.end_s))
     # Without peaks to compare, claiming the same time must do.
     if min(len(own), len(theirs)) < _LEAST_HITS:
         return True

@@ -1,7 +1,6 @@
 """Scans audio as it arrives: follows what is playing, and searches what that leaves unexplained."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from fingerprint.catalog.store import Store
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.quad.engine import QUERY_NEIGHBOURHOOD
 from fingerprint.engines.quad.search import search_peaks
-from fingerprint.errors import TrackNotFoundError
 from fingerprint.identify import find_candidates
 from fingerprint.peaks.picking import PeakPicker
 from fingerprint.results import Match, Result
@@ -93,6 +91,8 @@ class Scanner:
     def _refresh(self) -> None:
         self._snapshot: Snapshot = self._store.snapshot()
         self._engines, self.warnings = searchable(self._snapshot, self._engine)
+        plays = self._timeline.plays
+        plays[:] = [play for play in plays if self._snapshot.holds(play.reference.file_id)]
         if "quad" in self._engines and not self._heard.picker:
             quad: Any = self._engines["quad"]
             self._heard.start_picking(PeakPicker(QUERY_NEIGHBOURHOOD, quad.neighbourhood))
@@ -141,14 +141,9 @@ class Scanner:
         return [delayed(each, start_s) for each in found]
 
     def _to_matches(self, plays: list[Play]) -> list[Match]:
-        matches = []
-        for play in plays:
-            # A track that was removed while it played is not reported.
-            with suppress(TrackNotFoundError):
-                match = to_play_match(self._snapshot, play, self._heard.end_s)
-                if match.score >= PLAY_SCORE and not is_outdone(play, self._timeline.plays):
-                    matches.append(match)
-        return matches
+        kept = (play for play in plays if not is_outdone(play, self._timeline.plays))
+        matches = (to_play_match(self._snapshot, play, self._heard.end_s) for play in kept)
+        return [match for match in matches if match.score >= PLAY_SCORE]
 
 
 def _in_steps(blocks: Iterable[Samples]) -> Iterator[Samples]:

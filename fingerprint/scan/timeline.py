@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from fingerprint.engines.protocol import Candidate
 from fingerprint.peaks.verification import Alignment
-from fingerprint.scan.following import LONGEST_GAP_S, Marks, look_for
+from fingerprint.scan.following import LONGEST_GAP_S, look_for
 from fingerprint.scan.hearing import Heard
 from fingerprint.scan.loops import realign
+from fingerprint.scan.marks import Marks, within
 from fingerprint.scan.play import Play, Reference, Span
 
 _SHORTEST_NEWS_S = 1.0
@@ -119,7 +120,7 @@ class Timeline:
     def _begin_at_peaks(
         self, reference: Reference, fit: Alignment, marks: Marks, span: Span, room: Span
     ) -> Play | None:
-        marks = marks[slice(*marks["query_s"].searchsorted(span))]
+        marks = within(marks, *span)
         if not len(marks):
             return None
         clearest = np.convolve(marks["log_odds"], np.ones(min(20, len(marks))), "same").argmax()
@@ -127,7 +128,8 @@ class Timeline:
         play = Play(reference, self._heard, fit, (moment_s, moment_s), room)
         if play.evidence < _LEAST_PIECE_EVIDENCE:
             return None
-        for _ in range(_MOST_REALIGNMENTS):
+        # A play that seems to begin with its track may be a later round of a loop.
+        for _ in range(_MOST_REALIGNMENTS if play.first.track_s < _SHORTEST_NEWS_S else 0):
             if (better := realign(play, self._heard)) is play:
                 break
             play = better

@@ -71,6 +71,7 @@ def test_no_engine_is_given_a_damaged_table(store, array, already_open):
 
 def test_a_large_table_is_verified_as_queries_go_and_a_match_before_it_counts(store, monkeypatch):
     monkeypatch.setattr(segment, "VERIFIED_AT_ONCE_BYTES", 0)
+    monkeypatch.setattr(segment, "SCRUB_EVERY_S", -1)
     path = only_file(store).path
     flip(path, offset_of(path, "quad.rows"), silently=True)
     snapshot = Store(store.folder.path).snapshot()
