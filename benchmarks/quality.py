@@ -117,7 +117,7 @@ def distance_curves(clips: Sequence[Clip]) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(0)
     curves = defaultdict(list)
     for clip in with_progress(clips[1::2], "Adding noise"):
-        noisy = [with_noise(clip.original, snr_db, rng) for snr_db in _CURVE_DB]
+        noisy = [with_noise(clip.original, snr_db, rng) for snr_db in _CURVE_DB.tolist()]
         for name, distance_to in _measures(clip.original, projection).items():
             curves[name].append([distance_to(copy) for copy in noisy])
     return {name: np.array(distances) for name, distances in curves.items()}

@@ -81,11 +81,13 @@ def unpack(words: Words) -> NDArray[np.bool_]:
 def _sum_bands(power: Power, edges: NDArray[np.float64]) -> Energies:
     energies = np.empty((len(power), len(edges) - 1), np.float32)
     for frame in range(len(power)):
-        bins = power[frame]
+        bins, index = power[frame], int(edges[0])
+        total = bins[index] * (index + 1 - edges[0])
         for band in range(len(edges) - 1):
-            low, high = int(edges[band]), int(edges[band + 1])
-            total = bins[high] * (edges[band + 1] - high) - bins[low] * (edges[band] - low)
-            for index in range(low, high):
-                total += bins[index]
-            energies[frame, band] = total
+            while index + 1 <= edges[band + 1]:
+                index += 1
+                total += bins[np.uint64(index)]
+            beyond = bins[index] * (index + 1 - edges[band + 1])
+            energies[frame, band] = total - beyond
+            total = beyond
     return energies

@@ -5,17 +5,21 @@ from collections.abc import Iterator, Sequence
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines.philips.extractor import Extractor
-from fingerprint.engines.philips.lookup import look_up
+from fingerprint.engines.philips.lookup import exact_bits, look_up
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.engines.philips.placement import place
 from fingerprint.engines.philips.query import Query, describe
 from fingerprint.engines.philips.shortlist import Alignment, shortlist
-from fingerprint.engines.philips.verify import Verdict, search_size, verify
+from fingerprint.engines.philips.verify import Verdict, discount, search_size, verify
 from fingerprint.engines.protocol import Candidate, score_of
 from fingerprint.engines.table import Table
 
 # Each round tries more flips, until sure matches cover the query.
 _ROUNDS = (range(1), range(1, 8), range(8, 32))
+# In a large table a probe must get more bits right, so a noisy query gets one more round. A short
+# one could not pass the bar anyway, and a long one has enough chances without.
+_LARGE_TABLE_BITS, _NOISY_FRAMES = 19, 300
+_MOST_FLIPS, _MOST_PROBES = 128, 80_000
 _SURE_STRENGTH, _SURE_COVERAGE = 2.0, 0.8
 _ALIGNMENTS_PER_TRACK = 4
 # A round gives up on its shortlist after this many failures, and one more per so many frames.
@@ -40,17 +44,14 @@ class Engine:
         query = describe(samples, self.parameters)
         duration = len(samples) / SAMPLE_RATE
         size = search_size(query, sum(len(table.rows) for table in tables))
-        tried: list[set[Alignment]] = [set() for _ in tables]
         best: dict[int, Found] = {}
-        for probes in _ROUNDS:
-            for table, seen in zip(tables, tried, strict=True):
+        for probes, searched in _rounds(query, tables):
+            for table in searched:
                 hits = look_up(query, self.parameters.sequel_frames, table, probes)
-                fresh = (each for each in shortlist(query, hits, table) if each not in seen)
-                for alignment, verdict in _verified(query, table, fresh, seen, size):
-                    file_id = int(table.file_ids[alignment.slot])
-                    if file_id not in best or verdict.strength > best[file_id][0]:
-                        candidate = self._candidate(query, duration, table, alignment, verdict)
-                        best[file_id] = verdict.strength, candidate
+                alignments = shortlist(query, hits, table)
+                for alignment, verdict in _improvements(query, table, alignments, size, best):
+                    candidate = self._candidate(query, duration, table, alignment, verdict)
+                    best[candidate.file_id] = verdict.strength, candidate
             if _sure_seconds(list(best.values())) >= _SURE_COVERAGE * duration:
                 break
         ranked = sorted(best.values(), key=lambda found: (-found[0], found[1].file_id))
@@ -77,19 +78,34 @@ class Engine:
         )
 
 
-def _verified(
-    query: Query, table: Table, alignments: Iterator[Alignment], seen: set[Alignment], size: float
+def _rounds(query: Query, tables: list[Table]) -> Iterator[tuple[range, list[Table]]]:
+    for probes in _ROUNDS:
+        yield probes, tables
+    frames = len(query.ranks)
+    further = range(_ROUNDS[-1].stop, min(_MOST_FLIPS, _MOST_PROBES // frames))
+    if further and frames >= _NOISY_FRAMES:
+        yield further, [table for table in tables if exact_bits(table) >= _LARGE_TABLE_BITS]
+
+
+def _improvements(
+    query: Query, table: Table, alignments: list[Alignment], size: float, best: dict[int, Found]
 ) -> Iterator[tuple[Alignment, Verdict]]:
+    """The alignments that match, and do so better than their track does in `best`."""
     failures = _FAILURES + len(query.ranks) // _FRAMES_PER_FAILURE
     tries: Counter[int] = Counter()
     for alignment in alignments:
-        tries[alignment.slot] += 1
-        if tries[alignment.slot] > _ALIGNMENTS_PER_TRACK:
+        slot, offset = alignment
+        tries[slot] += 1
+        if tries[slot] > _ALIGNMENTS_PER_TRACK:
             continue
-        seen.add(alignment)
-        if verdict := verify(query, table.rows_of(alignment.slot), alignment.offset, size):
+        rows, found = table.rows_of(slot), best.get(int(table.file_ids[slot]))
+        to_beat = found[0] if found else 1.0
+        verdict = verify(query, rows, offset, size)
+        if verdict.strength > to_beat:
+            verdict = discount(verdict, query, rows, offset)
+        if verdict.strength > to_beat:
             yield alignment, verdict
-        elif not (failures := failures - 1):
+        elif verdict.strength < 1 and not (failures := failures - 1):
             return
 
 

@@ -26,7 +26,6 @@ class Hits(NamedTuple):
 
     frames: NDArray[np.int32]
     refs: NDArray[np.uint32]
-    postings_read: int
 
 
 @cache
@@ -38,14 +37,19 @@ def flip_order() -> NDArray[np.int64]:
     return sets[np.argsort(costs, kind="stable")]
 
 
+def exact_bits(table: Table) -> int:
+    """How many leading bits of a sub-fingerprint a probe must get right: L, or the hashed ones."""
+    return max(64 - table.directory_shift, HASHED_BITS)
+
+
 def look_up(query: Query, sequel_frames: int, table: Table, probes: range) -> Hits:
     """Tries, for each frame, the entries `probes` of `flip_order`."""
     pairs, ones, twos = (with_sequels(words, sequel_frames) for words in query.bits[:3])
-    exact_bits = max(64 - table.directory_shift, HASHED_BITS)
+    exact = exact_bits(table)
     flips = flip_order()[probes.start : probes.stop]
-    frames, keys = _probes(pairs, ones | twos, query.ranks, flips, exact_bits, HASH_MULTIPLIER)
-    rest = np.uint64((1 << 64 - exact_bits) - 1)
-    hit_frames, postings, read = _scan(
+    frames, keys = _probes(pairs, ones | twos, query.ranks, flips, exact, HASH_MULTIPLIER)
+    rest = np.uint64((1 << 64 - exact) - 1)
+    hit_frames, postings = _scan(
         frames,
         keys,
         ones & rest,
@@ -58,7 +62,7 @@ def look_up(query: Query, sequel_frames: int, table: Table, probes: range) -> Hi
     refs = table.refs[postings]
     # A damaged file must not send a kernel outside the table.
     sound = refs < len(table.rows)
-    return Hits(hit_frames[sound], refs[sound], read)
+    return Hits(hit_frames[sound], refs[sound])
 
 
 @kernel
@@ -67,7 +71,7 @@ def _probes(
     weighed: Keys,
     ranks: NDArray[np.uint8],
     flips: NDArray[np.int64],
-    exact_bits: int,
+    exact: int,
     multiplier: int,
 ) -> tuple[NDArray[np.int32], Keys]:
     frames = np.empty(len(pairs) * len(flips), np.int32)
@@ -84,7 +88,7 @@ def _probes(
         for rank in range(len(by_rank)):
             band = by_rank[rank]
             weakest[found] = np.uint64(1) << np.uint64(63 - band)
-            found += band < exact_bits
+            found += band < exact
         for chosen in flips:
             pair = pairs[frame]
             while chosen:
@@ -107,11 +111,11 @@ def _scan(
     directory: NDArray[np.uint32],
     shift: int,
     keys: Keys,
-) -> tuple[NDArray[np.int32], NDArray[np.uint32], int]:
+) -> tuple[NDArray[np.int32], NDArray[np.uint32]]:
     hit_frames = np.empty(len(ones) * _MOST_HITS_PER_FRAME, np.int32)
     postings = np.empty(len(hit_frames), np.uint32)
     drop = np.uint64(shift)
-    count = read = room = allowed = 0
+    count = room = allowed = 0
     current = -1
     for index in range(len(probes)):
         # In a large table each probe would otherwise wait for memory twice.
@@ -133,7 +137,6 @@ def _scan(
         if last - first > _MOST_READ:
             step = (last - first) // _MOST_READ + 1
             first += frame % step
-        read += min(last - first, _MOST_READ)
         while first < last:
             wrong = keys[np.uint64(first)] ^ probe
             errors = count_ones(wrong & one) + 2 * count_ones(wrong & two)
@@ -141,4 +144,4 @@ def _scan(
                 hit_frames[count], postings[count] = frame, first
                 count += 1
             first += step
-    return hit_frames[:count], postings[:count], read
+    return hit_frames[:count], postings[:count]

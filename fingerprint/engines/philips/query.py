@@ -88,11 +88,9 @@ def _quiet(sums: NDArray[np.float32]) -> Words:
 def _energies(samples: Samples, parameters: Parameters) -> Energies:
     """Transforms every second frame. Energy changes slowly enough to interpolate the others."""
     spectrogram = Spectrogram(parameters.window_samples, 2 * parameters.hop_samples)
-    blocks = [
-        sum_bands(spectrogram.feed(samples[start : start + _BLOCK_SAMPLES]), parameters)
-        for start in range(0, len(samples), _BLOCK_SAMPLES)
-    ]
-    known = np.concatenate((*blocks, sum_bands(spectrogram.finish(), parameters)))
+    *blocks, last = np.split(samples, range(_BLOCK_SAMPLES, len(samples), _BLOCK_SAMPLES))
+    parts = [sum_bands(spectrogram.feed(block), parameters) for block in blocks]
+    known = np.concatenate((*parts, sum_bands(spectrogram.finish(last), parameters)))
     around = np.concatenate((known[:1], known, known[-1:], known[-1:]))
     inner, outer = around[1:-2] + around[2:-1], around[:-3] + around[3:]
     energies = np.repeat(known, 2, axis=0)

@@ -36,6 +36,8 @@ def shortlist(query: Query, hits: Hits, table: Table) -> list[Alignment]:
         hits.frames, hits.refs, words, ones, twos, ones & quiet, twos & quiet, table.rows
     )
     kept = np.flatnonzero(support)
+    if not len(kept):
+        return []
     refs = hits.refs[kept].astype(np.int64)
     slots = np.searchsorted(table.starts, refs, "right") - 1
     frames = len(query.ranks)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.engines.philips.bits import Words, unpack
+from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.instructions import count_ones
-from fingerprint.engines.philips.query import Query, WeightedBits
+from fingerprint.engines.philips.parameters import BITS
+from fingerprint.engines.philips.query import Query
 from fingerprint.kernels import kernel
 
 # Eight bits of each weight from 0 to 3.
@@ -60,40 +61,50 @@ def search_size(query: Query, catalog_rows: int) -> float:
     return math.log(max(len(query.ranks) * catalog_rows, _FEWEST_ALIGNMENTS))
 
 
-def verify(query: Query, rows: Words, offset: int, size: float) -> Verdict | None:
-    """The verdict, if frame `n` of the query matches `rows[n + offset]` somewhere."""
+def verify(query: Query, rows: Words, offset: int, size: float) -> Verdict:
+    """How well frame `n` of the query matches `rows[n + offset]`. A match needs a strength of 1."""
     verdicts = []
     for test in TESTS:
         gains = frame_gains(*query.bits, rows, offset, test.quiet_only, test.threshold)
         evidence, start, stop = best_stretch(gains)
-        strength = (
-            evidence / (test.bar * size) * math.sqrt(min((stop - start) / test.full_frames, 1))
-        )
-        if strength >= 1:
-            verdicts.append(Verdict(strength, test, start, stop))
-    if not verdicts:
-        return None
-    best = max(verdicts)
-    patterns = _patterns(query.bits, rows, offset, best)
-    strength = best.strength * min(patterns / _ENOUGH_PATTERNS, 1)
-    if strength < 1 or patterns < np.interp(best.stop - best.start, _AT_FRAMES, _FEWEST_PATTERNS):
-        return None
-    return best._replace(strength=strength)
+        fullness = math.sqrt(min((stop - start) / test.full_frames, 1))
+        verdicts.append(Verdict(fullness * evidence / (test.bar * size), test, start, stop))
+    return max(verdicts)
 
 
-def _patterns(bits: WeightedBits, rows: Words, offset: int, verdict: Verdict) -> float:
-    """How many independent spectral patterns the agreement rests on, up to 32.
+def discount(verdict: Verdict, query: Query, rows: Words, offset: int) -> Verdict:
+    """Lowers a verdict that rests on few independent spectral patterns.
 
     Clicks, beeps and throbbing hum repeat one or two, and agree with any others of their kind and
     rate. The count is the effective rank of the two sides' cross-correlation between bands.
     """
-    words, ones, twos, quiet = (unpack(each[verdict.start : verdict.stop]) for each in bits)
-    weights = (ones + np.float32(2) * twos) * (quiet | (not verdict.test.quiet_only))
-    stored = unpack(rows[verdict.start + offset : verdict.stop + offset])
-    cross = np.where(words, weights, -weights).T @ (stored - np.float32(0.5))
-    trace = float(np.trace(cross))
+    _, test, start, stop = verdict
+    words, ones, twos, quiet = (each[start:stop] for each in query.bits)
+    if test.quiet_only:
+        ones, twos = ones & quiet, twos & quiet
+    cross = cross_correlation(words, ones, twos, rows[start + offset : stop + offset])
+    square = float(cross.trace()) ** 2
     # Noise is unrelated on the two sides of the diagonal, so it cancels in this product.
-    return trace**2 / max(float((cross * cross.T).sum()), trace**2 / len(cross), 1e-9)
+    patterns = square / max(float(np.vdot(cross, cross.T)), square / BITS, 1e-9)
+    if patterns < np.interp(stop - start, _AT_FRAMES, _FEWEST_PATTERNS):
+        patterns = 0
+    return verdict._replace(strength=verdict.strength * min(patterns / _ENOUGH_PATTERNS, 1))
+
+
+@kernel
+def cross_correlation(words: Words, ones: Words, twos: Words, rows: Words) -> NDArray[np.float32]:
+    """Element (i, j) is the weighted agreement of the query's bit `i` with the track's bit `j`."""
+    cross = np.zeros((32, 32), np.float32)
+    signs = np.empty(32, np.float32)
+    for frame in range(len(words)):
+        for bit in range(32):
+            signs[bit] = 2 * (rows[frame] >> bit & 1) - 1
+        for bit in range(32):
+            weight = (ones[frame] >> bit & 1) + 2 * (twos[frame] >> bit & 1)
+            signed = np.float32(weight * (2 * (words[frame] >> bit & 1) - 1))
+            for other in range(len(signs)):
+                cross[bit, other] += signed * signs[other]
+    return cross
 
 
 @kernel

@@ -9,9 +9,9 @@ from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.philips.bits import band_energies, differences, unpack
 from fingerprint.engines.philips.lookup import flip_order, look_up
 from fingerprint.engines.philips.query import describe
-from fingerprint.engines.philips.verify import best_stretch, frame_gains
-from fingerprint.engines.table import build_directory
-from tests.philips import ENGINE, PARAMETERS, catalog, cut, music, noisy
+from fingerprint.engines.philips.verify import best_stretch, cross_correlation, frame_gains
+from fingerprint.engines.table import Fingerprint, build_directory, build_table
+from tests.philips import ENGINE, PARAMETERS, catalog, cut, fingerprint_of, music, noisy
 
 SEQUEL = PARAMETERS.sequel_frames
 HOP_S = PARAMETERS.hop_samples / SAMPLE_RATE
@@ -112,3 +112,27 @@ def test_the_best_stretch_is_the_best_of_all(gains):
     best, start, stop = best_stretch(np.array(gains, np.float32))
     ends = range(len(gains) + 1)
     assert best == sum(gains[start:stop]) == max(sum(gains[a:b]) for a in ends for b in ends)
+
+
+def test_the_cross_correlation_equals_a_matrix_product():
+    query = describe(cut(music(1), 1, 2), PARAMETERS)
+    rows = catalog().rows_of(0)[60 : 60 + len(query.ranks)]
+    signed = weights_of(query) * np.where(unpack(query.bits.words), 1, -1)
+    expected = signed.T @ np.where(unpack(rows), 1, -1)
+    assert np.array_equal(cross_correlation(*query.bits[:3], rows), expected[::-1, ::-1])
+
+
+def test_the_directory_of_a_large_segment_still_finds_a_noisy_clip():
+    table = replace(catalog(), directory=build_directory(catalog().keys, 22))
+    assert ENGINE.search(noisy(cut(music(2), 11.1, 10), 0), [table])[0].file_id == 2
+
+
+def test_a_bucket_too_full_to_read_whole_still_gives_its_track():
+    loop = fingerprint_of(np.tile(cut(music(1), 0, 2.56), 3))
+    refs = loop.refs[(loop.refs >= 160) & (loop.refs < 320)]
+    keys, laps = loop.keys[np.isin(loop.refs, refs)], 160 * np.arange(3000, dtype=np.uint32)
+    track = Fingerprint(
+        np.tile(loop.rows[160:320], 3000), np.tile(keys, 3000), (laps[:, None] + refs - 160).ravel()
+    )
+    (found,) = ENGINE.search(cut(music(1), 0.5, 2), [build_table([1], [2.56 * 3000], [track])])
+    assert found.position % 2.56 == pytest.approx(0.5, abs=0.005)
