@@ -10,54 +10,54 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.landmark.parameters import Parameters
-from fingerprint.engines.landmark.peaks import ROW_FRAMES, Peaks, Rows, unpack
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, Integers, Peaks, Rows, unpack
 from fingerprint.engines.table import Fingerprint
 from fingerprint.kernels import kernel
 
-# Each use of a peak counts as this many ranks against it, so no few peaks carry all the pairs.
-_REUSE_RANKS = 2.0
+# A pair costs 4 for each rank of its worse peak, 1 for each of its better, and this for each
+# earlier use of either, so that no few peaks carry all the pairs.
+_REUSE_COST = 8
 # A query's peak this close to the border of two bins is tried in both.
-_SLACK_BINS = 0.15
+_SLACK_BINS = (-0.15, 0.15)
 _SLACK_FRAMES = 2
 # Rows are paired this many at a time, to bound the memory that a long track needs.
 _BATCH_ROWS = 2048
+_FRAME_BITS = 16
 
 
 class Probes(NamedTuple):
-    """A query's landmarks. Each matches the keys from `lows` up to, but without, `highs`."""
+    """A query's landmarks, in order of key. Each matches the keys from `lows` up to `highs`."""
 
-    lows: NDArray[np.uint32]
-    highs: NDArray[np.uint32]
-    frames: NDArray[np.int32]
-    gaps: NDArray[np.int32]
+    lows: Integers
+    highs: Integers
+    frames: Integers
+    gaps: Integers
 
 
 def fingerprint_of(rows: Rows, parameters: Parameters) -> Fingerprint:
     """Gives each row its best-ranked pairs."""
-    keys, refs = [np.empty(0, np.uint32)], [np.empty(0, np.uint32)]
+    keys = np.zeros((len(rows), parameters.pairs_per_row), np.uint32)
     zone = parameters.zone_frames, parameters.zone_bins
+    zone_rows = parameters.zone_frames // ROW_FRAMES + 2
+    options = np.empty((zone_rows * rows.shape[1] ** 2, 2), np.int64)
     for first in range(0, len(rows), _BATCH_ROWS):
-        peaks = unpack(rows[first : first + _BATCH_ROWS + zone[0] // ROW_FRAMES + 1])
-        starts = np.searchsorted(peaks.frames, np.arange(_BATCH_ROWS + 1) * ROW_FRAMES)
-        chosen, frames = _choose(peaks, starts, parameters.pairs_per_row, *zone)
-        keys.append(chosen | (frames % ROW_FRAMES).astype(np.uint32))
-        refs.append((first + frames // ROW_FRAMES).astype(np.uint32))
-    return Fingerprint(rows, np.concatenate(keys), np.concatenate(refs))
+        peaks = unpack(rows[first : first + _BATCH_ROWS + zone_rows])
+        bins, uses = np.rint(peaks.bins).astype(np.int64), np.zeros_like(peaks.ranks)
+        _choose(peaks.frames, bins, peaks.ranks, *zone, uses, options, keys[first:][:_BATCH_ROWS])
+    return Fingerprint(rows, keys[keys > 0], np.nonzero(keys)[0].astype(np.uint32))
 
 
 def probes_of(peaks: Peaks, parameters: Parameters) -> Probes:
     """Every pair in the zone, since the query cannot know which ones the track chose."""
     zone = parameters.zone_frames + _SLACK_FRAMES, parameters.zone_bins + 1
-    nothing = _allocate(0)
-    probes = _allocate(_probe(peaks, *zone, nothing))
-    _probe(peaks, *zone, probes)
-    return probes
-
-
-def _allocate(count: int) -> Probes:
-    lows, highs = np.empty((2, count), np.uint32)
-    frames, gaps = np.empty((2, count), np.int32)
-    return Probes(lows, highs, frames, gaps)
+    lows, highs = (np.rint(peaks.bins + each).astype(np.int64) for each in _SLACK_BINS)
+    packed = np.empty(_probe(peaks.frames, lows, highs, *zone, np.empty(0, np.int64)), np.int64)
+    _probe(peaks.frames, lows, highs, *zone, packed)
+    packed.sort()
+    lasts = packed >> _FRAME_BITS
+    gaps = (lasts >> 4 & 1023) - _SLACK_FRAMES
+    firsts = lasts - (np.minimum(gaps + _SLACK_FRAMES, 2 * _SLACK_FRAMES) << 4)
+    return Probes(firsts, lasts + ROW_FRAMES, packed & (1 << _FRAME_BITS) - 1, gaps)
 
 
 @kernel
@@ -67,44 +67,50 @@ def _key(first_bin: int, second_bin: int, gap: int) -> int:
 
 @kernel
 def _choose(
-    peaks: Peaks, starts: NDArray[np.int64], per_row: int, span: int, height: int
-) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
-    frames, bins = peaks.frames, np.rint(peaks.bins).astype(np.int64)
-    keys = np.empty(len(starts) * per_row, np.uint32)
-    anchors = np.empty(len(keys), np.int64)
-    uses = np.zeros(len(frames))
-    count = 0
-    for row in range(len(starts) - 1):
-        options = []
-        for first in range(starts[row], starts[row + 1]):
+    frames: Integers,
+    bins: Integers,
+    ranks: Integers,
+    span: int,
+    height: int,
+    uses: Integers,
+    options: Integers,
+    keys: NDArray[np.uint32],
+) -> None:
+    """Fills in `keys`, a line for each row. `uses` and `options` are room to work in."""
+    first = 0
+    for row in range(len(keys)):
+        count = 0
+        while first < len(frames) and frames[first] < (row + 1) * ROW_FRAMES:
             for second in range(first + 1, len(frames)):
                 if frames[second] - frames[first] > span:
                     break
                 # A repeated note is too common to be worth a key.
                 if 0 < abs(bins[second] - bins[first]) <= height:
-                    ranks = peaks.ranks[first], peaks.ranks[second]
-                    options.append((max(ranks) + 0.25 * min(ranks), first, second))
-        for _ in range(min(per_row, len(options))):
-            best, least = 0, np.inf
-            for option, (cost, first, second) in enumerate(options):
-                cost += _REUSE_RANKS * (uses[first] + uses[second])
+                    options[count, 0], options[count, 1] = first, second
+                    count += 1
+            first += 1
+        for place in range(min(keys.shape[1], count)):
+            best, least = 0, 1 << 30
+            for option in range(count):
+                one, other = options[option, 0], options[option, 1]
+                cost = 3 * max(ranks[one], ranks[other]) + ranks[one] + ranks[other]
+                cost += _REUSE_COST * (uses[one] + uses[other])
                 if cost < least:
                     best, least = option, cost
-            _, first, second = options.pop(best)
-            uses[first] += 1
-            uses[second] += 1
-            keys[count] = _key(bins[first], bins[second], frames[second] - frames[first])
-            anchors[count] = frames[first]
-            count += 1
-    return keys[:count], anchors[:count]
+            one, other = options[best, 0], options[best, 1]
+            count -= 1
+            options[best, 0], options[best, 1] = options[count, 0], options[count, 1]
+            uses[one] += 1
+            uses[other] += 1
+            key = _key(bins[one], bins[other], frames[other] - frames[one])
+            keys[row, place] = key | frames[one] % ROW_FRAMES
 
 
 @kernel
-def _probe(peaks: Peaks, span: int, height: int, probes: Probes) -> int:
-    """Fills in as many probes as there is room for, and returns how many there are."""
-    frames = peaks.frames
-    lows = np.rint(peaks.bins - _SLACK_BINS).astype(np.int64)
-    highs = np.rint(peaks.bins + _SLACK_BINS).astype(np.int64)
+def _probe(
+    frames: Integers, lows: Integers, highs: Integers, span: int, height: int, packed: Integers
+) -> int:
+    """Counts the probes. Where `packed` has room, stores each one's last key, then its frame."""
     count = earliest = 0
     for first in range(len(frames)):
         # The notes of a chord may swap their order in time.
@@ -118,9 +124,8 @@ def _probe(peaks: Peaks, span: int, height: int, probes: Probes) -> int:
                 continue
             for one in range(lows[first], highs[first] + 1):
                 for other in range(lows[second], highs[second] + 1):
-                    if count < len(probes.lows):
-                        probes.lows[count] = _key(one, other, max(gap - _SLACK_FRAMES, 0))
-                        probes.highs[count] = _key(one, other, gap + _SLACK_FRAMES + 1)
-                        probes.frames[count], probes.gaps[count] = frames[first], gap
+                    if count < len(packed):
+                        key = _key(one, other, gap + _SLACK_FRAMES)
+                        packed[count] = key << _FRAME_BITS | frames[first]
                     count += 1
     return count

@@ -23,6 +23,8 @@ PEAK = np.dtype([("place", "<u2"), ("level", "u1")])
 
 Rows = NDArray[np.void]
 Levels = NDArray[np.float32]
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 # A sine 115 dB under full scale, which is about the noise in one bin of 16-bit audio.
 _SILENCE_DB = -67.0
@@ -44,10 +46,10 @@ class Ranking(NamedTuple):
 class Peaks(NamedTuple):
     """Peaks in order of time, then of frequency."""
 
-    frames: NDArray[np.int64]
-    bins: NDArray[np.float64]
-    levels_db: NDArray[np.float64]
-    ranks: NDArray[np.int64]
+    frames: Integers
+    bins: Floats
+    levels_db: Floats
+    ranks: Integers
 
 
 def decibels(power: Power) -> Levels:
@@ -62,14 +64,20 @@ def decibels(power: Power) -> Levels:
 def smooth(levels: Levels) -> Levels:
     """Averages decibels over time, which keeps held notes and flattens a voice's gliding ones."""
     weights = np.hanning(2 * SMOOTHING_FRAMES + 3)[1:-1]
-    return _smooth(levels, (weights / weights.sum()).astype(np.float32))
+    smoothed = np.zeros_like(levels)
+    _smooth(levels, (weights / weights.sum()).astype(np.float32), smoothed)
+    return smoothed
 
 
 def rank_peaks(levels: Levels, first_frame: int, count: int, ranking: Ranking) -> Rows:
     """`count` rows that begin at `first_frame`, shaped (count, ranking.per_row)."""
     octaves = np.log2(np.maximum(np.arange(levels.shape[1]), 1))
     rows = np.zeros((count, ranking.per_row), PEAK)
-    _rank(levels, first_frame, ranking, (ranking.tilt_db * octaves).astype(np.float32), rows)
+    tilt = (ranking.tilt_db * octaves).astype(np.float32)
+    strengths = np.full(rows.shape, -np.inf, np.float32)
+    # Levels are never negative, so they compare as their bits do, and that vectorises.
+    bits, ceiling = levels.view(np.int32), np.empty(levels.shape[1], np.int32)
+    _rank(levels, bits, first_frame, ranking, tilt, ceiling, strengths, rows)
     return rows
 
 
@@ -89,8 +97,7 @@ def unpack(rows: Rows, first_frame: int = 0) -> Peaks:
 
 
 @kernel
-def _smooth(levels: Levels, weights: Levels) -> Levels:
-    smoothed = np.zeros_like(levels)
+def _smooth(levels: Levels, weights: Levels, smoothed: Levels) -> None:
     for frame in range(len(levels)):
         total = smoothed[frame]
         for tap in range(len(weights)):
@@ -99,17 +106,21 @@ def _smooth(levels: Levels, weights: Levels) -> Levels:
                 other, weight = levels[near], weights[tap]
                 for at in range(len(total)):
                     total[at] += weight * other[at]
-    return smoothed
 
 
 @kernel
-def _rank(levels: Levels, first_frame: int, ranking: Ranking, tilt: Levels, rows: Rows) -> None:
-    # Levels that matter are positive, so they compare as their bits do, and that vectorises.
-    bits = levels.view(np.int32)
-    ceiling = np.empty(levels.shape[1], np.int32)
-    strengths = np.empty(ranking.per_row, np.float32)
+def _rank(
+    levels: Levels,
+    bits: NDArray[np.int32],
+    first_frame: int,
+    ranking: Ranking,
+    tilt: Levels,
+    ceiling: NDArray[np.int32],
+    ladders: Levels,
+    rows: Rows,
+) -> None:
     for number in range(len(rows)):
-        strengths[:] = -np.inf
+        strengths = ladders[number]
         start = first_frame + number * ROW_FRAMES
         for frame in range(start, min(start + ROW_FRAMES, len(levels))):
             _highest(bits, frame, ranking.reach_frames, ceiling)
@@ -128,7 +139,8 @@ def _rank(levels: Levels, first_frame: int, ranking: Ranking, tilt: Levels, rows
 @kernel
 def _highest(bits: NDArray[np.int32], frame: int, reach: int, ceiling: NDArray[np.int32]) -> None:
     """Of equal points the earliest is the peak, so a perfectly steady tone has only one."""
-    ceiling[:] = 0
+    for at in range(len(ceiling)):
+        ceiling[at] = 0
     for near in range(max(frame - reach, 0), min(frame + reach + 1, len(bits))):
         other, margin = bits[near], np.int32(near < frame)
         for at in range(len(ceiling)):

@@ -7,13 +7,10 @@ masks the peak and its absence means nothing. Where the query is quieter, the tr
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fingerprint.engines.landmark.peaks import Levels, Peaks
+from fingerprint.engines.landmark.peaks import STEPS_PER_BIN, Floats, Integers, Levels, Peaks
 from fingerprint.engines.landmark.query import Piece
 from fingerprint.kernels import kernel
-
-Floats = NDArray[np.float64]
 
 
 class Channel(NamedTuple):
@@ -49,7 +46,6 @@ _DOUBT = 3.0
 # What it costs to claim that the track was cut off. Tracks that merely share a sample agree for a
 # second and then part.
 _CUT = 12.0
-_STEPS_PER_BIN = 8
 
 
 class Verdict(NamedTuple):
@@ -74,7 +70,8 @@ class Verifier:
         seen = (track.frames >= _BLIND_FRAMES) & (track.frames < len(levels) - _BLIND_FRAMES)
         seen &= (track.bins >= 1) & (track.bins <= levels.shape[1] - 2)
         track = Peaks._make(column[seen] for column in track)
-        meeting = _meet(track, self._piece.peaks, levels, *self._chances)
+        meeting = _Meeting._make(np.zeros((4, len(track.frames))))
+        _meet(track, self._piece.peaks, levels, *self._chances, meeting)
         weights = _hit_weights(meeting)
         if not weights.any():
             return Verdict(0.0, start_frame, start_frame, 0.0)
@@ -103,13 +100,13 @@ class _Meeting(NamedTuple):
 def _chances(peaks: Peaks, frames: int) -> tuple[Floats, Floats]:
     """Two factors, by frame and by eighth of a bin, of the density of the query's own peaks."""
 
-    def density(places: NDArray[np.int64], size: int, spread: float, floor: float) -> Floats:
+    def density(places: Integers, size: int, spread: float, floor: float) -> Floats:
         bell = np.exp(-0.5 * (np.arange(-10, 11) / spread) ** 2)
         counts = np.convolve(np.bincount(places, minlength=size), bell / bell.sum())[10:-10]
         return counts + floor * max(len(places), 1) / size
 
-    steps = np.rint(peaks.bins * _STEPS_PER_BIN).astype(np.int64)
-    by_step = density(steps, 513 * _STEPS_PER_BIN, 2.0, 1.0) * _STEPS_PER_BIN
+    steps = np.rint(peaks.bins * STEPS_PER_BIN).astype(np.int64)
+    by_step = density(steps, 513 * STEPS_PER_BIN, 2.0, 1.0) * STEPS_PER_BIN
     return density(peaks.frames, frames, 1.4, 0.15) / max(len(steps), 1), by_step
 
 
@@ -121,48 +118,63 @@ def _hit_weights(meeting: _Meeting) -> Floats:
 
 
 def _remove_gain(excess_db: Floats, weights: Floats, track: Peaks) -> None:
+    hits = weights > 0.01
     for places, prior in (
         (np.zeros(len(weights)), 0.0),
         (np.log2(track.bins), _OCTAVE_PRIOR),
         (track.frames / _TIME_STEP_FRAMES, _TIME_PRIOR),
     ):
-        _subtract_medians(excess_db, np.argsort(excess_db), weights, places, prior)
+        knots = np.arange(int(places.max()) + 2)
+        near = weights[hits] * np.maximum(1 - np.abs(places[hits] - knots[:, None]), 0)
+        excess_db -= np.interp(places, knots, _medians(excess_db[hits], near, prior))
 
 
-@kernel
-def _subtract_medians(
-    values: Floats, order: NDArray[np.int64], weights: Floats, places: Floats, prior: float
-) -> None:
-    """Takes off a line through the weighted medians at whole `places`, each drawn towards 0."""
-    medians = np.zeros(int(max(places)) + 2)
-    for knot in range(len(medians)):
-        total = 0.0
-        for index in range(len(values)):
-            total += weights[index] * max(1 - abs(places[index] - knot), 0)
-        # A little under half, because interference only ever adds to a level.
-        wanted = 0.45 * (total + prior)
-        for index in order:
-            value = values[index]
-            if value > 0 and wanted <= prior:
-                break
-            wanted -= weights[index] * max(1 - abs(places[index] - knot), 0)
-            if wanted <= (prior if value > 0 else 0):
-                medians[knot] = value
-                break
-    for index in range(len(values)):
-        knot = int(places[index])
-        share = places[index] - knot
-        values[index] -= (1 - share) * medians[knot] + share * medians[knot + 1]
+def _medians(values: Floats, weights: Floats, prior: float) -> Floats:
+    """A weighted median for each line of `weights`, with a value of 0 that weighs `prior`."""
+    values = np.append(values, 0)
+    order = np.argsort(values)
+    totals = np.cumsum(np.column_stack((weights, np.full(len(weights), prior)))[:, order], axis=1)
+    # A little under half, because interference only ever adds to a level.
+    return values[order[np.argmax(totals >= 0.45 * totals[:, -1:], axis=1)]]
+
+
+def _weigh(meeting: _Meeting, bins: Floats, channel: Channel) -> Floats:
+    """Each peak's log odds for the track."""
+    as_predicted = _bell(1.2 * meeting.excess_db / channel.spread_db)
+    shortfall = np.square(np.minimum(meeting.excess_db, 0) / channel.shortfall_db)
+    present = _ABSENT + (1 - _ABSENT) / (1 + shortfall**2)
+    hit = _bell(meeting.late_frames / channel.spread_frames)
+    hit *= _bell(meeting.sharp_bins / channel.spread_bins)
+    hit *= meeting.surprise / (4 * channel.spread_frames * channel.spread_bins)
+    odds = _MASKED + _STRAY_HIT * hit + as_predicted * (channel.hit * hit - channel.miss)
+    log_odds = np.log(present * odds)
+    found = log_odds > 0
+    at = np.rint(bins[found]).astype(np.int64)
+    alike = np.convolve(np.bincount(at, minlength=3), [0.5, 1, 0.5], "same")[at]
+    log_odds[found] /= 1 + _REPETITION * (alike - 1)
+    return log_odds
+
+
+def _bell(distance: Floats) -> Floats:
+    """1 at 0. Its tails are heavier than a Gaussian's, as those of real errors are."""
+    return 1 / (1 + distance**2 / 3) ** 2
+
+
+def _best_run(log_odds: Floats) -> tuple[float, int, int, float, float]:
+    """Its sum, its first index and its end, and the sums of all that precedes and follows it."""
+    totals = np.concatenate(([0], np.cumsum(log_odds)))
+    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    first = int(np.argmin(totals[: end + 1]))
+    lowest, highest, last = totals[[first, end, -1]].tolist()
+    return highest - lowest, first, end, lowest, last - highest
 
 
 @kernel
 def _meet(
-    track: Peaks, heard: Peaks, levels: Levels, by_frame: Floats, by_step: Floats
-) -> _Meeting:
-    count = len(track.frames)
-    meeting = _Meeting(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
+    track: Peaks, heard: Peaks, levels: Levels, by_frame: Floats, by_step: Floats, meeting: _Meeting
+) -> None:
     first = 0
-    for index in range(count):
+    for index in range(len(track.frames)):
         frame, at = track.frames[index], track.bins[index]
         meeting.excess_db[index] = levels[frame, round(at)] - track.levels_db[index]
         while first < len(heard.frames) and heard.frames[first] < frame - _REACH_FRAMES:
@@ -175,48 +187,5 @@ def _meet(
             if abs(sharp) <= _REACH_BINS and late**2 + (6 * sharp) ** 2 < nearest:
                 nearest = late**2 + (6 * sharp) ** 2
                 meeting.late_frames[index], meeting.sharp_bins[index] = late, sharp
-                chance = by_frame[frame] * by_step[round(at * _STEPS_PER_BIN)]
+                chance = by_frame[frame] * by_step[round(at * STEPS_PER_BIN)]
                 meeting.surprise[index] = 1 / chance
-    return meeting
-
-
-@kernel
-def _bell(distance: float) -> float:
-    """1 at 0. Its tails are heavier than a Gaussian's, as those of real errors are."""
-    return 1 / (1 + distance**2 / 3) ** 2
-
-
-@kernel
-def _weigh(meeting: _Meeting, bins: Floats, channel: Channel) -> Floats:
-    """Each peak's log odds for the track."""
-    log_odds = np.empty(len(bins))
-    hits = np.zeros(514)
-    area = 4 * channel.spread_frames * channel.spread_bins
-    for index in range(len(bins)):
-        excess_db = meeting.excess_db[index]
-        as_predicted = _bell(1.2 * excess_db / channel.spread_db)
-        present = _ABSENT + (1 - _ABSENT) / (1 + (min(excess_db, 0) / channel.shortfall_db) ** 4)
-        closeness = _bell(meeting.late_frames[index] / channel.spread_frames)
-        closeness *= _bell(meeting.sharp_bins[index] / channel.spread_bins)
-        hit = closeness * meeting.surprise[index] / area
-        odds = _MASKED + _STRAY_HIT * hit + as_predicted * (channel.hit * hit - channel.miss)
-        log_odds[index] = np.log(present * odds)
-        hits[round(bins[index])] += log_odds[index] > 0
-    for index in range(len(bins)):
-        if log_odds[index] > 0:
-            at = round(bins[index])
-            log_odds[index] /= 1 + _REPETITION * (hits[at] - 1 + (hits[at - 1] + hits[at + 1]) / 2)
-    return log_odds
-
-
-@kernel
-def _best_run(log_odds: Floats) -> tuple[float, int, int, float, float]:
-    """Its sum, its first index and its end, and the sums of all that precedes and follows it."""
-    best, first, total, lowest = (0.0, 0, 0, 0.0), 0, 0.0, 0.0
-    for index in range(len(log_odds)):
-        if total <= lowest:
-            first, lowest = index, total
-        total += log_odds[index]
-        if total - lowest > best[0]:
-            best = (total - lowest, first, index + 1, lowest)
-    return (*best, total - best[0] - best[3])

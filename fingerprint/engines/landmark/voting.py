@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.landmark.pairs import Probes
+from fingerprint.engines.landmark.peaks import Integers
 from fingerprint.engines.table import Table
 from fingerprint.kernels import kernel
 
@@ -16,25 +17,31 @@ _WORTHLESS_SHARE = 1e-3
 _LEAST_POSTINGS = 1 << 20
 
 
-def likely_offsets(probes: Probes, table: Table, count: int, most_hits: int) -> NDArray[np.int64]:
+def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) -> Integers:
     """Up to `count` modal offsets: the frame of the table at which the query would begin.
 
-    Common landmarks cost most and say least, so the rarest vote first, up to `most_hits` votes.
+    Common landmarks cost most and say least, so the rarest vote first, up to `most_votes` votes.
     """
-    firsts, sizes = _look_up(probes, table.keys, table.directory, table.directory_shift)
-    if sizes.sum() > most_hits:
-        order = np.argsort(sizes, kind="stable")
-        sizes[order[np.cumsum(sizes[order]) > most_hits]] = 0
-    votes = _cast(probes, firsts, sizes, table.keys, table.refs)
+    firsts, sizes = np.empty((2, len(probes.lows)), np.int64)
+    _look_up(probes, table.keys, table.directory, table.directory_shift, firsts, sizes)
+    if sizes.sum() > most_votes:
+        spent = np.cumsum(np.bincount(sizes, weights=sizes))
+        sizes[sizes >= np.searchsorted(spent, most_votes, "right")] = 0
+    votes = np.empty(sizes.sum(), np.int64)
+    _cast(probes, firsts, sizes, table.keys, table.refs, votes)
     votes.sort()
-    offsets, support = _modes(votes)
-    if len(offsets) > count:
-        offsets = offsets[np.argpartition(support, -count)[-count:]]
-    return np.sort(offsets)
+    offsets, support = np.empty((2, len(votes)), np.int64)
+    found = _modes(votes, offsets, support)
+    best = np.argpartition(support[:found], -count)[-count:] if found > count else slice(found)
+    return np.sort(offsets[best])
 
 
 @kernel
-def _first_from(keys: NDArray[np.uint32], low: int, high: int, key: int) -> int:
+def _first_from(keys: NDArray[np.uint32], low: int, end: int, key: int) -> int:
+    """The first place from `low` on whose key is at least `key`. It is usually near."""
+    high, stride = low, 1
+    while high < end and keys[high] < key:
+        low, high, stride = high + 1, min(high + stride, end), 2 * stride
     while low < high:
         middle = (low + high) >> 1
         if keys[middle] < key:
@@ -46,47 +53,49 @@ def _first_from(keys: NDArray[np.uint32], low: int, high: int, key: int) -> int:
 
 @kernel
 def _look_up(
-    probes: Probes, keys: NDArray[np.uint32], directory: NDArray[np.uint32], shift: int
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    firsts, sizes = np.empty((2, len(probes.lows)), np.int64)
+    probes: Probes,
+    keys: NDArray[np.uint32],
+    directory: NDArray[np.uint32],
+    shift: int,
+    firsts: Integers,
+    sizes: Integers,
+) -> None:
+    first = 0
     for probe in range(len(firsts)):
-        low, high = np.int64(probes.lows[probe]), np.int64(probes.highs[probe])
-        end = np.int64(directory[(high >> shift) + 1])
-        firsts[probe] = _first_from(keys, np.int64(directory[low >> shift]), end, low)
-        sizes[probe] = _first_from(keys, firsts[probe], end, high) - firsts[probe]
-    return firsts, sizes
+        low = probes.lows[probe]
+        first = _first_from(keys, max(first, np.int64(directory[low >> shift])), len(keys), low)
+        firsts[probe] = first
+        sizes[probe] = _first_from(keys, first, len(keys), probes.highs[probe]) - first
 
 
 @kernel
 def _cast(
     probes: Probes,
-    firsts: NDArray[np.int64],
-    sizes: NDArray[np.int64],
+    firsts: Integers,
+    sizes: Integers,
     keys: NDArray[np.uint32],
     refs: NDArray[np.uint32],
-) -> NDArray[np.int64]:
+    votes: Integers,
+) -> None:
     """Each vote is its offset, then its weight in 8 bits."""
-    votes = np.empty(sizes.sum(), np.int64)
     worthless = _WORTHLESS_SHARE * max(len(keys), _LEAST_POSTINGS)
     count = 0
     for probe in range(len(firsts)):
         if not sizes[probe]:
             continue
         rarity = min(max(round(4 * np.log(worthless / sizes[probe])), 1), 31)
-        origin, gap = _BIAS_FRAMES - np.int64(probes.frames[probe]), probes.gaps[probe]
+        origin, gap = _BIAS_FRAMES - probes.frames[probe], probes.gaps[probe]
         for at in range(firsts[probe], firsts[probe] + sizes[probe]):
             key = np.int64(keys[at])
             offset = (np.int64(refs[at]) << 4 | key & 15) + origin
             votes[count] = offset << 8 | rarity * max(4 - abs((key >> 4 & 1023) - gap), 0)
             count += 1
-    return votes
 
 
 @kernel
-def _modes(votes: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The offsets with several votes and more support than their neighbours, and that support."""
-    offsets, support = np.empty((2, len(votes) // 2 + 1), np.int64)
-    count = earliest = 0
+def _modes(votes: Integers, offsets: Integers, support: Integers) -> int:
+    """Lists the offsets with several votes and more support than their neighbours."""
+    count = 0
     for at in range(1, len(votes)):
         offset, before = votes[at] >> 8, votes[at - 1] >> 8
         if offset - before > 1 or (at + 1 < len(votes) and votes[at + 1] >> 8 == offset):
@@ -107,4 +116,4 @@ def _modes(votes: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int6
             count -= 1
         offsets[count], support[count] = offset, total
         count += 1
-    return offsets[:count], support[:count]
+    return count
