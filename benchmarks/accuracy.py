@@ -49,7 +49,7 @@ def print_report(report: Report) -> None:
         print("{family}: {source} at {position:.1f} s taken for {named} ({score})".format(**each))
 
 
-def _fill(folder: Path, tracks: Sequence[Path], engine: str, jobs: int | None) -> None:
+def fill(folder: Path, tracks: Sequence[Path], engine: str, jobs: int | None) -> None:
     """Adds the tracks that the catalog lacks, or holds without this engine."""
     engines = DEFAULT_ENGINES if engine == "auto" else (engine,)
     with Catalog(folder, engines=engines) as catalog:
@@ -104,7 +104,7 @@ def main() -> None:
     queries = read_queries(args.corpus, args.families, args.every)
     with tempfile.TemporaryDirectory() as scratch:
         folder = args.catalog or Path(scratch)
-        _fill(folder, tracks_of(args.corpus), args.engine, args.jobs)
+        fill(folder, tracks_of(args.corpus), args.engine, args.jobs)
         report = measure(folder, queries, args.engine, args.jobs)
     print_report(report)
     if args.json:

@@ -21,11 +21,16 @@ _LOOSE_SHARE = 0.25
 _HARMONY_S = 4.0
 # The share of a track's strongest peaks that a distorted query keeps, and its fall with strength.
 _SURVIVAL, _SURVIVAL_SLOPE = 0.6, 0.25
+# The partials of a chord or two agree all at once, and say less than their number suggests. So
+# the best moment of a match counts for only a part.
+_BURST_S, _BURST_DISCOUNT = 1.2, 0.6
 # What `_weigh` expects of an untested peak; such peaks neither help nor harm.
 _UNTESTED = -2
 _MISS = -1
 # The first fit reaches this far each way, and each later one this many times as far.
 _FIRST_REACH_S, _WIDENING = 1.3, 1.8
+# A fit that reaches this far and has less than these log odds is given up.
+_PATIENCE_S, _HOPELESS = 4.0, 7.0
 
 
 class Alignment(NamedTuple):
@@ -197,6 +202,20 @@ def _best_run(log_odds: Floats) -> tuple[int, int, float]:
 
 
 @kernel
+def _best_burst(track: Peaks, log_odds: Floats) -> float:
+    """The most evidence that falls within `_BURST_S`."""
+    best = 0.0
+    for first in range(len(track)):
+        total = 0.0
+        for index in range(first, len(track)):
+            if track[index]["time_s"] - track[first]["time_s"] > _BURST_S:
+                break
+            total += log_odds[index]
+            best = max(best, total)
+    return best
+
+
+@kernel
 def _fit(
     peaks: Peaks, track: Peaks, partners: NDArray[np.int64], weights: Floats, fit: Alignment
 ) -> Alignment:
@@ -235,8 +254,9 @@ def _refine(
         partners, log_odds, weights = _weigh(peaks, chances, nearby, fit)
         first, end, evidence = _best_run(log_odds)
         whole += start_s == 0 and end_s == duration_s
-        if whole == 3:
-            return fit, evidence
+        if whole == 3 or (reach_s > _PATIENCE_S and evidence < _HOPELESS):
+            burst = _best_burst(nearby[first:end], log_odds[first:end])
+            return fit, evidence - _BURST_DISCOUNT * burst
         if reach_s < 2 * _FIRST_REACH_S:
             first, end = 0, len(nearby)
         fit = _fit(peaks, nearby[first:end], partners[first:end], weights[first:end], fit)

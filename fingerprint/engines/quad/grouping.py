@@ -88,20 +88,22 @@ def _best_partners(
     peaks: Peaks, merits: NDArray[np.float32], root: int, zone: Zone, best: NDArray[np.int64]
 ) -> int:
     """Fills `best` with the zone's peaks of most merit, best first, and counts them."""
-    count = 0
+    start_s, end_s = peaks[root]["time_s"] + zone.nearest_s, peaks[root]["time_s"] + zone.farthest_s
+    low, high = peaks[root]["bin"] / WIDEST_RATIO, peaks[root]["bin"] * WIDEST_RATIO
+    count, least = 0, -np.inf
     for other in range(root + 1, len(peaks)):
-        delay_s = peaks[other]["time_s"] - peaks[root]["time_s"]
-        if delay_s > zone.farthest_s:
+        peak = peaks[np.uint64(other)]
+        if peak["time_s"] > end_s:
             break
-        ratio = peaks[other]["bin"] / peaks[root]["bin"]
-        if delay_s < zone.nearest_s or not 1 / WIDEST_RATIO < ratio < WIDEST_RATIO:
+        inside = (peak["time_s"] >= start_s) & (peak["bin"] > low) & (peak["bin"] < high)
+        if not inside & (merits[np.uint64(other)] > least):
             continue
-        place = count
-        count = min(count + 1, len(best))
+        place = min(count, len(best) - 1)
+        count = place + 1
         while place > 0 and merits[best[place - 1]] < merits[other]:
-            if place < len(best):
-                best[place] = best[place - 1]
+            best[place] = best[place - 1]
             place -= 1
-        if place < len(best):
-            best[place] = other
+        best[place] = other
+        if count == len(best):
+            least = merits[best[-1]]
     return count

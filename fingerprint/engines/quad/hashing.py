@@ -5,6 +5,8 @@ other peaks, and the delays of two of them over the mean delay of the three. The
 root's pitch and that mean delay, give the scale factors.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,9 +30,14 @@ LEAST_ROOT_BIN, STEPS_PER_LOG_ROOT = 9.0, 63
 LEAST_SPAN_S, STEPS_PER_LOG_SPAN = 0.08, 85
 LARGEST = (1599, 1599, 1599, 511, 511, 255, 255)
 
-# How far distortion moves a peak. Time stretchers leave frequency almost exact.
-_ERROR_BINS = 0.25
-_ERROR_S = 0.020
+
+class Tolerance(NamedTuple):
+    """How far distortion may have moved a peak, and the scale factors that are allowed."""
+
+    error_bins: float
+    error_s: float
+    tempos: tuple[float, float]
+    pitches: tuple[float, float]
 
 
 def quad_points(peaks: Peaks, quads: Quads) -> Points:
@@ -38,15 +45,14 @@ def quad_points(peaks: Peaks, quads: Quads) -> Points:
     return np.clip(np.floor(_coordinates(peaks, quads)), 0, LARGEST).astype(np.int32)
 
 
-def search_boxes(peaks: Peaks, quads: Quads, scale_limit: float) -> tuple[Points, Points]:
+def search_boxes(peaks: Peaks, quads: Quads, tolerance: Tolerance) -> tuple[Points, Points]:
     """The lowest and highest corner of the box in which each query quad's original lies.
 
-    Its last two axes are the scale filters: tempo and pitch differ by at most `scale_limit`.
+    Its last two axes are the scale filters.
     """
-    centres = _coordinates(peaks, quads)
-    radii = _radii(peaks, quads, np.log(scale_limit))
-    low = np.maximum(np.floor(centres - radii), 0).astype(np.int32)
-    return low, np.minimum(np.floor(centres + radii), LARGEST).astype(np.int32)
+    low, high = np.empty((2, len(quads), AXES), np.int32)
+    _surround(peaks, quads, _coordinates(peaks, quads), tolerance, low, high)
+    return low, high
 
 
 @kernel
@@ -87,15 +93,27 @@ def _coordinates(peaks: Peaks, quads: Quads) -> NDArray[np.float64]:
 
 
 @kernel
-def _radii(peaks: Peaks, quads: Quads, log_limit: float) -> NDArray[np.float64]:
-    radii = np.empty((len(quads), AXES))
+def _surround(
+    peaks: Peaks,
+    quads: Quads,
+    centres: NDArray[np.float64],
+    tolerance: Tolerance,
+    low: Points,
+    high: Points,
+) -> None:
+    below, above = np.empty(AXES), np.empty(AXES)
+    below[ROOT] = STEPS_PER_LOG_ROOT * np.log(tolerance.pitches[1])
+    above[ROOT] = STEPS_PER_LOG_ROOT * -np.log(tolerance.pitches[0])
+    below[SPAN] = STEPS_PER_LOG_SPAN * -np.log(tolerance.tempos[0])
+    above[SPAN] = STEPS_PER_LOG_SPAN * np.log(tolerance.tempos[1])
     for index in range(len(quads)):
         quad = quads[index]
         for axis in range(3):
             error = 1 / peaks[quad["root"]]["bin"] + 1 / peaks[quad["others"][axis]]["bin"]
-            radii[index, INTERVAL + axis] = _ERROR_BINS * error * STEPS_PER_LOG_INTERVAL
-        radii[index, DELAY] = _ERROR_S / _span_s(peaks, quad) * STEPS_PER_DELAY
-        radii[index, DELAY + 1] = radii[index, DELAY]
-        radii[index, ROOT] = log_limit * STEPS_PER_LOG_ROOT
-        radii[index, SPAN] = log_limit * STEPS_PER_LOG_SPAN
-    return radii
+            radius = tolerance.error_bins * error * STEPS_PER_LOG_INTERVAL
+            below[INTERVAL + axis] = above[INTERVAL + axis] = radius
+        radius = tolerance.error_s / _span_s(peaks, quad) * STEPS_PER_DELAY
+        below[DELAY] = above[DELAY] = below[DELAY + 1] = above[DELAY + 1] = radius
+        for axis in range(AXES):
+            low[index, axis] = min(max(centres[index, axis] - below[axis], 0), LARGEST[axis])
+            high[index, axis] = min(max(centres[index, axis] + above[axis], 0), LARGEST[axis])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fingerprint.engines.quad import hashing
 from fingerprint.engines.quad.grouping import Quads
 from fingerprint.engines.quad.hashing import INTERVAL, SPAN, Points
-from fingerprint.kernels import kernel
+from fingerprint.kernels import kernel, prefetch
 from fingerprint.peaks import Peaks
 from fingerprint.peaks.peakfile import LEVEL_BITS, STEPS_PER_BIN, TICK_S, Rows
 from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN
@@ -37,7 +37,9 @@ _CELL_S, _COLUMNS, _UNITS = 0.016, 512, 8
 _MISS = -3
 # One quad fixes the alignment only roughly, so a hit may be this far off.
 _SLACK_S, _SLACK_BINS, _SLACK_RATIO = 0.036, 0.7, 0.0015
-_LEAST_LOG_ODDS = 2.0
+_LEAST_LOG_ODDS = -3.0
+# The peakfile is asked for this many hypotheses ahead, this many rows each way.
+_AHEAD, _AROUND = 6, 20
 
 
 def map_odds(query: Query) -> OddsMap:
@@ -92,6 +94,9 @@ def _screen(
 ) -> int:
     count = 0
     for index in range(len(boxes)):
+        coming = np.int64(refs[min(index + _AHEAD, len(refs) - 1)])
+        for row in (coming - _AROUND, coming, coming + _AROUND, coming + 2 * _AROUND):
+            prefetch(rows, row)
         quad, ref = quads[boxes[index]], int(np.int64(refs[index]))
         if ref >= len(rows) or rows[ref]["tone"] == 0:
             continue
@@ -107,10 +112,14 @@ def _screen(
         # The four peaks' mean time is better known than the root's.
         centre_s = root["time_s"] + 0.75 * span_s
         total = _tally(odds, rows, ref, root["time_s"], centre_s, tempo, pitch)
-        if total >= _LEAST_LOG_ODDS * _UNITS:
+        if total > _LEAST_LOG_ODDS * _UNITS:
             new = kept[count]
             new["ref"], new["after_s"], new["query_s"] = ref, 0.75 * span_s * tempo, centre_s
-            new["tempo"], new["pitch"], new["log_odds"] = tempo, pitch, total / _UNITS
+            new["tempo"], new["pitch"], new["log_odds"] = (
+                tempo,
+                pitch,
+                total / _UNITS - _LEAST_LOG_ODDS,
+            )
             count += 1
     return count
 
@@ -122,8 +131,8 @@ def _tally(
     """Walks the peakfile both ways from the root, in 16.16 fixed point."""
     cells_per_tick = int(65536 * TICK_S / tempo / _CELL_S)
     columns_per_step = int(65536 * pitch / STEPS_PER_BIN)
-    start = int(65536 * max(centre_s - _REACH_S, 0.0) / _CELL_S)
-    end = min(int(65536 * (centre_s + _REACH_S) / _CELL_S), 65536 * len(odds))
+    start = int(65536 * max(centre_s - _REACH_S / tempo, 0.0) / _CELL_S)
+    end = min(int(65536 * (centre_s + _REACH_S / tempo) / _CELL_S), 65536 * len(odds))
     total = 0
     for step in (-1, 1):
         row, cell = ref, int(65536 * root_s / _CELL_S)

@@ -16,4 +16,4 @@ class Parameters:
     partners: int = 5
     # Of these, each second keeps its strongest, taking only so many from one root.
     quads_per_second: int = 13
-    quads_per_root: int = 4
+    quads_per_root: int = 3

@@ -1,52 +1,40 @@
 """Identifies a query from its peaks, spending little on the easy ones."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fingerprint.engines.protocol import MATCH_SCORE, Candidate, score_of
-from fingerprint.engines.quad.grouping import Quads, Zone, group_quads
 from fingerprint.engines.quad.hashing import search_boxes
 from fingerprint.engines.quad.hypotheses import HYPOTHESIS, map_odds, screen
 from fingerprint.engines.quad.sequences import find_sequences
 from fingerprint.engines.quad.significance import match_bar
+from fingerprint.engines.quad.stages import STAGES, Stage
 from fingerprint.engines.quad.tree import search_tree
 from fingerprint.engines.table import Table
 from fingerprint.peaks import Peaks
 from fingerprint.peaks.peakfile import decode_peaks
 from fingerprint.peaks.verification import Alignment, Query, refine, trace
 
-
-@dataclass(frozen=True)
-class Stage:
-    """One attempt. A short query gets more quads a second, until it has `least_quads` in all."""
-
-    nearest_s: float
-    farthest_s: float
-    partners: int
-    quads_per_second: int
-    least_quads: int
-    scale_limit: float
-
-
-STAGES = (
-    Stage(0.1, 1.3, 6, 25, 400, 1.47),
-    Stage(0.08, 1.6, 10, 200, 4000, 2.1),
-)
-SHADOW = 1.0
+# A match with this score ends the search after its stage.
 _SURE_SCORE = 0.7
-_MOST_SEQUENCES = 60
-_MOST_PER_TRACK = 6
-_QUADS_PER_BATCH = 1000
+# How many sequences a stage verifies for a clip, and how many of them in one track.
+_MOST_SEQUENCES, _MOST_PER_TRACK = 30, 6
+_CLIP_S = 20.0
+_QUADS_PER_BATCH = 2000
+# A table may read its share of a stage's postings, and a small one this share at least.
+_LEAST_SHARE = 0.02
+# One quad's tempo can be so far off that a fit settles on a part of the match. A fit with log
+# odds between these is tried again from other tempos.
+_DOUBTFUL = (7.0, 50.0)
+_TEMPO_ERRORS = (0.97, 1.03)
+# A few misses at an edge are no sign that the track had not begun, or had ended.
 _EDGE_LOG_ODDS = -6.0
 
 
 def search_peaks(query: Query, tables: Sequence[Table]) -> list[Candidate]:
     """The tracks that the query plays, best first."""
-    if len(query.peaks) < 4:
-        return []
     search = _Search(query, tables)
     for stage in STAGES:
         search.attempt(stage)
@@ -60,63 +48,63 @@ class _Search:
         self.best: dict[int, Candidate] = {}
         self._query, self._tables = query, tables
         self._odds = map_odds(query)
-        self._merits = query.peaks["strength"] - np.float32(SHADOW) * query.peaks["shadow"]
         self._catalog_peaks = sum(len(table.rows) for table in tables)
-        self._tracks: dict[tuple[int, int], Peaks] = {}
+        self._tracks: dict[int, Peaks] = {}
 
     def attempt(self, stage: Stage) -> None:
-        query = self._query
-        rate = max(stage.quads_per_second, round(stage.least_quads / max(query.duration_s, 1)))
-        zone = Zone(stage.nearest_s, stage.farthest_s, stage.partners, rate, rate)
-        quads = group_quads(query.peaks, self._merits, zone)
-        sequences = [
-            (sequence, number)
-            for number, found in enumerate(self._sequences(quads, stage.scale_limit))
-            for sequence in found.take(
-                np.argsort(-found["support"])[: 4 * _MOST_SEQUENCES]
-            ).tolist()
-        ]
-        sequences.sort(key=lambda pair: -pair[0][-1])
-        tried: Counter[tuple[int, int]] = Counter()
-        for (slot, *guess, _), number in sequences:
-            if tried.total() < _MOST_SEQUENCES and tried[number, slot] < _MOST_PER_TRACK:
-                tried[number, slot] += 1
-                self._verify(number, slot, Alignment(*guess))
+        most = _MOST_SEQUENCES * max(self._query.duration_s / _CLIP_S, 1)
+        tried: Counter[int] = Counter()
+        for _, table, slot, guess in sorted(self._sequences(stage), key=lambda each: -each[0]):
+            file_id = int(table.file_ids[slot])
+            if tried[file_id] < _MOST_PER_TRACK:
+                tried[file_id] += 1
+                self._verify(table, slot, Alignment(*guess))
+            if tried.total() >= most:
+                break
 
-    def _sequences(self, quads: Quads, scale_limit: float) -> list[np.ndarray]:
-        peaks = self._query.peaks
-        low, high = search_boxes(peaks, quads, scale_limit)
-        batches = [
-            slice(at, at + _QUADS_PER_BATCH) for at in range(0, len(quads), _QUADS_PER_BATCH)
-        ]
-        sequences = []
+    def _sequences(self, stage: Stage) -> Iterator[tuple[float, Table, int, list[float]]]:
+        peaks, quads = self._query.peaks, stage.quads(self._query)
+        low, high = search_boxes(peaks, quads, stage.tolerance)
         for table in self._tables:
+            share = max(len(table.rows) / max(self._catalog_peaks, 1), _LEAST_SHARE)
             kept = [np.empty(0, HYPOTHESIS)]
-            for batch in batches:
-                found = search_tree(table, low[batch], high[batch])
+            for first in range(0, len(quads), _QUADS_PER_BATCH):
+                batch = slice(first, first + _QUADS_PER_BATCH)
+                budget = stage.postings_per_quad * len(quads[batch]) * share
+                found = search_tree(table, low[batch], high[batch], budget)
                 kept.append(screen(peaks, self._odds, quads[batch], found, table.rows))
-            sequences.append(find_sequences(np.concatenate(kept, dtype=HYPOTHESIS), table))
-        return sequences
+            if sum(map(len, kept)):
+                sequences = find_sequences(np.concatenate(kept, dtype=HYPOTHESIS), table)
+                for slot, *guess, support in sequences.tolist():
+                    yield support, table, slot, guess
 
-    def _verify(self, number: int, slot: int, guess: Alignment) -> None:
-        table, query = self._tables[number], self._query
-        if (number, slot) not in self._tracks:
-            self._tracks[number, slot] = decode_peaks(table.rows_of(slot))
-        track = self._tracks[number, slot]
+    def _verify(self, table: Table, slot: int, guess: Alignment) -> None:
+        query, file_id = self._query, int(table.file_ids[slot])
+        if file_id not in self._tracks:
+            self._tracks[file_id] = decode_peaks(table.rows_of(slot))
+        track = self._tracks[file_id]
         fit, evidence = refine(query, track, guess)
+        if _DOUBTFUL[0] < evidence < _DOUBTFUL[1]:
+            retries = [guess._replace(tempo=guess.tempo * error) for error in _TEMPO_ERRORS]
+            fits = [(fit, evidence), *(refine(query, track, each) for each in retries)]
+            fit, evidence = max(fits, key=lambda pair: pair[1])
         score = score_of(evidence, match_bar(self._catalog_peaks, query.duration_s, fit))
-        file_id = int(table.file_ids[slot])
-        if score < MATCH_SCORE or (file_id in self.best and score <= self.best[file_id].score):
-            return
-        peaks = trace(query, track, fit)
-        stretch, _ = peaks.best_stretch()
-        start_s, end_s = peaks.query_s[stretch][[0, -1]].tolist()
-        # A few misses at an edge are no sign that the track had not begun, or had ended.
-        if peaks.log_odds[: stretch.start].sum() > _EDGE_LOG_ODDS:
-            start_s = max(fit.query_time(0), 0.0)
-        if peaks.log_odds[stretch.stop :].sum() > _EDGE_LOG_ODDS:
-            end_s = min(fit.query_time(float(table.durations[slot])), query.duration_s)
-        position = max(fit.track_time(start_s), 0.0)
-        self.best[file_id] = Candidate(
-            file_id, position, start_s, end_s, fit.tempo, fit.pitch, score
-        )
+        if score >= MATCH_SCORE and (file_id not in self.best or score > self.best[file_id].score):
+            start_s, end_s = _matched_stretch(query, track, fit, float(table.durations[slot]))
+            position = max(fit.track_time(start_s), 0.0)
+            self.best[file_id] = Candidate(
+                file_id, position, start_s, end_s, fit.tempo, fit.pitch, score
+            )
+
+
+def _matched_stretch(
+    query: Query, track: Peaks, fit: Alignment, track_s: float
+) -> tuple[float, float]:
+    peaks = trace(query, track, fit)
+    stretch, _ = peaks.best_stretch()
+    start_s, end_s = peaks.query_s[stretch][[0, -1]].tolist()
+    if peaks.log_odds[: stretch.start].sum() > _EDGE_LOG_ODDS:
+        start_s = max(fit.query_time(0), 0.0)
+    if peaks.log_odds[stretch.stop :].sum() > _EDGE_LOG_ODDS:
+        end_s = min(fit.query_time(track_s), query.duration_s)
+    return start_s, end_s

@@ -18,27 +18,42 @@ from numpy.typing import NDArray
 
 from fingerprint.engines.quad.hashing import AXES, DELAY, INTERVAL, ROOT, SPAN, Points
 from fingerprint.engines.table import Table
-from fingerprint.kernels import kernel
+from fingerprint.kernels import kernel, prefetch
 
 Keys = NDArray[np.uint64]
 
 _LEAF_BITS = 38
+_CELL_BITS = np.array([6, 6, 6, 4], np.int32)
+_LEAF = np.dtype([("start", "i8"), ("end", "i8"), ("box", "i4"), ("semitones", "i4", 3)])
+# A large tree is far bigger than the processor's cache, so memory is asked for this far ahead.
+_AHEAD = 8
 
 
 def search_tree(
-    table: Table, low: Points, high: Points
+    table: Table, low: Points, high: Points, budget: float = np.inf
 ) -> tuple[NDArray[np.int32], Points, NDArray[np.uint32]]:
-    """Every point within each box, corners included: the box's index, the point, and its ref."""
-    room = 4096 + 32 * len(low)
-    while True:
-        boxes, points = np.empty(room, np.int32), np.empty((room, AXES), np.int32)
-        postings = np.empty(room, np.int64)
-        count = _search(
-            table.keys, table.directory, table.directory_shift, low, high, boxes, points, postings
-        )
-        if count <= room:
-            return boxes[:count], points[:count], table.refs.take(postings[:count])
-        room = count
+    """Every point within each box, corners included: the box's index, the point, and its ref.
+
+    If the boxes' leaves hold more than `budget` postings, the fullest boxes are passed over. Those
+    are the commonplaces of music, which cost the most and say the least.
+    """
+    cells = (high[:, : DELAY + 1] >> _CELL_BITS) - (low[:, : DELAY + 1] >> _CELL_BITS) + 1
+    leaves = np.empty(np.maximum(cells, 0).prod(axis=1).sum(), _LEAF)
+    leaves = leaves[
+        : _descend(table.keys, table.directory, table.directory_shift, low, high, leaves)
+    ]
+    sizes = leaves["end"] - leaves["start"]
+    if sizes.sum() > budget:
+        costs = np.bincount(leaves["box"], sizes, len(low))
+        cheapest = np.argsort(costs, kind="stable")
+        affordable = np.empty(len(low), np.bool_)
+        affordable[cheapest] = np.cumsum(costs[cheapest]) - costs[cheapest] <= budget
+        leaves = leaves.take(np.flatnonzero(affordable[leaves["box"]]))
+    room = (leaves["end"] - leaves["start"]).sum()
+    boxes, points = np.empty(room, np.int32), np.empty((room, AXES), np.int32)
+    postings = np.empty(room + 1, np.int64)
+    count = _scan(table.keys, leaves, low, high, boxes, points, postings)
+    return boxes[:count], points[:count], table.refs.take(postings[:count])
 
 
 @kernel
@@ -78,41 +93,85 @@ def _first_at(keys: Keys, directory: NDArray[np.uint32], shift: int, path: int) 
 
 
 @kernel
-def _search(
+def _descend(
     keys: Keys,
     directory: NDArray[np.uint32],
     shift: int,
+    low: Points,
+    high: Points,
+    leaves: NDArray[np.void],
+) -> int:
+    """Lists the runs of postings that each box touches."""
+    count = 0
+    for box in range(len(low)):
+        least, most = low[box], high[box]
+        for first in range(least[0] >> 6, (most[0] >> 6) + 1):
+            for second in range(max(least[1] >> 6, first), (most[1] >> 6) + 1):
+                for third in range(max(least[2] >> 6, second), (most[2] >> 6) + 1):
+                    for coarse in range(least[DELAY] >> 4, (most[DELAY] >> 4) + 1):
+                        leaf, path = leaves[count], _path(first, second, third, coarse)
+                        leaf["box"], semitones = box, leaf["semitones"]
+                        semitones[0], semitones[1], semitones[2] = first, second, third
+                        leaf["start"] = path + least[DELAY + 1]
+                        leaf["end"] = path + most[DELAY + 1] + 1
+                        count += 1
+    filled = 0
+    for index in range(count):
+        if index + 2 * _AHEAD < count:
+            prefetch(directory, leaves[index + 2 * _AHEAD]["start"] >> (shift - _LEAF_BITS))
+            bucket = leaves[index + _AHEAD]["start"] >> (shift - _LEAF_BITS)
+            prefetch(keys, (np.int64(directory[bucket]) + directory[bucket + 1]) >> 1)
+        leaf = leaves[index]
+        leaf["start"] = _first_at(keys, directory, shift, leaf["start"])
+        leaf["end"] = _first_at(keys, directory, shift, leaf["end"])
+        if leaf["end"] > leaf["start"]:
+            leaves[filled] = leaf
+            filled += 1
+    return filled
+
+
+@kernel
+def _scan(
+    keys: Keys,
+    leaves: NDArray[np.void],
     low: Points,
     high: Points,
     boxes: NDArray[np.int32],
     points: Points,
     postings: NDArray[np.int64],
 ) -> int:
-    """Counts every point that is found, and writes out as many as there is room for."""
     count = 0
-    for box in range(len(low)):
-        a0, b0, c0, d0, e0, root0, span0 = low[box]
-        a1, b1, c1, d1, e1, root1, span1 = high[box]
-        for first in range(a0 >> 6, (a1 >> 6) + 1):
-            for second in range(max(b0 >> 6, first), (b1 >> 6) + 1):
-                for third in range(max(c0 >> 6, second), (c1 >> 6) + 1):
-                    for coarse in range(d0 >> 4, (d1 >> 4) + 1):
-                        path = _path(first, second, third, coarse)
-                        start = _first_at(keys, directory, shift, path | e0)
-                        for posting in range(start, len(keys)):
-                            key = np.int64(keys[np.uint64(posting)])
-                            if key >> _LEAF_BITS & 0x3FFFFFF > path | e1:
-                                break
-                            a, b = first << 6 | key >> 28 & 63, second << 6 | key >> 22 & 63
-                            c, d = third << 6 | key >> 16 & 63, coarse << 4 | key >> 34 & 15
-                            root, span = key >> 8 & 255, key & 255
-                            # One sign test: any coordinate outside its range sets the top bit.
-                            outside = (a - a0) | (a1 - a) | (b - b0) | (b1 - b) | (c - c0)
-                            outside |= (c1 - c) | (d - d0) | (d1 - d) | (root - root0)
-                            if outside | (root1 - root) | (span - span0) | (span1 - span) < 0:
-                                continue
-                            if count < len(boxes):
-                                boxes[count], postings[count] = box, posting
-                                points[count] = a, b, c, d, key >> _LEAF_BITS & 511, root, span
-                            count += 1
+    for index in range(len(leaves)):
+        prefetch(keys, leaves[min(index + _AHEAD, len(leaves) - 1)]["start"])
+        leaf, first = leaves[index], count
+        least, most = low[leaf["box"]], high[leaf["box"]]
+        a0, b0, c0, d0, root0, span0 = least[0], least[1], least[2], least[3], least[5], least[6]
+        a1, b1, c1, d1, root1, span1 = most[0], most[1], most[2], most[3], most[5], most[6]
+        semitones = leaf["semitones"]
+        cells = semitones[0] << 6, semitones[1] << 6, semitones[2] << 6
+        for posting in range(leaf["start"], leaf["end"]):
+            a, b, c, d, _, root, span = _unpack(np.int64(keys[np.uint64(posting)]), cells)
+            # No branch to mispredict: any coordinate outside its range sets the sign bit.
+            outside = (a - a0) | (a1 - a) | (b - b0) | (b1 - b) | (c - c0) | (c1 - c) | (d - d0)
+            outside |= (d1 - d) | (root - root0) | (root1 - root) | (span - span0) | (span1 - span)
+            postings[np.uint64(count)] = posting
+            count += outside >= 0
+        for found in range(first, count):
+            boxes[found] = leaf["box"]
+            point = _unpack(np.int64(keys[postings[found]]), cells)
+            for axis in range(AXES):
+                points[found, axis] = point[axis]
     return count
+
+
+@kernel
+def _unpack(key: Any, cells: tuple[int, int, int]) -> tuple[int, ...]:
+    return (
+        cells[0] | key >> 28 & 63,
+        cells[1] | key >> 22 & 63,
+        cells[2] | key >> 16 & 63,
+        (key >> 47 & 31) << 4 | key >> 34 & 15,
+        key >> _LEAF_BITS & 511,
+        key >> 8 & 255,
+        key & 255,
+    )

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fingerprint.engines.quad.grouping import WIDEST_RATIO, Zone, group_quads
-from fingerprint.engines.quad.hashing import quad_points, search_boxes
+from fingerprint.engines.quad.hashing import Tolerance, quad_points, search_boxes
 from fingerprint.peaks import PEAK
 
 SEEDS = st.integers(0, 2**32)
@@ -53,7 +53,7 @@ def test_a_quad_is_in_the_box_of_its_faster_or_higher_copy(seed, tempo, pitch):
     copy["bin"] *= pitch
 
     points = quad_points(peaks, quads)
-    low, high = search_boxes(copy, quads, 2.1)
+    low, high = search_boxes(copy, quads, Tolerance(0.1, 0.005, (0.49, 2.01), (0.49, 2.01)))
 
     assert len(points) > 0
     assert np.all((low <= points) & (points <= high))

@@ -29,3 +29,14 @@ def test_the_tree_finds_exactly_what_brute_force_does(seed, count, radius):
     expected = list(zip(*np.nonzero(inside), strict=True))
     assert sorted(zip(boxes, found_refs, strict=True)) == expected
     np.testing.assert_array_equal(found, points[found_refs])
+
+
+def test_a_budget_passes_over_the_fullest_boxes_and_keeps_the_others_whole():
+    places = np.array([[100, 200, 300, 50, 60, 70, 80], [400, 500, 600, 90, 80, 70, 60]], np.int32)
+    points = np.repeat(places, [500, 7], axis=0)
+    refs = np.arange(len(points), dtype=np.uint32)
+    table = build_table([1], [1.0], [Fingerprint(refs, pack_keys(points), refs)])
+    boxes = places[[0, 0, 1]]
+
+    assert np.bincount(search_tree(table, boxes, boxes)[0]).tolist() == [500, 500, 7]
+    assert np.bincount(search_tree(table, boxes, boxes, budget=100)[0]).tolist() == [500, 0, 7]
