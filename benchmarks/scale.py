@@ -127,7 +127,7 @@ def main() -> None:
     real = tracks_of(args.corpus)
     folder = args.work / f"{args.engine}-real"
     fill(folder, real, args.engine, args.jobs)
-    columns = []
+    columns: list[dict[str, str]] = []
     for tracks in sorted(args.tracks):
         smaller, folder = folder, args.work / f"{args.engine}-{tracks}"
         peak_mb = _grown(smaller, folder, args.work / "sources", tracks)

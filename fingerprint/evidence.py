@@ -41,7 +41,7 @@ def picture(
                 float(candidate.pitch_scale),
             )
             query = cast(QuadEngine, engines["quad"]).query(shown)
-            peaks = trace(query, decode_peaks(table.rows_of(slot)), alignment)
+            peaks = trace(query, decode_peaks(table.rows_of(int(slot))), alignment)
             points, hit = np.column_stack((start_s + peaks.query_s, peaks.bins * BIN_HZ)), peaks.hit
     return Evidence(
         spectrogram=_draw(shown),

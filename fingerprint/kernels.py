@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -13,6 +14,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. Infinities keep their meaning: kernels use them as bounds.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+# glibc hands a freed block back to the system unless it has seen a larger one freed, and the page
+# faults that follow cost a query more than its arithmetic. So free one, untouched, at the start.
+np.empty(16 << 20, np.uint8)
 
 
 def kernel(function: Function) -> Function:

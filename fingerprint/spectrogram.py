@@ -10,7 +10,7 @@ from fingerprint.kernels import kernel
 Power = NDArray[np.float32]
 
 # Frames per transform call: few enough that a batch stays in the processor's cache.
-_BATCH_SAMPLES = 1 << 16
+_BATCH_SAMPLES = 1 << 15
 
 
 class Spectrogram:
