@@ -82,6 +82,13 @@ def connect(settings: Settings) -> Redis:
         raise ServiceError(f"The Redis URL cannot be used: {error}") from None
 
 
+def warn_if_absent(settings: Settings) -> None:
+    if not settings.redis_url and not embedded_socket(settings).exists():
+        log.warning(
+            "No Redis runs for %s. Give --redis-url, or start `quadprint serve`.", settings.data
+        )
+
+
 def wait_for(redis: Redis, *, quietly: bool = False) -> None:
     """Returns once Redis answers, however long that takes."""
     while True:

@@ -57,18 +57,22 @@ class Node:
             self._claim.renew()
         while self._drain_until is None or any(slot.process for slot in self._slots):
             for slot in self._slots:
+                if orphan := slot.reap(expected=self._drain_until is not None):
+                    self._orphans.append(orphan)
                 self._direct(slot)
-            settled = self._drain_until is None and self._started_at is not None
-            sentinels = [slot.process.sentinel for slot in self._slots if slot.process]
-            if wait(sentinels, self._settings.tick_s if settled else _GLANCE_S):
-                # A sentinel closes a moment before its process can be reaped.
-                time.sleep(_GLANCE_S / 5)
-            reaped = (slot.reap(expected=self._drain_until is not None) for slot in self._slots)
-            self._orphans.extend(filter(None, reaped))
             self._keep_in_touch()
+            self._rest()
         with suppress(RedisError):
             withdraw_node(self._store.redis, self._id)
             self._claim.withdraw()
+
+    def _rest(self) -> None:
+        """Until the next tick, or the death of a process."""
+        sentinels = [slot.process.sentinel for slot in self._slots if slot.process]
+        settled = self._started_at and not self._drain_until and len(sentinels) == len(self._slots)
+        if wait(sentinels, self._settings.tick_s if settled else _GLANCE_S):
+            # A sentinel closes a moment before its process can be reaped.
+            time.sleep(_GLANCE_S / 5)
 
     def _direct(self, slot: Slot) -> None:
         slot.kill_if_stalled()

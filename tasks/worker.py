@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from fingerprint import Catalog
 from fingerprint.errors import CatalogError
-from tasks.connection import connect, wait_for, warn_if_forgetful
+from tasks.connection import connect, wait_for, warn_if_absent, warn_if_forgetful
 from tasks.logs import set_up_logging
 from tasks.node import Node
 from tasks.processes import on_stop_signal
@@ -39,6 +39,7 @@ def run(settings: Settings) -> None:
     threadpool_limits(1)
 
     store = JobStore(connect(settings), settings)
+    warn_if_absent(settings)
     catalog = _open_catalog(settings)
     node = Node(store, catalog)
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
