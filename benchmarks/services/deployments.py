@@ -2,7 +2,7 @@
 
 import re
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -58,7 +58,7 @@ class Deployment:
     def redis(self) -> Redis:
         return connect(Settings(data=self.data, redis_url=self.settings.get("redis_url")))
 
-    def submit(self, kind: str, audio: bytes, **options: Any) -> Json:
+    def submit(self, kind: str, audio: bytes | Iterator[bytes], **options: Any) -> Json:
         """The job, as it was accepted."""
         answer = self.http.post(ROUTES[kind], content=audio, params=options)
         if answer.is_error:

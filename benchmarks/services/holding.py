@@ -4,7 +4,7 @@ The job's upload is swapped for a named pipe, so its worker waits for audio that
 """
 
 import os
-import signal
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,10 @@ from benchmarks.services.program import wait_until
 
 
 class HeldJob:
-    """With `every_attempt`, later attempts wait too. Otherwise they find the real upload."""
+    """With `every_attempt`, later attempts wait too. Otherwise they find the real upload.
+
+    No other upload may begin while one is made.
+    """
 
     def __init__(
         self,
@@ -27,17 +30,20 @@ class HeldJob:
         **options: Any,
     ) -> None:
         self._service, self._audio = service, audio
-        pids = [each["pid"] for each in service.processes(kind)]
-        _signal_all(pids, signal.SIGSTOP)
-        try:
-            self.job = service.submit(kind, audio, **options)
-            path = (spool or service.data / "spool") / self.job["id"]
-            real, pipe = path.with_suffix(".real"), path.with_suffix(".pipe")
-            os.link(path, real)
-            os.mkfifo(pipe)
-            pipe.rename(path)
-        finally:
-            _signal_all(pids, signal.SIGCONT)
+        folder = spool or service.data / "spool"
+        earlier = set(folder.glob("*"))
+
+        # The swap is made while the API waits for the body, so no worker can be first.
+        def swap_then_send() -> Iterator[bytes]:
+            upload = wait_until(lambda: set(folder.glob("*")) - earlier).pop()
+            os.link(upload, upload.with_suffix(".real"))
+            os.mkfifo(upload.with_suffix(".pipe"))
+            upload.with_suffix(".pipe").rename(upload)
+            yield audio
+
+        self.job = service.submit(kind, swap_then_send(), **options)
+        path = folder / self.job["id"]
+        real = path.with_suffix(".real")
         self._pipe = wait_until(lambda: _open_if_read(path), what="a worker to open the upload")
         os.set_blocking(self._pipe, True)
         if every_attempt:
@@ -66,12 +72,6 @@ class HeldJob:
         self.feed(len(self._audio))
         os.close(self._pipe)
         return self.job
-
-
-def _signal_all(pids: list[int], number: signal.Signals) -> None:
-    for pid in pids:
-        with suppress(ProcessLookupError):
-            os.kill(pid, number)
 
 
 def _open_if_read(pipe: Path) -> int | None:

@@ -13,7 +13,8 @@ class Batch:
         self.service = service
         self.jobs = {}
         service.add(music(1, 30), name="1")
-        self.names = [track["name"] for track in service.http.get("/v1/tracks").json()["tracks"]]
+        page = service.http.get("/v1/tracks?limit=1000").json()
+        self.names = [track["name"] for track in page["tracks"]]
 
     @staticmethod
     def clip():
@@ -42,7 +43,8 @@ class Batch:
                 assert Catalog(data).track(result["file_id"]).name == job["name"]
             else:
                 assert found(result) == [1]
-        assert sorted(track.name for track in Catalog(data).tracks().tracks) == sorted(self.names)
+        stored = Catalog(data).tracks(limit=1000).tracks
+        assert sorted(track.name for track in stored) == sorted(self.names)
         assert Catalog(data).check() == []
         wait_until(lambda: not any((data / "spool").iterdir()), what="an empty spool")
 

@@ -3,12 +3,14 @@
 import os
 import signal
 import socket
+import subprocess
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
 
-from benchmarks.services.program import is_running
+from benchmarks.services.program import QUADPRINT, is_running
+from fingerprint import Catalog
 from tests.service import HeldJob, Service, code_of, wait_until
 
 
@@ -87,6 +89,21 @@ def test_a_killed_embedded_redis_loses_nothing(service, batch):
     batch.expect(held.release())
     batch.verify()
     batch.submit()
+    batch.verify()
+
+
+def test_check_and_backup_work_while_tracks_are_being_added(service, batch, tmp_path):
+    before = set(batch.names)
+    for command in (["backup", tmp_path / "copy"], ["check"]):
+        with subprocess.Popen([*QUADPRINT, *command, "--data", service.data]) as run:
+            for _ in range(20):
+                audio, name = batch.new_track()
+                service.add(audio, name=name)
+                if run.poll() is not None:
+                    break
+        assert run.returncode == 0
+    copy = Catalog(tmp_path / "copy")
+    assert copy.check() == [] and before <= {track.name for track in copy.tracks(limit=1000).tracks}
     batch.verify()
 
 

@@ -1,6 +1,12 @@
 import pytest
 
-from tasks.connection import celery_url, embedded_socket, redis_url, warn_if_forgetful
+from tasks.connection import (
+    celery_url,
+    embedded_socket,
+    redis_url,
+    warn_if_absent,
+    warn_if_forgetful,
+)
 from tasks.settings import Settings
 
 
@@ -23,6 +29,11 @@ def test_the_socket_is_short_and_plain_wherever_the_catalog_is():
     sockets = {str(embedded_socket(Settings(data=data))) for data in ("/a" * 80, "/my music?#")}
     assert len(sockets) == 2
     assert all(len(each) < 100 and not set(each) & set(" ?#") for each in sockets)
+
+
+def test_a_part_without_any_redis_says_how_to_give_it_one(tmp_path, caplog):
+    warn_if_absent(Settings(data=tmp_path))
+    assert "--redis-url" in caplog.text
 
 
 def test_a_redis_that_may_evict_jobs_gets_a_warning(store, caplog):
