@@ -21,7 +21,7 @@ _PAIRED_PER_ROW, _SCREENED_PER_ROW = 24, 48
 
 # Effort and the bar are set for a catalog of this many postings, about 12 hours, and grow with it.
 _BASE_POSTINGS = 2_000_000
-_VOTES_PER_S = 5000
+_VOTES = 100_000
 _SCREENED_OFFSETS = 300
 
 # A hypothesis is verified if screening gave it this share of the bar.
@@ -33,7 +33,7 @@ _MOST_VERIFIED = 400
 def bar_for(piece_s: float, pieces: int, postings: int) -> float:
     """The evidence that one piece must give. More audio on either side is more chances to err."""
     chances = pieces * max(postings / _BASE_POSTINGS, 0.1)
-    return (48 + 3 * log(chances)) * (max(piece_s, 1.5) / 10) ** 0.15
+    return (55 + 2 * log(chances)) * (max(piece_s, 1.5) / 10) ** 0.15
 
 
 class Engine:
@@ -74,7 +74,7 @@ class Engine:
         for table in tables:
             # A small table gets more than its share, because its tracks may be one loop.
             share = max(len(table.keys) / postings, 0.25 / growth**0.75)
-            most_votes = round(_VOTES_PER_S * max(piece.seconds, 5) * growth**0.75 * share)
+            most_votes = round(_VOTES * growth**0.75 * share)
             count = round(_SCREENED_OFFSETS * growth**0.75 * share)
             hypotheses = screen(odds, table, likely_offsets(probes, table, count, most_votes))
             for index in np.flatnonzero(hypotheses.log_odds >= least_log_odds):

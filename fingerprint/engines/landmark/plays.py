@@ -92,14 +92,14 @@ class Tracer:
         verdict = self._verify(track, number, shift)
         if step := round(verdict.lag_frames):
             moved = self._verify(track, number, shift + step)
-            if moved.evidence > verdict.evidence:
+            if moved.stretch.evidence > verdict.stretch.evidence:
                 verdict, shift = moved, shift + step
         return Sighting(
-            verdict.evidence,
+            verdict.stretch.evidence,
             number,
             shift - first_frame + verdict.lag_frames,
-            first_frame + verdict.start_frame,
-            first_frame + verdict.end_frame,
+            first_frame + verdict.stretch.start,
+            first_frame + verdict.stretch.end,
         )
 
     def best_play(self, track: Track, sightings: Sequence[Sighting]) -> Play:

@@ -11,6 +11,7 @@ import numpy as np
 from fingerprint.engines.landmark.peaks import STEPS_PER_BIN, Floats, Integers, Levels, Peaks
 from fingerprint.engines.landmark.query import Piece
 from fingerprint.kernels import kernel
+from fingerprint.stretches import Stretch, best_stretch
 
 
 class Channel(NamedTuple):
@@ -24,10 +25,43 @@ class Channel(NamedTuple):
     # How much a miss at the predicted level counts against the track, and a hit for it.
     miss: float
     hit: float
+    # No peak gives more log odds than `most_for`, and those against count by this share.
+    most_for: float
+    share_against: float
+    # Each further hit at one frequency takes this much from all of them. Loops, beeps and drones
+    # repeat a few frequencies, and unrelated tracks share them.
+    repetition: float
+    # Brings the evidence that unrelated music reaches to the same level in each channel.
+    weight: float
 
 
-_DIRECT = Channel(0.9, 1.4, 0.14, shortfall_db=6.0, miss=0.2, hit=2.0)
-_REVERBERANT = Channel(3.5, 2.3, 0.25, shortfall_db=10.0, miss=0.3, hit=0.7)
+_CHANNELS = (
+    Channel(
+        spread_db=0.9,
+        spread_frames=1.4,
+        spread_bins=0.14,
+        shortfall_db=6.0,
+        miss=0.2,
+        hit=2.0,
+        most_for=3.0,
+        share_against=1.0,
+        repetition=0.15,
+        weight=1.0,
+    ),
+    # A room smears levels and times.
+    Channel(
+        spread_db=4.2,
+        spread_frames=2.3,
+        spread_bins=0.25,
+        shortfall_db=10.0,
+        miss=0.3,
+        hit=1.4,
+        most_for=1.4,
+        share_against=0.7,
+        repetition=0.05,
+        weight=0.53,
+    ),
+)
 
 # The odds of a masked peak, the weight of a hit at the wrong level, and the lowest odds of all.
 _MASKED, _STRAY_HIT, _ABSENT = 0.95, 0.05, 0.1
@@ -35,25 +69,20 @@ _MASKED, _STRAY_HIT, _ABSENT = 0.95, 0.05, 0.1
 _REACH_FRAMES, _REACH_BINS = 6, 1.25
 # Frames at a piece's ends are partly silence.
 _BLIND_FRAMES = 5
-# Each further hit at one frequency takes this much from all of them. Loops, beeps and drones
-# repeat a few frequencies, and unrelated tracks share them.
-_REPETITION = 0.05
 # The gain may vary by octave, for equalisation, and by the second, for fades and ducking. It
 # leaves its overall value only where hits outweigh these priors.
 _OCTAVE_PRIOR, _TIME_PRIOR, _TIME_STEP_FRAMES = 2.0, 4.0, 80
-# A stretch extends to an end of the overlap if no more than these log odds speak against it.
-_DOUBT = 3.0
-# What it costs to claim that the track was cut off. Tracks that merely share a sample agree for a
-# second and then part.
-_CUT = 12.0
+# Small loudspeakers and telephones remove these bins, under 300 Hz and over 3.4 kHz, altogether.
+# No hits are left there to tell the gain, so the misses tell it.
+_EDGE_BANDS = ((0, 12), (12, 18), (18, 26), (26, 38), (435, 513))
+# What it costs to claim that the track was cut off within the piece.
+_CUT = 30.0
 
 
 class Verdict(NamedTuple):
-    """The best stretch, in frames of the piece, and how many frames late the track's peaks are."""
+    """The best stretch, in frames of the piece, and by how much the offset should grow."""
 
-    evidence: float
-    start_frame: float
-    end_frame: float
+    stretch: Stretch
     lag_frames: float
 
 
@@ -74,18 +103,16 @@ class Verifier:
         _meet(track, self._piece.peaks, levels, *self._chances, meeting)
         weights = _hit_weights(meeting)
         if not weights.any():
-            return Verdict(0.0, start_frame, start_frame, 0.0)
+            return Verdict(Stretch(0.0, start_frame, start_frame), 0.0)
         _remove_gain(meeting.excess_db, weights, track)
-        runs = [_best_run(_weigh(meeting, track.bins, each)) for each in (_DIRECT, _REVERBERANT)]
-        evidence, first, end, before, after = max(runs)
-        if not weights[first:end].any():
-            return Verdict(0.0, start_frame, start_frame, 0.0)
-        return Verdict(
-            evidence + max(before, -_CUT) + max(after, -_CUT),
-            start_frame if before > -_DOUBT else float(track.frames[first]),
-            end_frame if after > -_DOUBT else float(track.frames[end - 1]),
-            -float(np.average(meeting.late_frames[first:end], weights=weights[first:end])),
-        )
+        stretches = []
+        for channel in _CHANNELS:
+            log_odds = _weigh(meeting, track.bins, channel)
+            found = best_stretch(log_odds, track.frames, (start_frame, end_frame), _CUT)
+            stretches.append(found._replace(evidence=channel.weight * found.evidence))
+        best = max(stretches)
+        weights *= (track.frames >= best.start) & (track.frames <= best.end)
+        return Verdict(best, -float(weights @ meeting.late_frames / max(weights.sum(), 1)))
 
 
 class _Meeting(NamedTuple):
@@ -127,6 +154,10 @@ def _remove_gain(excess_db: Floats, weights: Floats, track: Peaks) -> None:
         knots = np.arange(int(places.max()) + 2)
         near = weights[hits] * np.maximum(1 - np.abs(places[hits] - knots[:, None]), 0)
         excess_db -= np.interp(places, knots, _medians(excess_db[hits], near, prior))
+    for low, high in _EDGE_BANDS:
+        band = (track.bins >= low) & (track.bins < high)
+        if np.count_nonzero(band) > 3:
+            excess_db[band] -= min(np.median(excess_db[band]), 0)
 
 
 def _medians(values: Floats, weights: Floats, prior: float) -> Floats:
@@ -147,26 +178,18 @@ def _weigh(meeting: _Meeting, bins: Floats, channel: Channel) -> Floats:
     hit *= _bell(meeting.sharp_bins / channel.spread_bins)
     hit *= meeting.surprise / (4 * channel.spread_frames * channel.spread_bins)
     odds = _MASKED + _STRAY_HIT * hit + as_predicted * (channel.hit * hit - channel.miss)
-    log_odds = np.log(present * odds)
+    log_odds = np.minimum(np.log(present * odds), channel.most_for)
     found = log_odds > 0
     at = np.rint(bins[found]).astype(np.int64)
     alike = np.convolve(np.bincount(at, minlength=3), [0.5, 1, 0.5], "same")[at]
-    log_odds[found] /= 1 + _REPETITION * (alike - 1)
+    log_odds[found] /= 1 + channel.repetition * (alike - 1)
+    log_odds[~found] *= channel.share_against
     return log_odds
 
 
 def _bell(distance: Floats) -> Floats:
     """1 at 0. Its tails are heavier than a Gaussian's, as those of real errors are."""
     return 1 / (1 + distance**2 / 3) ** 2
-
-
-def _best_run(log_odds: Floats) -> tuple[float, int, int, float, float]:
-    """Its sum, its first index and its end, and the sums of all that precedes and follows it."""
-    totals = np.concatenate(([0], np.cumsum(log_odds)))
-    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
-    first = int(np.argmin(totals[: end + 1]))
-    lowest, highest, last = totals[[first, end, -1]].tolist()
-    return highest - lowest, first, end, lowest, last - highest
 
 
 @kernel
