@@ -4,7 +4,6 @@
 command that needs it.
 """
 
-import gc
 import os
 import sys
 from typing import Any
@@ -74,8 +73,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    try:
-        quadprint(prog_name="quadprint")
-    finally:
-        # Collecting numba's objects on the way out would take a quarter of a short run.
-        gc.freeze()
+    quadprint(prog_name="quadprint")

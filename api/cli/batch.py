@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from api.cli.pool import Failure, Pool, Value, Work, attempt
 from api.cli.target import Target
@@ -36,6 +36,8 @@ class Batch:
         turn = 0
         try:
             opened = self.target.open(create=self.write, engines=self.engines)
+            if self.target.server and not cast("Client", opened).ready():
+                note("The service is not ready for jobs. Waiting for it.")
             with closing(self._outcomes(opened, label, works, jobs)) as outcomes:
                 for index, finished in outcomes:
                     early[index] = finished

@@ -27,18 +27,19 @@ _AUDIO_START = re.compile(
     rb"|\xff[\xe2\xe3\xf1-\xf5\xf9-\xfd]",
     re.DOTALL,
 )
+_CATALOG_PARTS = ("segments", "spool", "run")
 _SYSTEM_FOLDERS = {".git", ".Trash", ".Trashes", "$RECYCLE.BIN", "__MACOSX", "@eaDir"}
 
 
 def find_files(paths: Sequence[str], catalog: Path | None = None) -> list[str]:
     """Each path as it was given, with a folder replaced by the files below it, in order of name.
 
-    A path that is missing or unreadable stays in the list, to fail in its turn. The folder of the
-    `catalog` is left out.
+    A path that is missing or unreadable stays in the list, to fail in its turn. What the
+    `catalog` keeps in its folder is left out.
     """
     files: list[str] = []
     skipped: list[str] = []
-    seen = {os.path.realpath(catalog)} if catalog else set()
+    seen = {os.path.realpath(catalog / part) for part in _CATALOG_PARTS} if catalog else set()
     for path in paths:
         if path == STANDARD_INPUT or not _is_folder(path):
             files.append(path)

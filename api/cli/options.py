@@ -79,6 +79,8 @@ data_option = click.option(
     metavar="DIR",
     default="quadprint-data",
     envvar="QUADPRINT_DATA",
+    # As the service does, for `--data=~/music`, which a shell leaves alone.
+    callback=lambda context, option, path: path.expanduser(),
     help="The catalog's folder.  [default: ./quadprint-data]",
 )
 

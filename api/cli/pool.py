@@ -143,3 +143,5 @@ def attempt(
         return Failure(str(error))
     except OSError as error:
         return Failure(explain(error))
+    except Exception as error:
+        return Failure(f"Unexpected {type(error).__name__}: {error}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import closing
@@ -82,7 +83,10 @@ def identify(
                 results.append((file, result))
     if not as_json:
         _print_results(results, quality, batch.failed)
-    raise SystemExit(1 if batch.failed else 0)
+    if batch.failed:
+        raise SystemExit(1)
+    # Collecting numba's objects on the way out would take a quarter of a short run.
+    atexit.register(gc.freeze)
 
 
 def _identify(

@@ -39,7 +39,7 @@ def test_named_paths_stay_as_they_were_given(make):
 
 
 def test_loops_pipes_and_the_catalog_are_left_alone(make):
-    make("m/a.mp3", "elsewhere/b.mp3", "m/data/segment")
+    make("m/a.mp3", "elsewhere/b.mp3", "m/data/segments/1.seg")
     Path("m/loop").symlink_to(".")
     Path("m/linked").symlink_to("../elsewhere")
     Path("m/dangling.mp3").symlink_to("gone")

@@ -24,6 +24,8 @@ pytestmark = pytest.mark.usefixtures("folder")
 @contextmanager
 def started(*words, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    # A test run in a shell's background ignores SIGINT, and would pass that on.
+    options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen([*QUADPRINT, *words], **options) as process:
         try:
             yield process
@@ -61,14 +63,18 @@ def test_an_interrupted_add_leaves_no_process_and_resumes(stop):
 def _work(number, catalog, progress):
     if number == 3:
         os.kill(os.getpid(), signal.SIGKILL)
+    if number == 6:
+        raise MemoryError("too much")
     return number
 
 
 def test_a_file_that_kills_its_process_fails_alone(capsys):
     batch = Batch(Target(Path("quadprint-data")), list("01234567"), as_json=False)
     done = batch.run(None, [partial(_work, number) for number in range(8)], jobs=2)
-    assert [number for _, number in done] == [0, 1, 2, 4, 5, 6, 7]
-    assert capsys.readouterr().err.startswith("Error: 3: The process that read this file died.")
+    assert [number for _, number in done] == [0, 1, 2, 4, 5, 7]
+    died, raised = capsys.readouterr().err.splitlines()
+    assert died.startswith("Error: 3: The process that read this file died.")
+    assert raised == "Error: 6: Unexpected MemoryError: too much"
 
 
 def test_a_terminal_gets_progress_and_a_table_and_one_bad_file_stops_nothing():
@@ -102,6 +108,15 @@ def test_a_live_scan_prints_a_play_while_the_stream_is_still_open():
         *_, last = map(json.loads, process.stdout)
         assert (last["matches"], process.wait()) == ([], 0)
         assert last["duration"] > 115
+
+
+def test_ctrl_c_ends_a_live_scan_quietly():
+    with started("scan", "-", "--json", stdin=subprocess.PIPE) as process:
+        process.stdin.write(Path("clip.mp3").read_bytes() * 10)
+        process.stdin.flush()
+        assert json.loads(process.stdout.readline())["matches"]
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(), process.stderr.read().split()) == (1, [b"Aborted!"])
 
 
 def test_a_reader_that_leaves_causes_no_complaint():
