@@ -16,23 +16,37 @@ _GRID_S = 0.25
 _SAME_SOUND, _CELL_S, _LEAST_HITS = 0.25, 0.03, 10
 # A play is dropped if better rivals take this share of its time.
 _OUTDONE_SHARE = 0.6
-_COVERAGE_WEIGHT = 0.5
+_COVERAGE_WEIGHT, _MUCH_CLEARER = 0.5, 1.5
 # Rivals that are this close in merit, and that differ in no stretch, are both listed.
 _TIE, _DIFFERENT_EVIDENCE = 0.97, 15.0
 
 
 def is_outdone(play: Play, others: Iterable[Play]) -> bool:
     moments = _moments(play)
-    taken, merit = np.zeros(len(moments), np.bool_), _merit(play)
+    taken = np.zeros(len(moments), np.bool_)
     for other in others:
         overlaps = other.start_s < play.end_s and other.end_s > play.start_s
         if other.reference.file_id == play.reference.file_id or not overlaps:
             continue
-        theirs = _merit(other)
-        wins = theirs > merit and (merit < _TIE * theirs or _differ(other, play))
-        if wins and _same_sound(play, other):
+        if _same_sound(play, other) and _beats(other, play):
             taken |= (moments >= other.start_s) & (moments <= other.end_s)
-    return bool(taken.mean() >= _OUTDONE_SHARE)
+            if taken.mean() >= _OUTDONE_SHARE:
+                return True
+    return False
+
+
+def _beats(one: Play, other: Play) -> bool:
+    """The one that is much clearer where both play wins, and otherwise the one with more merit."""
+    here = _weight(one.marks_between(other.start_s, other.end_s))
+    there = _weight(other.marks_between(one.start_s, one.end_s))
+    if max(here, there) >= max(_MUCH_CLEARER * min(here, there), _DIFFERENT_EVIDENCE):
+        return here > there
+    merit, theirs = _merit(one), _merit(other)
+    return merit > theirs and (theirs < _TIE * merit or _differ(one, other))
+
+
+def _weight(marks: Marks) -> float:
+    return float(marks["log_odds"].clip(0).sum())
 
 
 def _moments(play: Play) -> NDArray[np.float64]:
@@ -44,7 +58,7 @@ def _merit(play: Play) -> float:
     seconds = max(play.end_s - play.start_s, _GRID_S)
     clear_s = _GRID_S * float(play.is_clear_at(_moments(play)).sum())
     if clear_s:
-        seconds, clarity = clear_s, max(float(play.marks["log_odds"].clip(0).sum()) / clear_s, 1)
+        seconds, clarity = clear_s, max(_weight(play.marks) / clear_s, 1)
     else:
         clarity = play.score
     coverage = min(seconds * play.first.tempo / max(play.reference.duration, _GRID_S), 1)

@@ -26,8 +26,8 @@ from fingerprint.scan.timeline import Timeline, delayed
 # Windows overlap by enough that one of them holds a whole jingle, or most of it.
 _HOP_S, _OVERLAP_S = 22.0, 3.0
 _SHORTEST_STRETCH_S = 1.5
-_GRID_S = 0.1
-_MOST_SEARCHES = 16
+_GRID_S, _SAME_S = 0.1, 0.7
+_MOST_SEARCHES = 24
 
 
 def scan_stream(
@@ -100,26 +100,36 @@ class Scanner:
     def _search_window(self, *, last: bool) -> None:
         self._refresh()
         window = max(0.0, self._searched_s - _OVERLAP_S), self._heard.end_s
-        sighted: list[Span] = []
         for engine in self._engines:
-            if self._engine not in ("auto", engine):
-                continue
-            tried: set[Span] = set()
-            # A second track may play under a known one, and quads find that at little cost.
-            stretches = [window] if engine == "quad" else self._unexplained(window, sighted, last)
-            # An engine names a track once, so what is left is searched again for its repeats.
-            while stretches and len(tried) < _MOST_SEARCHES:
-                tried.add(stretches[0])
-                for seen in self._search(engine, *stretches[0]):
-                    if not self._timeline.take(seen, engine):
-                        sighted.append((seen.query_start, seen.query_end))
-                stretches = [s for s in self._unexplained(window, sighted, last) if s not in tried]
+            if self._engine in ("auto", engine):
+                self._search_with(engine, window, last)
         self._searched_s = window[1]
 
-    def _unexplained(self, window: Span, sighted: list[Span], last: bool) -> list[Span]:
+    def _search_with(self, engine: str, window: Span, last: bool) -> None:
+        """An engine names each track once, so what a search leaves over is searched again."""
+        tried: list[Span] = []
+        trusted: list[Span] = []
+        # A second track may play under a known one, and quads find that at little cost.
+        wanted = [window] if engine == "quad" else []
+        for _ in range(_MOST_SEARCHES):
+            stretches = (*wanted, *self._unexplained(window, trusted, last))
+            fresh = [each for each in stretches if not any(_same(each, old) for old in tried)]
+            if not fresh:
+                return
+            tried.append(fresh[0])
+            found = self._search(engine, *fresh[0])
+            spans = [(max(s.query_start, window[0]), min(s.query_end, window[1])) for s in found]
+            for seen, span in zip(found, spans, strict=True):
+                if not self._timeline.take(seen, engine):
+                    trusted.append(span)
+            # Where tracks were seen in different places, one may hide a repeat of another.
+            if len(places := _united(spans)) > 1:
+                wanted += [each for each in places if each[1] - each[0] >= _SHORTEST_STRETCH_S]
+
+    def _unexplained(self, window: Span, trusted: list[Span], last: bool) -> list[Span]:
         moments = np.append(np.arange(*window, _GRID_S), window[1])
         explained = self._timeline.is_clear_at(moments)
-        for start_s, end_s in sighted:
+        for start_s, end_s in trusted:
             explained |= (moments >= start_s) & (moments <= end_s)
         changes = np.flatnonzero(np.diff(explained, prepend=True, append=True))
         stretches = zip(moments[changes[::2]], moments[changes[1::2] - 1], strict=True)
@@ -144,6 +154,21 @@ class Scanner:
         kept = (play for play in plays if not is_outdone(play, self._timeline.plays))
         matches = (to_play_match(self._snapshot, play, self._heard.end_s) for play in kept)
         return [match for match in matches if match.score >= PLAY_SCORE]
+
+
+def _same(one: Span, other: Span) -> bool:
+    return abs(one[0] - other[0]) < _SAME_S and abs(one[1] - other[1]) < _SAME_S
+
+
+def _united(spans: list[Span]) -> list[Span]:
+    """Spans that overlap by more than a moment become one."""
+    places: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if places and start_s < places[-1][1] - _SAME_S:
+            places[-1] = places[-1][0], max(places[-1][1], end_s)
+        else:
+            places.append((start_s, end_s))
+    return places
 
 
 def _in_steps(blocks: Iterable[Samples]) -> Iterator[Samples]:
