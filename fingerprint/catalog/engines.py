@@ -77,4 +77,10 @@ def installed(manifest: Manifest, names: Sequence[str]) -> tuple[Engines, list[s
 
 @cache
 def _load(name: str, parameters: str) -> Engine:
-    return load_engine(name, json.loads(parameters))
+    recorded = json.loads(parameters)
+    if unknown := sorted(recorded.keys() - default_parameters(name).keys()):
+        raise EngineError(
+            f"The catalog's {name} index has parameters that this version of quadprint does not "
+            f"know: {', '.join(unknown)}. Upgrade quadprint to use it."
+        )
+    return load_engine(name, recorded)

@@ -6,7 +6,6 @@ import re
 import time
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
-from functools import cached_property
 from pathlib import Path
 
 from fingerprint.catalog.locks import locked
@@ -69,7 +68,7 @@ class Folder:
     def sweep(self, named: Iterable[str]) -> None:
         """Deletes the segments that the manifest does not name. Needs the commit lock."""
         keep, now = set(named), int(time.time())
-        shared = not self._is_local or (self.path / "shared").exists()
+        shared = not _is_local(self.segments) or (self.path / "shared").exists()
         for path in list(self.segments.iterdir()):
             # A file that resists is tried again by the next sweep.
             with suppress(OSError):
@@ -82,19 +81,19 @@ class Folder:
                     else:
                         path.unlink()
 
-    @cached_property
-    def _is_local(self) -> bool:
-        try:
-            mounts = Path("/proc/self/mounts").read_text(errors="surrogateescape")
-        except OSError:
-            return False
-        return file_system_of(self.segments.resolve(), mounts) in _LOCAL_FILE_SYSTEMS
+
+def _is_local(path: Path) -> bool:
+    try:
+        mounts = Path("/proc/self/mounts").read_text(errors="surrogateescape")
+    except OSError:
+        return False
+    return file_system_of(path.resolve(), mounts) in _LOCAL_FILE_SYSTEMS
 
 
 def file_system_of(path: Path, mounts: str) -> str | None:
     """The type of the last mount, in a table like /proc/self/mounts, that is nearest to `path`."""
     kinds = {}
-    for line in mounts.splitlines():
+    for line in filter(None, mounts.split("\n")):
         _, point, kind, *_ = line.split(" ")
         kinds[re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), point)] = kind
     return next((kinds[str(each)] for each in (path, *path.parents) if str(each) in kinds), None)

@@ -60,7 +60,10 @@ class Manifest:
         if content.pop("checksum", None) != _checksum(content):
             raise damaged(path, "it fails its checksum")
         del content["format"]
-        return cls(**content | {"segments": [Entry(**each) for each in content["segments"]]})
+        try:
+            return cls(**content | {"segments": [Entry(**each) for each in content["segments"]]})
+        except (TypeError, KeyError):
+            raise damaged(path, f"its fields are not those of format {FORMAT}") from None
 
 
 def pack_slots(marked: NDArray[np.bool_]) -> str:

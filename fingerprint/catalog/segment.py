@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +64,8 @@ class Segment:
     """A segment's file as one manifest sees it.
 
     `live` marks the slots that are not removed, and `current` those of them that hold their
-    track's newest record. A track is current in exactly one segment.
+    track's newest record. A track is current in exactly one segment. `indexed` marks, per engine,
+    the live slots whose fingerprints are here.
     """
 
     def __init__(self, file: ArrayFile, entry: Entry) -> None:
@@ -75,15 +75,11 @@ class Segment:
         self.durations: NDArray[np.float64] = file.mapped("durations")
         self.live = ~unpack_slots(entry.removed, len(self.file_ids))
         self.current = self.live & ~unpack_slots(entry.superseded, len(self.file_ids))
+        flags = [name for name in file.names if name.endswith(".indexed")]
+        marks = {name.partition(".")[0]: file.mapped(name) & self.live for name in flags}
+        self.indexed = {engine: marked for engine, marked in marks.items() if marked.any()}
         self._tables: dict[str, Table] = {}
         self._scrubbed_at: dict[str, float] = {}
-
-    @cached_property
-    def indexed(self) -> dict[str, NDArray[np.bool_]]:
-        """Per engine, the live slots whose fingerprints are here."""
-        flags = [name for name in self.file.names if name.endswith(".indexed")]
-        marks = {name.partition(".")[0]: self.file.mapped(name) & self.live for name in flags}
-        return {engine: marked for engine, marked in marks.items() if marked.any()}
 
     def slot_of(self, file_id: int) -> int | None:
         """The live slot of this track, if it has one here."""

@@ -1,8 +1,6 @@
 """One version of a catalog. It never changes, so a call that holds it needs no lock."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -18,23 +16,18 @@ from fingerprint.engines.table import Table
 from fingerprint.errors import InvalidArgumentError, TrackNotFoundError
 
 
-@dataclass(frozen=True, eq=False)
 class Snapshot:
-    manifest: Manifest
-    segments: list[Segment]
+    """`coverage` says how many tracks each engine indexes, for those that index any."""
 
-    @cached_property
-    def track_count(self) -> int:
-        return sum(int(np.count_nonzero(segment.current)) for segment in self.segments)
-
-    @cached_property
-    def coverage(self) -> dict[str, int]:
-        """How many tracks each engine indexes, for those that index any."""
+    def __init__(self, manifest: Manifest, segments: list[Segment]) -> None:
+        self.manifest = manifest
+        self.segments = segments
+        self.track_count = sum(int(np.count_nonzero(each.current)) for each in segments)
         counts = dict.fromkeys(ENGINE_NAMES, 0)
-        for segment in self.segments:
+        for segment in segments:
             for engine in counts.keys() & segment.indexed.keys():
                 counts[engine] += int(np.count_nonzero(segment.indexed[engine]))
-        return {engine: count for engine, count in counts.items() if count}
+        self.coverage = {engine: count for engine, count in counts.items() if count}
 
     def tables(self, engine: str) -> list[Table]:
         return [segment.table(engine) for segment in self.segments if engine in segment.indexed]

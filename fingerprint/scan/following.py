@@ -13,7 +13,7 @@ LONGEST_GAP_S = 12.0
 
 # Each step fits the alignment anew to this much of the recording, so it follows a drift.
 _FIT_S = 6.0
-_LEAST_FIT_EVIDENCE, _LEAST_FIT_GAIN, _MOST_FIT_CHANGE = 15.0, 3.0, 0.04
+_LEAST_FIT_EVIDENCE, _LEAST_FIT_GAIN, _MOST_FIT_CHANGE = 12.0, 3.0, 0.04
 # The log odds that extend a play as a faint one, and that pick it up again after a gap.
 _FAINT_EVIDENCE, _RESUMING_EVIDENCE = 6.0, 11.0
 # A track's own silence is no gap: a play is lost only once this many peaks were looked for.

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from fingerprint import (
     Result,
 )
 from fingerprint.audio import SAMPLE_RATE
+from fingerprint.catalog.store import Store
 from fingerprint.synthesis import synthesize_music
 
 RAW = {"sample_rate": SAMPLE_RATE}
@@ -194,6 +196,20 @@ def test_a_query_on_a_damaged_segment_names_it(catalog):
         file.write(b"\xff" * 200)
     with pytest.raises(CatalogError, match=path.name):
         catalog.identify(flac(1, 8))
+
+
+def test_an_engine_works_with_the_parameters_that_the_catalog_recorded(catalog):
+    def record(parameters):
+        store = Store(catalog.path)
+        with store.writing() as snapshot:
+            store.commit(replace(snapshot.manifest, parameters={"quad": parameters}))
+
+    record({"quads_per_second": 2})
+    catalog.add(flac(1))
+    assert 0 < len(Store(catalog.path).snapshot().tables("quad")[0].keys) <= 2 * 12
+    record({"from_the_future": 1})
+    with pytest.raises(EngineError, match=r"from_the_future.*Upgrade"):
+        catalog.identify(flac(1))
 
 
 def test_managing_tracks_loads_no_signal_processing(catalog):
