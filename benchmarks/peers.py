@@ -22,6 +22,7 @@ from fingerprint.engines import ENGINE_NAMES
 from fingerprint.evaluation.scoring import FamilyScore, score_families
 
 _TIMED = {"Known": "clean-20s", "Unknown": "unknown-20s"}
+_TIMED_CLIPS = 136
 _CLIPS_PER_CALL = 500
 
 _Column = dict[str, str]
@@ -39,15 +40,15 @@ def _ingest(peer: Peer, wavs: Sequence[Path]) -> _Column:
 
 
 def _speed(peer: Peer, corpus: Path) -> _Column:
-    """The cost of each further clip: a call with one clip is subtracted, and with it start-up."""
+    """The cost of each further clip: a call with two clips is subtracted, and with it start-up."""
     column = {}
     for label, family in _TIMED.items():
-        first, *others = (query.path for query in read_queries(corpus, [family])[:100])
-        peer.query([first])
-        decode_unit_s(first)
-        start_up_s = cpu_seconds(peer.query, [first])
+        clips = [query.path for query in read_queries(corpus, [family])[:_TIMED_CLIPS]]
+        few, others = clips[:2], clips[2:]
+        decode_unit_s(few[0])
+        start_up_s = cpu_seconds(peer.query, few)
         units_s = [decode_unit_s(clip) for clip in others[::2]]
-        clip_s = (cpu_seconds(peer.query, [first, *others]) - start_up_s) / len(others)
+        clip_s = (cpu_seconds(peer.query, clips) - start_up_s) / len(others)
         units_s += [decode_unit_s(clip) for clip in others[1::2]]
         column[f"{label} 20 s clip, ms"] = f"{1000 * clip_s:.0f}"
         column[f"{label} 20 s clip, decode units"] = f"{clip_s / fmean(units_s):.2f}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples, arrays
 from fingerprint.audio.inputs import open_input
+from fingerprint.audio.interrupts import interrupt_deferred
 from fingerprint.audio.reading import Block, Notes
 from fingerprint.errors import AudioError
 
@@ -113,9 +114,15 @@ class Decoder:
         return formats.read_blocks(opened, self._notes)
 
     def _watch(self, blocks: Iterator[Block]) -> Generator[Block, None, None]:
-        for block in blocks:
-            if self.progress is not None:
-                self.progress = max(self.progress, block.done)
+        if self.progress is None:  # a pipe, which may keep us waiting for ever
+            yield from blocks
+            return
+        while True:
+            with interrupt_deferred():
+                block = next(blocks, None)
+            if block is None:
+                return
+            self.progress = max(self.progress, block.done)
             yield block
 
 

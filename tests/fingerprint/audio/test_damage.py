@@ -1,5 +1,7 @@
 import io
+import signal
 import socket
+import sys
 
 import av
 import numpy as np
@@ -136,6 +138,28 @@ def test_a_failed_read_never_passes_for_the_end(name, can_seek, failure, raised)
     with Decoder(file) as decoder, pytest.raises(raised):
         file.armed = True
         list(decoder)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["wav-PCM_16", "vorbis", "mp3"])
+def test_ctrl_c_on_the_way_into_a_read_is_not_swallowed(name):
+    def press_once(frame, event, argument):
+        is_callback = (
+            frame.f_code.co_name == "vio_read" or frame.f_back.f_code.co_name == "_packets"
+        )
+        if event == "call" and is_callback:
+            sys.setprofile(None)
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with Decoder(sample_file(name, 12)) as decoder, pytest.raises(KeyboardInterrupt):
+            sys.setprofile(press_once)
+            list(decoder)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        sys.setprofile(None)
+        signal.signal(signal.SIGINT, before)
 
 
 SCRIPTS = [
