@@ -6,7 +6,7 @@ import av
 from av.audio.stream import AudioStream
 
 # Where a header states the length. For the other formats FFmpeg guesses it from the bit rate.
-_STATES_LENGTH = {"aiff", "ape", "asf", "au", "caf", "flac", "matroska", "mov", "tta", "wv"}
+_STATES_LENGTH = {"ape", "asf", "au", "caf", "flac", "matroska", "mov", "tta", "wv"}
 # The samples by which the usual encoder of each codec is late, for files that do not say.
 _USUAL_DELAY = {"mp3": 1105, "mp2": 481, "aac": 1024, "ac3": 256, "eac3": 256, "amr_nb": 40}
 # Timestamps wobble by less than the first. A jump past the second is a new clock, not a gap.

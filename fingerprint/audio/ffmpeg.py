@@ -20,6 +20,7 @@ from fingerprint.audio.reading import (
     to_float,
 )
 from fingerprint.audio.tags import id3v1_tags
+from fingerprint.errors import LimitError
 
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 # These state no length, and their decoders make do with half a frame.
@@ -27,6 +28,7 @@ _BARE_FRAMES = ("mp3", "ac3", "eac3")
 # Headers and packets also count what a codec adds at either end.
 _PADDING_S = 0.3
 _PIPE_BLOCK_S = 0.25
+_LONGEST_PAUSE_PACKETS = 30_000  # of AMR, which has 50 a second
 _RECENT_PACKETS = 16
 _MOST_FAILURES_IN_A_ROW = 2000
 
@@ -86,6 +88,7 @@ class _Reader:
 
     def _frames(self) -> Iterator[av.AudioFrame]:
         decode = self._stream.codec_context.decode
+        sounded = 0
         for number, packet in enumerate(self._packets()):
             if not number and not packet.has_sidedata("skip_samples"):
                 self._delay = self._clock.usual_delay
@@ -99,6 +102,10 @@ class _Reader:
                 self._failures += packet.size > (6 if self._clock.has_pauses else 1)
                 if self._failures > _MOST_FAILURES_IN_A_ROW:
                     return
+                if number - sounded > _LONGEST_PAUSE_PACKETS:
+                    raise LimitError("The audio has a pause of more than ten minutes.") from None
+            else:
+                sounded = number
 
     def _packets(self) -> Iterator[Any]:
         while self._failures <= _MOST_FAILURES_IN_A_ROW:
@@ -116,6 +123,7 @@ class _Reader:
             self._notes.warn("The audio has gaps, which count as silence.")
         missing = round(gap_s * self._rate)
         self._seconds += missing / self._rate
+        self._check_length()
         for start in range(0, missing, self._block_frames):
             shape = (frame.layout.nb_channels, min(self._block_frames, missing - start))
             yield self._block(np.zeros(shape, np.float32))

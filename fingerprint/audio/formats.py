@@ -11,6 +11,8 @@ from fingerprint.errors import AudioError
 
 _Reader = Callable[[Input, Notes], Iterator[Block]]
 
+# AIFF, Wave64, CAF and WavPack.
+_SEEKING_FORMATS = (b"FORM", b"riff", b"caff", b"wvpk")
 _OTHER_FILES = {
     (b"#EXTM3U", b"[playlist]", b"ffconcat"): "a playlist, and playlists are not followed",
     (b"%PDF",): "a PDF document",
@@ -24,7 +26,7 @@ _OTHER_FILES = {
 def needs_a_file(head: bytes) -> bool:
     """Whether the format cannot be read in one pass from a pipe."""
     index_comes_last = head[4:8] == b"ftyp" and b"moov" not in head
-    return index_comes_last or head.startswith((b"caff", b"wvpk")) or wav.ffmpeg_misreads(head)
+    return index_comes_last or head.startswith(_SEEKING_FORMATS) or wav.ffmpeg_misreads(head)
 
 
 def read_blocks(source: Input, notes: Notes) -> Iterator[Block]:

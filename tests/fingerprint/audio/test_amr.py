@@ -7,7 +7,8 @@ import av
 import numpy as np
 import pytest
 
-from fingerprint.audio.decoder import decode
+from fingerprint.audio.decoder import Decoder, decode
+from fingerprint.errors import LimitError
 from tests.fingerprint.audio.encoding import lag_and_likeness
 
 # `chirps()` at 12.2 kbit/s. The pause is sent as comfort noise and empty frames.
@@ -62,3 +63,14 @@ def test_amr_keeps_time_through_a_pause(wrap):
         lag, likeness = lag_and_likeness(decoded.samples[start:], chirps()[start:])
         assert abs(lag) <= 1
         assert likeness > 0.85
+
+
+def test_hours_of_empty_frames_are_refused_early():
+    speech, empty = AMR[6:38], b"\x7c"
+    with pytest.raises(LimitError, match="pause of more than ten minutes"):
+        decode(AMR + empty * 10**7)
+    heard = 0
+    with pytest.raises(LimitError, match="longer than"):
+        for block in Decoder(AMR + (empty * 500 + speech) * 1000, max_duration_s=600):
+            heard += len(block) / 8000
+    assert heard < 60

@@ -35,8 +35,7 @@ def test_every_format_gives_the_same_audio_at_the_same_time(name):
     assert decoded.samples.std() == pytest.approx(music().std(), rel=0.15)
 
 
-# FFmpeg alone reads pipes, and it does not know DWVW.
-@pytest.mark.parametrize("name", [name for name in FORMATS if name != "aifc-dwvw"])
+@pytest.mark.parametrize("name", FORMATS)
 def test_a_pipe_gives_what_the_file_gives(name):
     whole, piped = decode(sample_file(name)), decode(Pipe(sample_file(name)))
     shared = len(whole.samples) - 200
@@ -122,6 +121,19 @@ def test_time_in_a_video_counts_from_its_first_picture():
 def test_a_wav_header_with_the_wrong_length_is_overruled(length):
     data = sample_file("wav-PCM_16")
     decoded = decode(data[:40] + length.to_bytes(4, "little") + data[44:], max_duration_s=10)
+    assert (decoded.duration, decoded.warnings) == (SECONDS, [])
+
+
+def test_an_aiff_file_that_was_written_to_a_pipe_is_not_cut_short():
+    data = bytearray(sample_file("aiff"))
+    for mark, offset, length in (
+        (b"FORM", 4, 0x7F000050),
+        (b"COMM", 10, 0x7F000000 // 4),
+        (b"SSND", 4, 0x7F000008),
+    ):
+        at = data.index(mark) + offset
+        data[at : at + 4] = length.to_bytes(4, "big")
+    decoded = decode(data)
     assert (decoded.duration, decoded.warnings) == (SECONDS, [])
 
 
