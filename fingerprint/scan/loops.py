@@ -39,7 +39,8 @@ def realign(play: Play, heard: Heard) -> Play:
 def _beats(rival: Play, play: Play) -> bool:
     # Where a track is all one loop, any position fits, and plays are counted from the first.
     earlier = rival.start_s + _LONGER_S < play.start_s < rival.end_s - _LONGER_S / 2
-    if earlier and rival.evidence >= _AS_STRONG * play.evidence:
+    as_long = rival.end_s - rival.start_s >= _AS_STRONG * (play.end_s - play.start_s)
+    if earlier and as_long and rival.evidence >= _AS_STRONG * play.evidence:
         return True
     if rival.start_s > play.start_s + _LONGER_S or rival.end_s < play.end_s - _LONGER_S:
         return False

@@ -5,11 +5,14 @@ import os
 import threading
 import tracemalloc
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 import soxr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fingerprint import Catalog, EngineError
 from fingerprint.audio import SAMPLE_RATE
@@ -65,6 +68,7 @@ TRACKS = {
     "looped": join(music(6, 5), RIFF, RIFF, RIFF, music(7, 5), RIFF, RIFF, RIFF, RIFF, music(8, 5)),
     "one loop": np.tile(music(9, 4.003), 4),
 }
+SPOTS = ["jingle", "long cut", "first half", "head and tail", "one loop"]
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +97,17 @@ def test_plays_have_their_bounds_and_factors_and_unknown_music_is_a_gap(catalog)
     song, other = assert_timeline(catalog, recording, [("song", 7, 37, 20), ("other", 46, 76, 6)])
     assert (song.reference_end, other.reference_end) == pytest.approx((50, 39), abs=0.5)
     assert (other.tempo_scale, other.pitch_scale) == pytest.approx((1.1, 0.95), abs=0.002)
+
+
+@settings(max_examples=8)
+@given(st.lists(st.tuples(st.sampled_from(SPOTS), st.floats(0, 4)), min_size=2, max_size=4))
+def test_any_running_order_of_spots_and_gaps_is_logged_as_it_aired(catalog, order):
+    pieces, expected = [], []
+    for name, gap_s in order:
+        pieces += [cut(unknown(4), 0, gap_s), TRACKS[name]]
+        end_s = sum(map(len, pieces)) / SAMPLE_RATE
+        expected.append((name, end_s - len(TRACKS[name]) / SAMPLE_RATE, end_s, 0))
+    assert_timeline(catalog, join(*pieces), expected)
 
 
 def test_a_whole_track_matches_from_its_start_to_its_end(catalog):
@@ -241,6 +256,21 @@ def test_a_pipe_reports_a_play_while_it_runs_and_picks_up_catalog_changes(tmp_pa
         ("song", 0),
         ("other", 35),
     ]
+
+
+def test_ctrl_c_on_a_stream_reports_the_play_that_is_under_way(catalog):
+    recording, reported = io.BytesIO(), []
+    soundfile.write(recording, cut(SONG, 0, 15), SAMPLE_RATE, format="WAV")
+    recording.seek(0)
+
+    def read(count):
+        if recording.tell() > 2 * 12 * SAMPLE_RATE:
+            raise KeyboardInterrupt
+        return recording.read(min(count, 4096))
+
+    with pytest.raises(KeyboardInterrupt):
+        catalog.scan(SimpleNamespace(read=read), on_match=reported.append)
+    assert [(match.name, match.query_start) for match in reported] == [("song", 0)]
 
 
 def test_memory_stays_flat_as_a_stream_goes_on(catalog, monkeypatch):
