@@ -180,9 +180,10 @@ def _weigh(
             if late_s > _REACH_S:
                 break
             if abs(sharp) <= _REACH_BINS:
-                partners[index] = other
-                ratio = _closeness(late_s, _TIGHT_S, _LOOSE_S) / chances[other]
-                ratio *= _closeness(sharp, _TIGHT_BINS, _LOOSE_BINS)
+                likeness = _closeness(late_s, _TIGHT_S, _LOOSE_S) / chances[other]
+                likeness *= _closeness(sharp, _TIGHT_BINS, _LOOSE_BINS)
+                if likeness > ratio:
+                    partners[index], ratio = other, likeness
         survival = _SURVIVAL / (1 - _SURVIVAL_SLOPE * track[index]["strength"])
         odds = 1 - survival + survival * ratio
         log_odds[index], weights[index] = np.log(odds), survival * ratio / odds
