@@ -16,6 +16,7 @@ from fingerprint.engines.landmark.screening import odds_map, screen
 from fingerprint.engines.landmark.voting import likely_offsets
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import Table
+from fingerprint.plainness import is_plain
 
 _PAIRED_PER_ROW, _SCREENED_PER_ROW = 24, 48
 
@@ -34,6 +35,12 @@ def bar_for(piece_s: float, pieces: int, postings: int) -> float:
     """The evidence that one piece must give. More audio on either side is more chances to err."""
     chances = pieces * max(postings / _BASE_POSTINGS, 0.1)
     return (55 + 2 * log(chances)) * (max(piece_s, 1.5) / 10) ** 0.15
+
+
+def _effort(in_table: int, in_catalog: int) -> float:
+    """A table's multiple of the base effort. The sum grows more slowly than the catalog."""
+    share = (in_catalog / _BASE_POSTINGS) ** 0.75 * in_table / in_catalog
+    return max(share, min(in_table / _BASE_POSTINGS, 1), 0.25)
 
 
 class Engine:
@@ -60,7 +67,8 @@ class Engine:
                     sightings[track].append(sighting)
         plays: list[Play] = [tracer.best_play(*each) for each in sightings.items()]
         plays.sort(key=lambda play: (-play.evidence, play.track.file_id))
-        return [play.candidate(bar, len(samples) / SAMPLE_RATE) for play in plays]
+        found = (play.candidate(bar, len(samples) / SAMPLE_RATE) for play in plays)
+        return [each for each in found if not is_plain(samples, each.query_start, each.query_end)]
 
     def _hypotheses(
         self, piece: Piece, tables: Sequence[Table], least_log_odds: float
@@ -69,13 +77,10 @@ class Engine:
         probes = probes_of(piece.best_peaks(_PAIRED_PER_ROW), self.parameters)
         odds = odds_map(piece.best_peaks(_SCREENED_PER_ROW), len(piece.levels))
         postings = sum(len(table.keys) for table in tables)
-        growth = max(postings / _BASE_POSTINGS, 1)
         found = []
         for table in tables:
-            # A small table gets more than its share, because its tracks may be one loop.
-            share = max(len(table.keys) / postings, 0.25 / growth**0.75)
-            most_votes = round(_VOTES * growth**0.75 * share)
-            count = round(_SCREENED_OFFSETS * growth**0.75 * share)
+            effort = _effort(len(table.keys), postings)
+            count, most_votes = round(_SCREENED_OFFSETS * effort), round(_VOTES * effort)
             hypotheses = screen(odds, table, likely_offsets(probes, table, count, most_votes))
             for index in np.flatnonzero(hypotheses.log_odds >= least_log_odds):
                 track = Track(table, int(hypotheses.slots[index]))

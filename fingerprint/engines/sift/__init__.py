@@ -1,0 +1,1 @@
+"""SIFT features of a semitone spectrogram, for audio whose tempo or pitch was changed."""
