@@ -71,7 +71,7 @@ def measure(queries: Iterable[tuple[Samples, Trial]], table: Table, names: list[
     for samples, truth in queries:
         sampled.append(rng.permutation(_ENGINE.features(samples).descriptors)[:_EXACT_KEYPOINTS])
         found = _ENGINE.search(samples, [table])
-        if found and names[found[0].file_id] in truth.right:
+        if found and names[found[0].file_id] in truth.right_names:
             errors.append((found[0].tempo_scale - truth.tempo, found[0].pitch_scale - truth.pitch))
     recalled, faster = recall(np.vstack(sampled), table)
     within = np.mean(np.abs(errors) <= _FACTOR_TOLERANCE, axis=0)

@@ -34,7 +34,9 @@ _MOST_VERIFIED = 400
 def bar_for(piece_s: float, pieces: int, postings: int) -> float:
     """The evidence that one piece must give. More audio on either side is more chances to err."""
     chances = pieces * max(postings / _BASE_POSTINGS, 0.1)
-    return (55 + 2 * log(chances)) * (max(piece_s, 1.5) / 10) ** 0.15
+    # Tracks that share a loop gather evidence for as long as it plays.
+    length = max(piece_s, 1.5) / 10
+    return (55 + 2 * log(chances)) * max(length**0.1, length**0.5)
 
 
 def _effort(in_table: int, in_catalog: int) -> float:

@@ -39,7 +39,7 @@ def fingerprint_of(rows: Rows, parameters: Parameters) -> Fingerprint:
     keys = np.zeros((len(rows), parameters.pairs_per_row), np.uint32)
     zone = parameters.zone_frames, parameters.zone_bins
     zone_rows = parameters.zone_frames // ROW_FRAMES + 2
-    options = np.empty((zone_rows * rows.shape[1] ** 2, 2), np.int64)
+    options = np.empty((zone_rows * rows.shape[1] ** 2, 3), np.int64)
     for first in range(0, len(rows), _BATCH_ROWS):
         peaks = unpack(rows[first : first + _BATCH_ROWS + zone_rows])
         bins, uses = np.rint(peaks.bins).astype(np.int64), np.zeros_like(peaks.ranks)
@@ -87,19 +87,21 @@ def _choose(
                 # A repeated note is too common to be worth a key.
                 if 0 < abs(bins[second] - bins[first]) <= height:
                     options[count, 0], options[count, 1] = first, second
+                    worse = max(ranks[first], ranks[second])
+                    options[count, 2] = 3 * worse + ranks[first] + ranks[second]
                     count += 1
             first += 1
         for place in range(min(keys.shape[1], count)):
             best, least = 0, 1 << 30
             for option in range(count):
-                one, other = options[option, 0], options[option, 1]
-                cost = 3 * max(ranks[one], ranks[other]) + ranks[one] + ranks[other]
-                cost += _REUSE_COST * (uses[one] + uses[other])
-                if cost < least:
-                    best, least = option, cost
+                if options[option, 2] < least:
+                    reuse = uses[options[option, 0]] + uses[options[option, 1]]
+                    if options[option, 2] + _REUSE_COST * reuse < least:
+                        best, least = option, options[option, 2] + _REUSE_COST * reuse
             one, other = options[best, 0], options[best, 1]
             count -= 1
-            options[best, 0], options[best, 1] = options[count, 0], options[count, 1]
+            for column in range(3):
+                options[best, column] = options[count, column]
             uses[one] += 1
             uses[other] += 1
             key = _key(bins[one], bins[other], frames[other] - frames[one])
