@@ -37,7 +37,7 @@ _BASE_KEYPOINTS = 400_000
 def bar_for(piece_s: float, pieces: int, keypoints: int) -> float:
     """The evidence that one piece must give."""
     chances = pieces * max(keypoints / _BASE_KEYPOINTS, 0.1)
-    return (24 + 1.5 * log(chances)) * (max(piece_s, 3) / 10) ** 0.3
+    return (28 + 1.5 * log(chances)) * max(piece_s / 10, 1) ** 0.3
 
 
 class Extractor:
