@@ -26,7 +26,11 @@ def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) ->
     _look_up(probes, table.keys, table.directory, table.directory_shift, firsts, sizes)
     if sizes.sum() > most_votes:
         spent = np.cumsum(np.bincount(sizes, weights=sizes))
-        sizes[sizes >= np.searchsorted(spent, most_votes, "right")] = 0
+        largest = np.searchsorted(spent, most_votes, "right")
+        # In a track that is one loop every landmark is equally common, and some must still vote.
+        tied = np.flatnonzero(sizes == largest)
+        sizes[tied[int(most_votes - spent[largest - 1]) // largest + 1 :]] = 0
+        sizes[sizes > largest] = 0
     votes = np.empty(sizes.sum(), np.int64)
     _cast(probes, firsts, sizes, table.keys, table.refs, votes)
     votes.sort()

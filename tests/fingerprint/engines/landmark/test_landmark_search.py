@@ -69,6 +69,12 @@ def test_positions_are_right_ten_hours_in():
     assert only_match(excerpt(piece(2), 7, 5), table).position == pytest.approx(36_007, abs=0.02)
 
 
+def test_a_track_is_found_however_common_all_its_landmarks_are():
+    copies = build_table(range(300), [30] * 300, [extract("landmark", piece(2))] * 300)
+    found = ENGINE.search(excerpt(piece(2), 7, 5), [copies])
+    assert found[0].position == pytest.approx(7, abs=0.02)
+
+
 def test_the_bar_rises_with_the_query_and_the_catalog():
     usual = bar_for(10, 1, 10**6)
     assert min(bar_for(20, 1, 10**6), bar_for(10, 30, 10**6), bar_for(10, 1, 10**8)) > usual

@@ -67,7 +67,7 @@ def test_probes_cover_every_pair_in_the_zone_with_two_frames_to_spare(query):
     assert tried > 500
 
 
-@pytest.mark.parametrize("most_votes", [10**6, 400])
+@pytest.mark.parametrize("most_votes", [10**6, 100])
 def test_the_likeliest_offset_is_the_mode_of_a_linear_search(query, most_votes):
     table, probes = four_tracks("landmark"), probes_of(query.best_peaks(12), Parameters())
     frames = table.refs.astype(int) * ROW_FRAMES + table.keys % 16
