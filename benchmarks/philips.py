@@ -3,13 +3,10 @@
     python -m benchmarks.philips CORPUS SOURCES WORK
 
 CORPUS comes from benchmarks.corpus. SOURCES is a folder of other music, from which the tracks
-around the corpus's own are simulated. WORK keeps the table, 1.6 GB, for the next run. It must be
-on a disk, and the cold cache needs Linux.
+around the corpus's own are simulated; if it does not exist, it is filled from Debian's packages.
+WORK keeps the table, 2 GB, for the next run. It must be on a disk, and the cold cache needs Linux.
 """
 
-import argparse
-import csv
-import json
 import mmap
 import os
 import time
@@ -19,10 +16,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from rich.progress import track as with_progress
 
+from benchmarks.console import argument_parser, with_progress
+from benchmarks.growing import load_simulators
+from benchmarks.measuring import use_one_thread
 from benchmarks.philips_paper import brute_force, indexed_search
-from benchmarks.simulation.philips import Simulator
+from benchmarks.queries import read_queries, tracks_of
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder, decode
 from fingerprint.engines.philips.bits import Words
@@ -52,10 +51,11 @@ def fingerprint_file(path: Path) -> tuple[float, Fingerprint]:
 
 
 def write_table(
-    work: Path, real: Sequence[tuple[float, Fingerprint]], sources: Sequence[Samples], tracks: int
+    work: Path, real: Sequence[tuple[float, Fingerprint]], sources: Path, tracks: int
 ) -> None:
     """The real tracks come first. The simulated ones have their lengths."""
-    simulator, rng = Simulator(_ENGINE, sources), np.random.default_rng(0)
+    simulator = load_simulators(sources, {"philips": {}})["philips"]
+    rng = np.random.default_rng(0)
     durations = [real[slot % len(real)][0] for slot in range(max(tracks, len(real)))]
     fingerprints = [fingerprint for _, fingerprint in real]
     for seconds in with_progress(durations[len(real) :], "Simulating"):
@@ -165,34 +165,29 @@ def report(work: Path, known: Sequence[_Query], unknown: Sequence[_Query]) -> No
         )
 
 
-def read_queries(corpus: Path, family: str) -> list[_Query]:
-    names = sorted(path.name for path in (corpus / "catalog").iterdir())
-    versions = json.loads((corpus / "versions.json").read_text())
-    with (corpus / "truth.csv").open(newline="") as truth:
-        rows = [row for row in csv.DictReader(truth) if row["family"] == family]
-    queries = []
-    for row in rows:
-        recording = next((group for group in versions if row["track"] in group), [row["track"]])
-        slots = {slot for slot, name in enumerate(names) if name in recording}
-        clip = decode(corpus / row["query"]).samples[: round(CLIP_S * SAMPLE_RATE)]
-        queries.append((clip, slots or {-1}))
-    return queries
+def read_clips(corpus: Path, family: str) -> list[_Query]:
+    slot_of = {track.name: slot for slot, track in enumerate(tracks_of(corpus))}
+    return [
+        (
+            decode(query.path).samples[: round(CLIP_S * SAMPLE_RATE)],
+            {slot_of[name] for name in query.truth.right_names} or {-1},
+        )
+        for query in read_queries(corpus, [family])
+    ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argument_parser(__doc__)
     for name in ("corpus", "sources", "work"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--tracks", type=int, default=10_000, help="when WORK has no table yet")
     args = parser.parse_args()
+    use_one_thread()
     if not (args.work / "directory.npy").exists():
-        paths = sorted((args.corpus / "catalog").iterdir())
+        paths = tracks_of(args.corpus)
         real = [fingerprint_file(path) for path in with_progress(paths, "Fingerprinting")]
-        sources = [decode(path).samples for path in sorted(args.sources.iterdir())]
-        write_table(args.work, real, sources, args.tracks)
-    known, unknown = (read_queries(args.corpus, family) for family in ("clean-3s", "unknown-5s"))
+        write_table(args.work, real, args.sources, args.tracks)
+    known, unknown = (read_clips(args.corpus, family) for family in ("clean-3s", "unknown-5s"))
     report(args.work, known, unknown)
 
 

@@ -1,12 +1,10 @@
 """Measures the SNR estimate against the truth, and plots fingerprint distance against SNR.
 
-    python -m benchmarks.quality CORPUS --plot docs/quality.png
+    python -m benchmarks.quality CORPUS --plot docs/images/quality.png
 
 CORPUS comes from benchmarks.corpus. The copies are made with the ffmpeg command.
 """
 
-import argparse
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -14,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from rich.progress import track as with_progress
 
+from benchmarks.console import argument_parser, print_table, with_progress
+from benchmarks.measuring import cpu_seconds, decode_unit_s, use_one_thread
 from benchmarks.quality_copies import CLIP_S, CODECS, WHITE, Clip, Copy, make_clip, with_noise
+from benchmarks.queries import read_queries, tracks_of
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
 from fingerprint.engines.philips.bits import Words, band_energies, differences
@@ -98,12 +98,13 @@ def report_errors(clips: Sequence[Clip], others_every: int) -> None:
                 ranked[one.kind == other.kind == WHITE].append(right)
 
     print("Median / 90th percentile of the error, in dB")
-    print("| Estimator | Copies |", " | ".join((WHITE, *CODECS)), "| All |")
+    lines = []
     for name, by_kind in errors.items():
         columns = [by_kind[kind] or [np.nan] for kind in (WHITE, *CODECS)]
         columns.append([error for each in by_kind.values() for error in each])
         cells = ("{:.1f} / {:.1f}".format(*np.percentile(each, (50, 90))) for each in columns)
-        print(f"| {name} | {len(columns[-1])} |", " | ".join(cells), "|")
+        lines.append((name, len(columns[-1]), *cells))
+    print_table(("Estimator", "Copies", WHITE, *CODECS, "All"), lines)
     for white, rights in ranked.items():
         kind = "of white noise" if white else "with a codec"
         print(
@@ -153,28 +154,23 @@ def report_curves(curves: dict[str, np.ndarray], plot: Path | None) -> None:
 
 def report_cost(corpus: Path) -> None:
     """Whole tracks are searched for repeats, so the cost is measured against whole tracks."""
-    queries = sorted((corpus / "queries/clean-20s").iterdir())
     estimating = decoding = 0.0
-    for track, query in list(zip(sorted((corpus / "catalog").iterdir()), queries, strict=True))[
-        ::12
-    ]:
-        whole, extractor = decode(track), _ENGINE.extractor()
+    for query in read_queries(corpus, ["clean-20s"], every=12):
+        whole, extractor = (
+            decode(corpus / "catalog" / min(query.truth.right_names)),
+            _ENGINE.extractor(),
+        )
         extractor.feed(whole.samples)
         table = build_table([0], [whole.duration], [extractor.finish()])
-        started = time.process_time()
-        samples = decode(query).samples
-        decoding += time.process_time() - started
+        samples = decode(query.path).samples
         (candidate,) = _ENGINE.search(samples, [table])
-        started = time.process_time()
-        estimate_quality(samples, candidate, _ENGINE, table.rows)
-        estimating += time.process_time() - started
-    print(f"The estimate of a 20 s clip takes {estimating / decoding:.2f} times its decoding")
+        estimating += cpu_seconds(estimate_quality, samples, candidate, _ENGINE, table.rows)
+        decoding += decode_unit_s(query.path)
+    print(f"The estimate of a 20 s clip takes {estimating / decoding:.2f} decode units")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argument_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--every", type=int, default=3, help="use every n-th track")
     parser.add_argument("--seed", type=int, default=1, help="picks the tracks, clips and bit rates")
@@ -183,7 +179,8 @@ def main() -> None:
     )
     parser.add_argument("--plot", type=Path, help="where to save the plot")
     args = parser.parse_args()
-    tracks = sorted((args.corpus / "catalog").iterdir())[args.seed % args.every :: args.every]
+    use_one_thread()
+    tracks = tracks_of(args.corpus)[args.seed % args.every :: args.every]
     clips = [
         make_clip(track, np.random.default_rng([args.seed, turn]), rates_per_codec=2)
         for turn, track in enumerate(with_progress(tracks, "Making copies"))
