@@ -22,6 +22,8 @@ _SURE_SCORE = 0.7
 # How many sequences a stage verifies for a clip, and how many of them in one track.
 _MOST_SEQUENCES, _MOST_PER_TRACK = 30, 6
 _CLIP_S = 20.0
+# A sequence this near a match that is already verified belongs to it.
+_SAME_PLACE_S = 0.03
 _QUADS_PER_BATCH = 2000
 # A table may read its share of a stage's postings, and a small one this share at least.
 _LEAST_SHARE = 0.02
@@ -80,6 +82,9 @@ class _Search:
 
     def _verify(self, table: Table, slot: int, guess: Alignment) -> None:
         query, file_id = self._query, int(table.file_ids[slot])
+        known = self.best.get(file_id)
+        if known and abs(known.position_at(guess.query_s) - guess.track_s) < _SAME_PLACE_S:
+            return
         if file_id not in self._tracks:
             self._tracks[file_id] = decode_peaks(table.rows_of(slot))
         track = self._tracks[file_id]
