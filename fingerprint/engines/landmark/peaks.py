@@ -54,7 +54,9 @@ class Peaks(NamedTuple):
 
 def decibels(power: Power) -> Levels:
     """Levels above silence. Overwrites `power`."""
-    np.clip(power, 10 ** (_SILENCE_DB / 10), 1e30, out=power)
+    # Unlike clipping, these also rid the kernels of NaN, which an overflow leaves behind.
+    np.fmax(power, 10 ** (_SILENCE_DB / 10), out=power)
+    np.fmin(power, 1e30, out=power)
     np.log(power, out=power)
     power *= np.float32(10 / np.log(10))
     power -= np.float32(_SILENCE_DB)
@@ -129,7 +131,7 @@ def _rank(
                 rival = max(ceiling[at - np.uint64(1)] + 1, ceiling[at], ceiling[at + np.uint64(1)])
                 if order[at] < rival:
                     continue
-                peak = np.int64(at)
+                peak = int(np.int64(at))
                 around = _surroundings(here, ceiling, order[at], peak, ranking.reach_bins)
                 strength = here[at] + tilt[at] - ranking.whitening * around
                 if here[at] >= around + _LEAST_CONTRAST_DB and strength > strengths[-1]:
@@ -157,7 +159,7 @@ def _surroundings(here: Levels, ceiling: NDArray[np.int32], top: int, at: int, r
     total = np.float32(0)
     for other in range(np.uint64(low), np.uint64(high)):
         total += here[other]
-    return total / (high - low)
+    return float(total / (high - low))
 
 
 @kernel

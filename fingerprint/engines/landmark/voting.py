@@ -67,7 +67,8 @@ def _look_up(
     first = 0
     for probe in range(len(firsts)):
         low = probes.lows[probe]
-        first = _first_from(keys, max(first, np.int64(directory[low >> shift])), len(keys), low)
+        bucket = int(np.int64(directory[low >> shift]))
+        first = _first_from(keys, max(first, bucket), len(keys), low)
         firsts[probe] = first
         sizes[probe] = _first_from(keys, first, len(keys), probes.highs[probe]) - first
 

@@ -106,8 +106,8 @@ def _bucket(
     while True:
         low = probe >> ignored << ignored
         last = low + (1 << ignored) - 1
-        end = np.int64(directory[(last >> shift) + 1])
-        first = _place_of(keys, np.int64(directory[low >> shift]), end, low)
+        end = int(np.int64(directory[(last >> shift) + 1]))
+        first = _place_of(keys, int(np.int64(directory[low >> shift])), end, low)
         end = _place_of(keys, first, end, last + 1)
         if end - first <= _CROWDED or not ignored:
             return first, end
@@ -124,7 +124,7 @@ def _squared_distance(descriptor: Descriptors, stored: NDArray[np.uint8], row: i
         low = np.int16(np.int16(byte & 15) - np.int16(descriptor[at]))
         high = np.int16(np.int16(byte >> 4) - np.int16(descriptor[at + np.uint64(half)]))
         total = np.int32(total + np.int16(low * low + high * high))
-    return np.int64(total)
+    return int(np.int64(total))
 
 
 @kernel
@@ -147,7 +147,7 @@ def _search(
         for probe in probes[number]:
             first, end = _bucket(keys, directory, shift, probe, ignored)
             for posting in range(first, end):
-                row = np.int64(refs[posting])
+                row = int(np.int64(refs[posting]))
                 if row >= len(stored):
                     continue
                 distance = _squared_distance(descriptor, stored, row)

@@ -38,7 +38,7 @@ class FilterBank:
 
 def draw(bands: Bands, range_db: float) -> Image:
     """Shades count from the loudness of the surrounding second, so an excerpt draws the same."""
-    bands = np.minimum(bands, 1e30)
+    bands = np.fmin(bands, 1e30)
     loudness = correlate1d(bands.sum(axis=0), _LOUDNESS_WINDOW, mode="nearest")
     black = loudness * np.float32(10 ** (-range_db / 10)) + np.float32(_SILENCE)
     shades = np.log10(bands / black + 1) * np.float32(2550 / range_db)
