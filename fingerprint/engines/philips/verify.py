@@ -38,6 +38,7 @@ TESTS = (
     Test(quiet_only=False, threshold=0.25, bar=1.25, full_frames=150),  # long and noisy
     Test(quiet_only=True, threshold=0.25, bar=0.8, full_frames=150),  # under speech
 )
+_TEST_COLUMNS = np.array(TESTS, np.float64)
 # Shared notes and samples do not become rarer in a small catalog as fast as chance agreements do.
 _FEWEST_ALIGNMENTS = 1e8
 # Evidence counts in proportion to the spectral patterns that it rests on, up to this many.
@@ -63,13 +64,8 @@ def search_size(query: Query, catalog_rows: int) -> float:
 
 def verify(query: Query, rows: Words, offset: int, size: float) -> Verdict:
     """How well frame `n` of the query matches `rows[n + offset]`. A match needs a strength of 1."""
-    verdicts = []
-    for test in TESTS:
-        gains = frame_gains(*query.bits, rows, offset, test.quiet_only, test.threshold)
-        evidence, start, stop = best_stretch(gains)
-        fullness = math.sqrt(min((stop - start) / test.full_frames, 1))
-        verdicts.append(Verdict(fullness * evidence / (test.bar * size), test, start, stop))
-    return max(verdicts)
+    strength, test, start, stop = _best_test(*query.bits, rows, offset, _TEST_COLUMNS)
+    return Verdict(strength / size, TESTS[test], start, stop)
 
 
 def discount(verdict: Verdict, query: Query, rows: Words, offset: int) -> Verdict:
@@ -105,6 +101,27 @@ def cross_correlation(words: Words, ones: Words, twos: Words, rows: Words) -> ND
             for other in range(len(signs)):
                 cross[bit, other] += signed * signs[other]
     return cross
+
+
+@kernel
+def _best_test(
+    words: Words,
+    ones: Words,
+    twos: Words,
+    quiet: Words,
+    rows: Words,
+    offset: int,
+    tests: NDArray[np.float64],
+) -> tuple[float, int, int, int]:
+    best = (0.0, 0, 0, 0)
+    for index in range(len(tests)):
+        quiet_only, threshold, bar, full_frames = tests[index]
+        gains = frame_gains(words, ones, twos, quiet, rows, offset, quiet_only > 0, threshold)
+        evidence, start, stop = best_stretch(gains)
+        strength = evidence / bar * math.sqrt(min((stop - start) / full_frames, 1.0))
+        if strength > best[0]:
+            best = (strength, index, start, stop)
+    return best
 
 
 @kernel
