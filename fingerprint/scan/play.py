@@ -10,7 +10,7 @@ from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.peaks import PEAK, Peaks
 from fingerprint.peaks.peakfile import decode_peaks
 from fingerprint.peaks.verification import Alignment
-from fingerprint.scan.following import LONGEST_GAP_S, Follower, anchored
+from fingerprint.scan.following import LONGEST_GAP_S, Follower, anchored, look_for
 from fingerprint.scan.hearing import Heard
 from fingerprint.scan.marks import Marks, evidence_of, hits_of, join_marks, within
 
@@ -53,6 +53,8 @@ class Play:
         peaks, duration = reference.peaks, reference.duration
         head = Follower(peaks, duration, anchored(fit, known[0]), -1)
         self._pieces = head.advance(heard, max(self.floor_s, heard.start_s))[::-1]
+        if known[1] > known[0]:
+            self._pieces.append(look_for(heard, peaks, fit, *known))
         self.first = head.edge
         self.tail = Follower(peaks, duration, anchored(fit, known[1]), 1)
         self.advance(heard)

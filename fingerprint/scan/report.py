@@ -1,4 +1,4 @@
-"""Turns a finished play into a match."""
+"""Turns a finished play into a match, and says whether to believe it."""
 
 from dataclasses import replace
 
@@ -16,6 +16,9 @@ from fingerprint.scan.play import Play
 PLAY_SCORE = 0.6
 
 _WINDOW_S, _BURST_S = 25.0, 1.2
+# Below these scores a play is not believed if its peaks speak against it, or if it is an ending.
+_CONTRARY_EVIDENCE, _DESPITE_PEAKS_SCORE = -15.0, 0.9
+_ENDING_S, _LEAST_PIECE_S, _ENDING_SCORE = 15.0, 60.0, 0.97
 
 
 def to_play_match(snapshot: Snapshot, play: Play, recording_s: float) -> Match:
@@ -33,6 +36,20 @@ def to_play_match(snapshot: Snapshot, play: Play, recording_s: float) -> Match:
         query_end=round(last.query_s, 3),
         reference_end=round(min(max(last.track_s, 0.0), reference.duration), 3),
     )
+
+
+def is_believable(play: Play, match: Match) -> bool:
+    """Weeds out what related pieces share: a backing part, or a closing sound.
+
+    Under speech some of a track's peaks still get through, which those of a shared part do not
+    make up for. And nobody plays only a piece's last seconds, unless the recording starts there.
+    """
+    duration = play.reference.duration
+    only_ending = duration > _LEAST_PIECE_S and match.position > duration - _ENDING_S
+    if only_ending and match.query_start > 1:
+        return match.score >= _ENDING_SCORE
+    contradicted = play.evidence < _CONTRARY_EVIDENCE
+    return match.score >= (_DESPITE_PEAKS_SCORE if contradicted else PLAY_SCORE)
 
 
 def _best_burst(marks: Marks) -> float:

@@ -19,7 +19,7 @@ from fingerprint.results import Match, Result
 from fingerprint.scan.following import STEP_S
 from fingerprint.scan.hearing import Hearing
 from fingerprint.scan.play import Play, Span, load_reference
-from fingerprint.scan.report import PLAY_SCORE, to_play_match
+from fingerprint.scan.report import is_believable, to_play_match
 from fingerprint.scan.rivals import is_outdone
 from fingerprint.scan.timeline import Timeline, delayed
 
@@ -152,8 +152,8 @@ class Scanner:
 
     def _to_matches(self, plays: list[Play]) -> list[Match]:
         kept = (play for play in plays if not is_outdone(play, self._timeline.plays))
-        matches = (to_play_match(self._snapshot, play, self._heard.end_s) for play in kept)
-        return [match for match in matches if match.score >= PLAY_SCORE]
+        matches = {play: to_play_match(self._snapshot, play, self._heard.end_s) for play in kept}
+        return [match for play, match in matches.items() if is_believable(play, match)]
 
 
 def _same(one: Span, other: Span) -> bool:

@@ -208,6 +208,12 @@ def test_a_catalog_without_quads_gives_a_timeline_too(tmp_path, engine):
         catalog.scan(recording, engine="quad", **RAW)
 
 
+def test_a_closing_sound_that_another_piece_shares_is_no_play(catalog):
+    ending = cut(SONG, 66, 70) + unknown(4, 91)
+    assert_timeline(catalog, join(unknown(10), ending), [])
+    assert_timeline(catalog, join(ending, unknown(10)), [("song", 0, 4, 66)])
+
+
 def test_silence_noise_and_almost_no_audio_give_no_segment(catalog):
     noise = np.random.default_rng(0).standard_normal(10 * SAMPLE_RATE).astype(np.float32)
     for recording in (join(silence(30), noise, talk(10)), silence(0.001), cut(SONG, 9, 9.1)):
