@@ -33,8 +33,8 @@ from fingerprint.engines.table import Fingerprint, Table, build_directory, build
 CLIP_S = 3.3
 
 _ENGINE = Engine(Parameters())
-_DIRECTORY_BITS = range(16, 27, 2)
-_COLD_QUERIES, _BRUTE_FORCE_QUERIES = 8, 2
+_DIRECTORY_BITS = range(26, 15, -2)
+_WARM_QUERIES, _COLD_QUERIES, _BRUTE_FORCE_QUERIES = 34, 2, 1
 
 # From a clip to the slot of the track that it names, or -1, and the comparisons that it counted.
 _Search = Callable[[Samples, Table], tuple[int, int]]
@@ -130,11 +130,10 @@ def cold(search: _Search, queries: Sequence[_Query], work: Path, bits: int) -> f
 
 
 def report(work: Path, known: Sequence[_Query], unknown: Sequence[_Query]) -> None:
-    indexed, brute = partial(paper_search, indexed_search), partial(paper_search, brute_force)
+    brute = partial(paper_search, brute_force)
     table = open_table(work)
     print(f"{len(table.live):,} tracks, {table.durations.sum() / 3600:,.0f} hours")
-    for search in (engine_search, indexed):
-        search(known[0][0], table)
+    engine_search(known[0][0], table)
     brute(known[0][0], replace(table, rows=table.rows[:1000]))
     for name, queries in (("known", known), ("unknown", unknown)):
         spent_ms, _, right = warm(engine_search, queries, table)
@@ -142,19 +141,24 @@ def report(work: Path, known: Sequence[_Query], unknown: Sequence[_Query]) -> No
         print(f"Engine, L = {64 - table.directory_shift}, {name} clips: {speed}, {right:.3f} right")
     spent_ms, comparisons, right = warm(brute, known[:_BRUTE_FORCE_QUERIES], table)
     print(f"Brute force: {comparisons:,.0f} comparisons, {spent_ms:,.0f} ms, {right:.3f} right")
-    del table
 
+
+def report_directories(work: Path, known: Sequence[_Query]) -> None:
+    indexed = partial(paper_search, indexed_search)
     print(
         "| L | Directory, MB | Comparisons | Paper: warm, ms | cold | right "
         "| Engine: warm, ms | cold | right |"
     )
-    few = known[:: max(1, len(known) // _COLD_QUERIES)][:_COLD_QUERIES]
+    known = known[:: max(1, len(known) // _WARM_QUERIES)]
+    few = known[:_COLD_QUERIES]
+    for search in (engine_search, indexed):
+        search(known[0][0], open_table(work))
     for bits in _DIRECTORY_BITS:
         table = open_table(work, bits)
         paper, engine = (warm(search, known, table) for search in (indexed, engine_search))
         del table
         paper_cold, engine_cold = (
-            cold(indexed, few[:2], work, bits),
+            cold(indexed, few, work, bits),
             cold(engine_search, few, work, bits),
         )
         print(
@@ -189,6 +193,7 @@ def main() -> None:
         write_table(args.work, real, args.sources, args.tracks)
     known, unknown = (read_clips(args.corpus, family) for family in ("clean-3s", "unknown-5s"))
     report(args.work, known, unknown)
+    report_directories(args.work, known)
 
 
 if __name__ == "__main__":
