@@ -64,6 +64,12 @@ def celery_url(settings: Settings) -> str:
     return url
 
 
+def describe(settings: Settings) -> str:
+    """The address without the password, which may be before the host or in the query."""
+    parts = urlsplit(redis_url(settings))
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
 def connect(settings: Settings) -> Redis:
     url = redis_url(settings)
     keepalive = {"socket_keepalive": True, "socket_keepalive_options": KEEPALIVE}

@@ -64,6 +64,13 @@ function steps.submit(id, kind, owner, name, options, message, key, digest, dept
   return {'accepted', id}
 end
 
+-- Records travel as JSON, which a client parses many times faster than a reply of 30 strings.
+function steps.read(id)
+  local job = load(id)
+  if not job.status then return false end
+  return {cjson.encode(job), job.status == 'succeeded' and redis.call('GET', RESULT_PREFIX .. id)}
+end
+
 -- Only a queued job can be claimed, which is what makes a second copy of its message harmless.
 function steps.claim(id, holder, lease_s)
   local job = load(id)
@@ -72,7 +79,7 @@ function steps.claim(id, holder, lease_s)
   set_status(job, 'running', 'holder', holder, 'started_at', exact(now),
     'attempts', (job.attempts or 0) + 1)
   redis.call('ZADD', LEASES, exact(now + lease_s), id)
-  return redis.call('HGETALL', record(id))
+  return cjson.encode(load(id))
 end
 
 function steps.renew(id, holder, lease_s)

@@ -45,11 +45,8 @@ class JobStore:
         self._script = redis.register_script(_SCRIPT)
 
     def get(self, job_id: str) -> Job | None:
-        reads = self.redis.pipeline(transaction=False)
-        reads.hgetall(record_key(job_id))
-        reads.get(celery_formats.RESULT_PREFIX + job_id)
-        fields, stored_result = reads.execute()
-        return Job.from_redis(fields, stored_result) if fields else None
+        record, stored_result = self._step("read", job_id) or (None, None)
+        return Job.from_redis(json.loads(record), stored_result) if record else None
 
     def check_room(self, kind: Kind, owner: str, idempotency_key: str | None) -> None:
         """Refuses, before its upload is read, a job that `submit` would refuse for lack of room."""
@@ -85,8 +82,8 @@ class JobStore:
 
     def claim(self, job_id: str, holder: str) -> Job | None:
         """Starts an attempt, unless the job is running elsewhere or has ended."""
-        flat = self._step("claim", job_id, holder, self.settings.lease_s)
-        return Job.from_redis(dict(zip(flat[::2], flat[1::2], strict=True))) if flat else None
+        record = self._step("claim", job_id, holder, self.settings.lease_s)
+        return Job.from_redis(json.loads(record)) if record else None
 
     def renew(self, job_id: str, holder: str) -> None:
         self._step("renew", job_id, holder, self.settings.lease_s)

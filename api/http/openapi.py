@@ -15,6 +15,8 @@ Responses = dict[int | str, Any]
 _REFERENCE = "#/components/schemas/{model}"
 _TEXT = {"type": "string"}
 _AUDIO = {"type": "string", "format": "binary"}
+_FIRST_PATHS = ("/v1/identify", "/v1/scan", "/v1/tracks", "/v1/workers", "/v1/stats")
+_IDEMPOTENCY = "Any text. Sending the same request again with it gives the same job."
 _OPEN_PATHS = ("/healthz", "/readyz")
 
 
@@ -61,6 +63,8 @@ def complete(document: Any, settings: Settings) -> dict[str, Any]:
         "schemas": shapes["$defs"],
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
     }
+    # APIFlask sorts the paths by length. A reader wants the main ones first.
+    document["paths"] = dict.fromkeys(_FIRST_PATHS) | document["paths"]
     maxima = {"wait": settings.max_wait_s, "limit": settings.max_page_size}
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
@@ -78,12 +82,11 @@ def complete(document: Any, settings: Settings) -> dict[str, Any]:
     return document
 
 
-_IDEMPOTENCY = "Any text. Sending the same request again with it gives the same job."
-
-
 def _describe_parameters(parameters: list[dict[str, Any]], maxima: dict[str, float]) -> None:
     for parameter in list(parameters):
         schema = parameter["schema"]
+        if "description" in schema:
+            parameter["description"] = schema.pop("description")
         # A query parameter is left out, never null.
         if "anyOf" in schema:
             schema |= schema.pop("anyOf")[0]

@@ -2,6 +2,7 @@ import pytest
 
 from tasks.connection import (
     celery_url,
+    describe,
     embedded_socket,
     redis_url,
     warn_if_absent,
@@ -22,6 +23,11 @@ from tasks.settings import Settings
 def test_both_clients_get_the_address_in_their_own_spelling(given, for_redis, for_celery):
     settings = Settings(redis_url=given)
     assert (redis_url(settings), celery_url(settings)) == (for_redis, for_celery)
+
+
+def test_the_address_is_logged_without_its_password():
+    for url in ("redis://me:pw@host:1/2", "redis://host:1/2?password=pw"):
+        assert describe(Settings(redis_url=url)) == "redis://host:1/2"
 
 
 def test_the_socket_is_short_and_plain_wherever_the_catalog_is():
