@@ -37,6 +37,11 @@ class Target:
         from fingerprint import Catalog
 
         if create:
+            from fingerprint.engines import load_engine
+
+            # A new catalog keeps its engines, so one that is not installed must be refused first.
+            for name in engines or ():
+                load_engine(name)
             return Catalog(self.data, engines=engines)
         existing = self.catalog()
         return Catalog(self.data) if write else existing
