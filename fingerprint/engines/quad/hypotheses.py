@@ -38,6 +38,8 @@ _MISS = -3
 # One quad fixes the alignment only roughly, so a hit may be this far off.
 _SLACK_S, _SLACK_BINS, _SLACK_RATIO = 0.036, 0.7, 0.0015
 _LEAST_LOG_ODDS = -3.0
+# Most of the reach lies after the root. With less than this there, the rest is not looked at.
+_HOPELESS_LOG_ODDS = -5.5
 # The peakfile is asked for this many hypotheses ahead, this many rows each way.
 _AHEAD, _AROUND = 6, 20
 
@@ -60,7 +62,8 @@ def screen(
     """The hypotheses, of those that the tree `found` for `quads`, that nearby peaks support."""
     boxes, points, refs = found
     kept = np.empty(len(boxes), HYPOTHESIS)
-    return kept[: _screen(peaks, odds, quads, boxes, points, refs, rows, _RATIOS, _SPANS_S, kept)]
+    count = _screen(peaks, odds, quads, boxes, points, refs, rows, _RATIOS, _SPANS_S, kept)
+    return kept[:count].copy()
 
 
 _RATIOS = np.exp((np.arange(2048) + 0.5 - hashing.UNISON) / hashing.STEPS_PER_LOG_INTERVAL)
@@ -134,7 +137,9 @@ def _tally(
     start = int(65536 * max(centre_s - _REACH_S / tempo, 0.0) / _CELL_S)
     end = min(int(65536 * (centre_s + _REACH_S / tempo) / _CELL_S), 65536 * len(odds))
     total = 0
-    for step in (-1, 1):
+    for step in (1, -1):
+        if total < _HOPELESS_LOG_ODDS * _UNITS:
+            break
         row, cell = ref, int(65536 * root_s / _CELL_S)
         while 0 <= row + step < len(rows):
             cell += step * cells_per_tick * rows[np.uint64(row + (step > 0))]["delay"]

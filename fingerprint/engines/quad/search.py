@@ -54,9 +54,10 @@ class _Search:
         self._tracks: dict[int, Peaks] = {}
 
     def attempt(self, stage: Stage) -> None:
-        most = _MOST_SEQUENCES * max(self._query.duration_s / _CLIP_S, 1)
+        most = round(_MOST_SEQUENCES * max(self._query.duration_s / _CLIP_S, 1))
         tried: Counter[int] = Counter()
-        for _, table, slot, guess in sorted(self._sequences(stage), key=lambda each: -each[0]):
+        sequences = sorted(self._sequences(stage, most), key=lambda each: -each[0])
+        for _, table, slot, guess in sequences:
             file_id = int(table.file_ids[slot])
             if tried[file_id] < _MOST_PER_TRACK:
                 tried[file_id] += 1
@@ -64,7 +65,10 @@ class _Search:
             if tried.total() >= most:
                 break
 
-    def _sequences(self, stage: Stage) -> Iterator[tuple[float, Table, int, list[float]]]:
+    def _sequences(
+        self, stage: Stage, most: int
+    ) -> Iterator[tuple[float, Table, int, list[float]]]:
+        """Each table's best, with enough to spare for those that one track has too many of."""
         peaks, quads = self._query.peaks, stage.quads(self._query)
         low, high = search_boxes(peaks, quads, stage.tolerance)
         for table in self._tables:
@@ -77,7 +81,8 @@ class _Search:
                 kept.append(screen(peaks, self._odds, quads[batch], found, table.rows))
             if sum(map(len, kept)):
                 sequences = find_sequences(np.concatenate(kept, dtype=HYPOTHESIS), table)
-                for slot, *guess, support in sequences.tolist():
+                best = np.argsort(-sequences["support"], kind="stable")[: 10 * most]
+                for slot, *guess, support in sequences.take(best).tolist():
                     yield support, table, slot, guess
 
     def _verify(self, table: Table, slot: int, guess: Alignment) -> None:

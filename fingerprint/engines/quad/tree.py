@@ -49,11 +49,11 @@ def search_tree(
         affordable = np.empty(len(low), np.bool_)
         affordable[cheapest] = np.cumsum(costs[cheapest]) - costs[cheapest] <= budget
         leaves = leaves.take(np.flatnonzero(affordable[leaves["box"]]))
-    room = (leaves["end"] - leaves["start"]).sum()
-    boxes, points = np.empty(room, np.int32), np.empty((room, AXES), np.int32)
-    postings = np.empty(room + 1, np.int64)
-    count = _scan(table.keys, leaves, low, high, boxes, points, postings)
-    return boxes[:count], points[:count], table.refs.take(postings[:count])
+    postings = np.empty((leaves["end"] - leaves["start"]).sum() + 1, np.uint32)
+    counts = _scan(table.keys, leaves, low, high, postings)
+    points = np.empty((counts.sum(), AXES), np.int32)
+    _read_points(table.keys, leaves, counts, postings, points)
+    return np.repeat(leaves["box"], counts), points, table.refs.take(postings[: len(points)])
 
 
 @kernel
@@ -132,23 +132,17 @@ def _descend(
 
 @kernel
 def _scan(
-    keys: Keys,
-    leaves: NDArray[np.void],
-    low: Points,
-    high: Points,
-    boxes: NDArray[np.int32],
-    points: Points,
-    postings: NDArray[np.int64],
-) -> int:
-    count = 0
+    keys: Keys, leaves: NDArray[np.void], low: Points, high: Points, postings: NDArray[np.uint32]
+) -> NDArray[np.int64]:
+    """Lists the postings that are inside their leaf's box, and counts them by leaf."""
+    count, counts = 0, np.empty(len(leaves), np.int64)
     for index in range(len(leaves)):
         prefetch(keys, leaves[min(index + _AHEAD, len(leaves) - 1)]["start"])
         leaf, first = leaves[index], count
         least, most = low[leaf["box"]], high[leaf["box"]]
         a0, b0, c0, d0, root0, span0 = least[0], least[1], least[2], least[3], least[5], least[6]
         a1, b1, c1, d1, root1, span1 = most[0], most[1], most[2], most[3], most[5], most[6]
-        semitones = leaf["semitones"]
-        cells = semitones[0] << 6, semitones[1] << 6, semitones[2] << 6
+        cells = _cells(leaf)
         for posting in range(leaf["start"], leaf["end"]):
             a, b, c, d, _, root, span = _unpack(np.int64(keys[np.uint64(posting)]), cells)
             # No branch to mispredict: any coordinate outside its range sets the sign bit.
@@ -156,12 +150,32 @@ def _scan(
             outside |= (d1 - d) | (root - root0) | (root1 - root) | (span - span0) | (span1 - span)
             postings[np.uint64(count)] = posting
             count += outside >= 0
-        for found in range(first, count):
-            boxes[found] = leaf["box"]
+        counts[index] = count - first
+    return counts
+
+
+@kernel
+def _read_points(
+    keys: Keys,
+    leaves: NDArray[np.void],
+    counts: NDArray[np.int64],
+    postings: NDArray[np.uint32],
+    points: Points,
+) -> None:
+    first = 0
+    for index in range(len(leaves)):
+        cells = _cells(leaves[index])
+        for found in range(first, first + counts[index]):
             point = _unpack(np.int64(keys[postings[found]]), cells)
             for axis in range(AXES):
                 points[found, axis] = point[axis]
-    return count
+        first += counts[index]
+
+
+@kernel
+def _cells(leaf: np.void) -> tuple[int, int, int]:
+    semitones = leaf["semitones"]
+    return semitones[0] << 6, semitones[1] << 6, semitones[2] << 6
 
 
 @kernel
