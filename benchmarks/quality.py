@@ -24,9 +24,10 @@ from fingerprint.engines.philips.engine import Engine
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import build_table
-from fingerprint.quality import compare, estimate_quality, models
+from fingerprint.quality import compare, models
 from fingerprint.quality.alignment import align
 from fingerprint.quality.calibration import calibrated_snr
+from fingerprint.quality.estimate import estimate_quality
 from fingerprint.quality.rare import Projection, RareDistance
 from fingerprint.quality.ssd import SsdDistance, descriptors
 from fingerprint.quality.training import train

@@ -107,7 +107,7 @@ def _fuller_first(snapshot: Snapshot, candidates: list[Candidate]) -> list[Candi
 def _estimate_quality(
     snapshot: Snapshot, engines: Engines, samples: Samples, candidate: Candidate
 ) -> Quality | str:
-    from fingerprint.quality import estimate_quality
+    from fingerprint.quality.estimate import estimate_quality
 
     rows = snapshot.rows(candidate.file_id, "philips")
     return estimate_quality(samples, candidate, engines.get("philips"), rows)

@@ -14,7 +14,7 @@ from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import build_table
 from fingerprint.evidence import picture
-from fingerprint.quality import estimate_quality
+from fingerprint.quality.estimate import estimate_quality
 from fingerprint.synthesis import synthesize_music
 
 # Scanning uses the kernels of the engines and of the picture, and has none of its own.

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.landmark.pairs import Probes
 from fingerprint.engines.landmark.peaks import Integers
 from fingerprint.engines.table import Table
@@ -46,13 +47,7 @@ def _first_from(keys: NDArray[np.uint32], low: int, end: int, key: int) -> int:
     high, stride = low, 1
     while high < end and keys[high] < key:
         low, high, stride = high + 1, min(high + stride, end), 2 * stride
-    while low < high:
-        middle = (low + high) >> 1
-        if keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return first_at_least(keys, low, high, key)
 
 
 @kernel

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.engines.philips.instructions import count_ones, prefetch
 from fingerprint.engines.philips.keys import HASH_MULTIPLIER, HASHED_BITS, Keys, with_sequels
 from fingerprint.engines.philips.query import Query
 from fingerprint.engines.table import Table
+from fingerprint.instructions import count_ones, prefetch
 from fingerprint.kernels import kernel
 
 _FLIPPABLE_BITS = 14

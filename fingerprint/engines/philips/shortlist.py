@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.philips.bits import Words
-from fingerprint.engines.philips.instructions import count_ones, prefetch
 from fingerprint.engines.philips.lookup import Hits
 from fingerprint.engines.philips.query import Query
 from fingerprint.engines.table import Table
+from fingerprint.instructions import count_ones, prefetch
 from fingerprint.kernels import kernel
 
 # A hit is compared over half a second, and if that agrees well enough, over two seconds.

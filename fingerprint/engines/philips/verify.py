@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.philips.bits import Words
-from fingerprint.engines.philips.instructions import count_ones
 from fingerprint.engines.philips.parameters import BITS
 from fingerprint.engines.philips.query import Query
+from fingerprint.instructions import count_ones
 from fingerprint.kernels import kernel
 
 # Eight bits of each weight from 0 to 3.

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.quad import hashing
 from fingerprint.engines.quad.grouping import Quads
 from fingerprint.engines.quad.hashing import INTERVAL, SPAN, Points
-from fingerprint.kernels import kernel, prefetch
+from fingerprint.instructions import prefetch
+from fingerprint.kernels import kernel
 from fingerprint.peaks import Peaks
 from fingerprint.peaks.peakfile import LEVEL_BITS, STEPS_PER_BIN, TICK_S, Rows
 from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN

@@ -16,9 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.quad.hashing import AXES, DELAY, INTERVAL, ROOT, SPAN, Points
 from fingerprint.engines.table import Table
-from fingerprint.kernels import kernel, prefetch
+from fingerprint.instructions import prefetch
+from fingerprint.kernels import kernel
 
 Keys = NDArray[np.uint64]
 
@@ -80,16 +82,7 @@ def _first_at(keys: Keys, directory: NDArray[np.uint32], shift: int, path: int) 
     """The first posting whose path is `path` or later."""
     key = np.uint64(path) << np.uint64(_LEAF_BITS)
     bucket = np.int64(key >> np.uint64(shift))
-    # Clamped, so that not even a damaged directory leads outside the keys.
-    low: Any = np.int64(directory[bucket])
-    high: Any = min(np.int64(directory[bucket + 1]), len(keys))
-    while low < high:
-        middle = (low + high) >> 1
-        if keys[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return first_at_least(keys, np.int64(directory[bucket]), np.int64(directory[bucket + 1]), key)
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.sift.keypoints import DIMENSIONS, Descriptors
 from fingerprint.engines.table import Table
 from fingerprint.kernels import kernel
@@ -89,17 +90,6 @@ def _keys(sides: NDArray[np.float32]) -> NDArray[np.int64]:
 
 
 @kernel
-def _place_of(values: NDArray[np.integer], low: int, high: int, value: int) -> int:
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@kernel
 def _bucket(
     keys: NDArray[np.uint32], directory: NDArray[np.uint32], shift: int, probe: int, ignored: int
 ) -> tuple[int, int]:
@@ -107,8 +97,8 @@ def _bucket(
         low = probe >> ignored << ignored
         last = low + (1 << ignored) - 1
         end = int(np.int64(directory[(last >> shift) + 1]))
-        first = _place_of(keys, int(np.int64(directory[low >> shift])), end, low)
-        end = _place_of(keys, first, end, last + 1)
+        first = first_at_least(keys, int(np.int64(directory[low >> shift])), end, low)
+        end = first_at_least(keys, first, end, last + 1)
         if end - first <= _CROWDED or not ignored:
             return first, end
         ignored -= 1
@@ -153,7 +143,7 @@ def _search(
                 distance = _squared_distance(descriptor, stored, row)
                 if distance >= distances[-1]:
                     continue
-                wanted = live[_place_of(starts, 0, len(starts), row + 1) - 1]
+                wanted = live[first_at_least(starts, 0, len(starts), row + 1) - 1]
                 for known in rows:
                     wanted &= known != row
                 if wanted:
