@@ -56,6 +56,9 @@ def worker_figures(folder: Path, corpus: Path, engine: str) -> dict[str, str]:
     catalog.check()
     for clip in _some_clips(corpus, "unknown-speed-10s", 300):
         catalog.identify(clip, engine=engine)
+    # Read before any decode unit is timed, because PyAV keeps megabytes for each.
+    memory = psutil.Process().memory_info()
+    figures["Worker's private memory, MB"] = f"{(memory.rss - memory.shared) / 1e6:.0f}"
     for label, paths in clips.items():
         pairs = [
             (cpu_seconds(catalog.identify, clip, engine=engine), decode_unit_s(clip))
@@ -63,8 +66,6 @@ def worker_figures(folder: Path, corpus: Path, engine: str) -> dict[str, str]:
         ]
         spent_s, unit_s = np.mean(pairs, axis=0)
         figures[f"{label} 20 s clip, decode units"] = f"{spent_s / unit_s:.2f}"
-    memory = psutil.Process().memory_info()
-    figures["Worker's private memory, MB"] = f"{(memory.rss - memory.shared) / 1e6:.0f}"
     return figures
 
 
