@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.engines import ENGINE_NAMES
+from fingerprint.engines import ENGINE_NAMES, check_engine_name
 from fingerprint.engines.protocol import Candidate, Engine
 from fingerprint.engines.table import Table, build_table
 from fingerprint.errors import EngineError
@@ -45,10 +45,7 @@ def warm_up(engines: Mapping[str, Engine]) -> None:
 def _engines_to_try(engines: Mapping[str, Engine], engine: str) -> list[str]:
     if engine == "auto":
         return [name for name in ENGINE_NAMES if name in engines]
-    if engine not in ENGINE_NAMES:
-        raise EngineError(
-            f"There is no engine {engine!r}. Choose from auto, {', '.join(ENGINE_NAMES)}."
-        )
+    check_engine_name(engine, or_auto=True)
     if engine not in engines:
         raise EngineError(
             f"This catalog has no {engine} index, only {', '.join(engines)}. "

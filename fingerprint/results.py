@@ -1,7 +1,10 @@
 """What identification returns. `to_dict` gives the JSON form that every interface shares."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self, TypeVar
+
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,15 @@ class Result:
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """The inverse of `to_dict`. Fields that a newer server adds are ignored."""
         matches = [
-            _build(Match, match | {"quality": _build(Quality, match.get("quality"))})
+            build(Match, match, quality=match.get("quality") and build(Quality, match["quality"]))
             for match in data["matches"]
         ]
         asked = any("quality" in match for match in data["matches"])
-        evidence = _build(Evidence, data.get("evidence"))
+        evidence = data.get("evidence") and build(Evidence, data["evidence"])
         return cls(data["duration"], matches, data["warnings"], evidence, asked)
 
 
-def _build(record: Any, data: dict[str, Any] | None) -> Any:
-    if data is None:
-        return None
-    return record(**{name: data[name] for name in record.__dataclass_fields__})
+def build(record: type[Record], data: Mapping[str, Any], **parts: Any) -> Record:
+    """A dataclass from its JSON form. Fields that a newer service adds are ignored."""
+    names = {each.name for each in fields(record)}  # type: ignore[arg-type]
+    return record(**{name: value for name, value in data.items() if name in names} | parts)

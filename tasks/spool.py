@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from fingerprint.catalog.folder import sync_folder
 from tasks.problems import ServiceError
 from tasks.settings import Settings
 
@@ -50,7 +51,7 @@ class Spool:
                 file.flush()
                 if self._settings.sync_jobs:
                     os.fsync(file.fileno())
-                    self._sync_folder()
+                    sync_folder(self.folder)
         except BaseException:
             self.discard(job_id)
             raise
@@ -74,13 +75,6 @@ class Spool:
                             path.unlink()
                             swept.append(path.name)
         return swept
-
-    def _sync_folder(self) -> None:
-        descriptor = os.open(self.folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
     @contextmanager
     def _as_service_error(self) -> Iterator[None]:

@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 from api.client.connection import Connection, retry_after_s
 from api.client.errors import JobTimeoutError, ServiceError, error_from
-from api.client.records import Job, JobPage, Kind, Node, Queue, Status, WorkerProcess, build
+from api.client.records import Job, JobPage, Kind, Node, Queue, Status, WorkerProcess
 from api.client.upload import Audio, open_upload
 from fingerprint import Added, CatalogStats, Track, TrackPage
 from fingerprint.errors import InvalidArgumentError, QuadprintError
-from fingerprint.results import Result
+from fingerprint.results import Result, build
 
 Progress = Callable[[float], None]
 

@@ -1,12 +1,10 @@
 """What the service says about its jobs and workers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Any, Literal
 
 Kind = Literal["identify", "scan", "ingest"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -68,9 +66,3 @@ class Queue:
     queued: int
     running: int
     oldest_s: float | None
-
-
-def build(record: type[Record], data: Mapping[str, Any], **parts: Any) -> Record:
-    """A dataclass from its JSON form. Fields that a newer service adds are ignored."""
-    names = {field.name for field in fields(record)}  # type: ignore[arg-type]
-    return record(**{name: value for name, value in data.items() if name in names} | parts)

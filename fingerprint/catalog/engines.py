@@ -7,7 +7,7 @@ from typing import Any
 
 from fingerprint.catalog.manifest import Manifest
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.engines import ENGINE_NAMES, default_parameters, load_engine
+from fingerprint.engines import ENGINE_NAMES, check_engine_name, default_parameters, load_engine
 from fingerprint.engines.protocol import Engine
 from fingerprint.errors import EngineError, InvalidArgumentError
 
@@ -19,8 +19,7 @@ def check_engines(names: Sequence[str]) -> list[str]:
     if not names:
         raise InvalidArgumentError(f"A track needs at least one engine. {choices}")
     for name in names:
-        if name not in ENGINE_NAMES:
-            raise EngineError(f"There is no engine {name!r}. {choices}")
+        check_engine_name(name)
     return [name for name in ENGINE_NAMES if name in names]
 
 

@@ -16,6 +16,12 @@ ENGINE_NAMES = ("quad", "philips", "landmark", "sift")
 DEFAULT_ENGINES = ("quad", "philips", "landmark")
 
 
+def check_engine_name(name: str, *, or_auto: bool = False) -> None:
+    choices = ("auto", *ENGINE_NAMES) if or_auto else ENGINE_NAMES
+    if name not in choices:
+        raise EngineError(f"There is no engine {name!r}. Choose from {', '.join(choices)}.")
+
+
 def default_parameters(name: str) -> dict[str, Any]:
     """What a catalog records when it first uses an engine."""
     return asdict(_module(name, "parameters").Parameters())
@@ -28,6 +34,5 @@ def load_engine(name: str, parameters: dict[str, Any] | None = None) -> Engine:
 
 
 def _module(name: str, part: str) -> Any:
-    if name not in ENGINE_NAMES:
-        raise EngineError(f"There is no engine {name!r}. Choose from {', '.join(ENGINE_NAMES)}.")
+    check_engine_name(name)
     return import_module(f"{__name__}.{name}.{part}")

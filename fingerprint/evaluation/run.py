@@ -12,8 +12,8 @@ import numpy as np
 
 from fingerprint.audio.decoder import Decoder
 from fingerprint.catalog.metadata import name_of_file
-from fingerprint.engines import ENGINE_NAMES
-from fingerprint.errors import AudioError, EngineError, InvalidArgumentError, LimitError
+from fingerprint.engines import check_engine_name
+from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
 from fingerprint.evaluation.excerpts import RATE, Excerpt, cut_excerpts
 from fingerprint.evaluation.report import Report
 from fingerprint.evaluation.scoring import Trial
@@ -162,10 +162,7 @@ class _Run:
 
 
 def _check(engine: str, seed: int, excerpts: int, seconds: float) -> None:
-    if engine not in ("auto", *ENGINE_NAMES):
-        raise EngineError(
-            f"There is no engine {engine!r}. Choose from auto, {', '.join(ENGINE_NAMES)}."
-        )
+    check_engine_name(engine, or_auto=True)
     if not isinstance(seed, Integral) or seed < 0:
         raise InvalidArgumentError(f"seed must be a whole number from 0 up, not {seed!r}.")
     if not isinstance(excerpts, Integral) or not 1 <= excerpts <= MOST_EXCERPTS:
