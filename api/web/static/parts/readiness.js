@@ -9,7 +9,7 @@ const ENGINES = {
   quad: "Quad: changed tempo or pitch",
   philips: "Philips: very short clips",
   landmark: "Landmark: noise and speech",
-  sift: "SIFT: extreme changes",
+  sift: "SIFT: a second opinion",
 };
 
 export async function prepare(view) {
