@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.keys import hashed, with_sequels
 from fingerprint.engines.table import Table
-from fingerprint.instructions import count_ones
-from fingerprint.kernels import kernel
+from fingerprint.signal.instructions import count_ones
+from fingerprint.signal.kernels import kernel
 
 _MOST_ERRORS = 0.35
 

@@ -34,8 +34,8 @@ from fingerprint.engines.quad.engine import Engine
 from fingerprint.engines.quad.hashing import search_boxes
 from fingerprint.engines.quad.stages import STAGES
 from fingerprint.engines.quad.tree import search_tree
-from fingerprint.identify import warm_up
-from fingerprint.synthesis import synthesize_music
+from fingerprint.matching.search import warm_up
+from fingerprint.signal.synthesis import synthesize_music
 
 _FAMILIES = ("*-20s", "speed-10s", "tempo-10s", "pitch-10s", "unknown-*")
 _CLIPS = {"Known": "clean-20s", "Known, rescaled": "both-20s", "Unknown": "unknown-20s"}

@@ -25,7 +25,7 @@ import psutil
 from benchmarks.services import Service
 from benchmarks.services.material import encoded, music
 from fingerprint import Catalog
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 _RATE = 44_100
 _TRACKS = 24

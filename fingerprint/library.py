@@ -84,7 +84,7 @@ class Catalog:
 
         The same bytes again give the same file ID, and fill in the engines that the track lacks.
         """
-        from fingerprint.ingest import Request, ingest
+        from fingerprint.catalog.ingest import Request, ingest
 
         self._store.require_writable()
         request = Request(
@@ -111,7 +111,7 @@ class Catalog:
         max_duration_s: float | None = None,
     ) -> Result:
         """The `top` tracks that a clip of up to ten minutes plays, best first."""
-        from fingerprint.query import answer, decode_query
+        from fingerprint.catalog.answers import answer, decode_query
 
         _check_count("top", top, least=1)
         query = decode_query(source, sample_rate, _check_duration(max_duration_s))
@@ -141,7 +141,7 @@ class Catalog:
 
     def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:
         """The pairs of tracks that share audio, found from the stored fingerprints alone."""
-        from fingerprint.duplicates import find_duplicates
+        from fingerprint.scan.duplicates import find_duplicates
 
         return find_duplicates(self._store, progress)
 
@@ -201,7 +201,7 @@ class Catalog:
 
     def warm_up(self) -> None:
         """Compiles every kernel and verifies the index, so that the first query is fast."""
-        from fingerprint.warmup import warm_up
+        from fingerprint.catalog.warmup import warm_up
 
         warm_up(self._store.snapshot())
 

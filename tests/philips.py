@@ -7,7 +7,7 @@ import numpy as np
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 ENGINE = load_engine("philips")
 PARAMETERS = ENGINE.parameters

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from fingerprint import Catalog
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 RATE = 16_000
 SEEDS = {"battle.ogg": 11, "harbour.flac": 12, "nocturne.mp3": 13}

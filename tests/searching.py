@@ -8,7 +8,7 @@ import scipy.signal
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 engine = cache(load_engine)
 

@@ -20,7 +20,7 @@ from api.cli.phrases import change, clock
 from api.cli.terminal import note, print_facts, print_line, progress_bar
 from api.client import Client
 from fingerprint.audio import Samples
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 _TITLES = ("Harbour Lights", "Paper Kites", "Night Train")
 _RATE = 16_000

@@ -6,7 +6,7 @@ from functools import cache
 import soundfile
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 _BLOCK = 16_384
 

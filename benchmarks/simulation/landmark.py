@@ -18,7 +18,7 @@ from fingerprint.engines.landmark.peaks import (
 )
 from fingerprint.engines.protocol import Engine
 from fingerprint.engines.table import Fingerprint
-from fingerprint.peaks import BIN_HZ, FRAME_S
+from fingerprint.signal.peaks import BIN_HZ, FRAME_S
 
 _PHRASE_ROWS = 20
 _SPLIT_HZ = (250, 1500)

@@ -12,7 +12,7 @@ from fingerprint.engines.philips.extractor import index_rows, rate_frames
 from fingerprint.engines.philips.parameters import BITS
 from fingerprint.engines.protocol import Engine
 from fingerprint.engines.table import Fingerprint
-from fingerprint.spectrogram import power_spectrogram
+from fingerprint.signal.spectrogram import power_spectrogram
 
 # Bands are a semitone wide, so transposing is shifting bits. Sources have this many to each side.
 _SPARE_BANDS = 11

@@ -7,8 +7,8 @@ import numpy as np
 from fingerprint.audio import Samples
 from fingerprint.engines.quad.engine import Engine
 from fingerprint.engines.table import Fingerprint
-from fingerprint.peaks import BIN_HZ, PEAK, Peaks
-from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN, in_time_order, pick_peaks
+from fingerprint.signal.peaks import BIN_HZ, PEAK, Peaks
+from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN, in_time_order, pick_peaks
 
 _PHRASE_S = (2.0, 8.0)
 _SPLIT_HZ = (250, 1500)

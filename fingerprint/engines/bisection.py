@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fingerprint.kernels import kernel
+from fingerprint.signal.kernels import kernel
 
 
 @kernel

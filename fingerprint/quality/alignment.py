@@ -23,7 +23,7 @@ from fingerprint.engines.philips.bits import (
     unpack,
 )
 from fingerprint.engines.philips.parameters import Parameters
-from fingerprint.spectrogram import Power, power_spectrogram
+from fingerprint.signal.spectrogram import Power, power_spectrogram
 
 Cells = NDArray[np.float32]
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.quality.calibration import HIGH_HZ, LOW_HZ, band_level
-from fingerprint.spectrogram import power_spectrogram
+from fingerprint.signal.spectrogram import power_spectrogram
 
 _WINDOW_SAMPLES, _HOP_SAMPLES = 3072, 192
 _EDGES = np.rint(np.geomspace(LOW_HZ, HIGH_HZ, 5) * _WINDOW_SAMPLES / SAMPLE_RATE).astype(int)

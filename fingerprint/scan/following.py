@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fingerprint.peaks import Peaks
-from fingerprint.peaks.verification import Alignment, Query, Trace, refine, trace
 from fingerprint.scan.hearing import Heard
 from fingerprint.scan.marks import MARK, Marks, alignment_at, faint, join_marks, marks_of, within
+from fingerprint.signal.peaks import Peaks
+from fingerprint.signal.peaks.verification import Alignment, Query, Trace, refine, trace
 
 STEP_S = 2.0
 # A play survives a dropout or a talk-over this long, in which nothing of it is heard.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.peaks import PEAK, Peaks
-from fingerprint.peaks.picking import PeakPicker, in_time_order
-from fingerprint.peaks.verification import Query
+from fingerprint.signal.peaks import PEAK, Peaks
+from fingerprint.signal.peaks.picking import PeakPicker, in_time_order
+from fingerprint.signal.peaks.verification import Query
 
 SAMPLES_KEPT_S = 40
 PEAKS_KEPT_S = 300

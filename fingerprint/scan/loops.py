@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.peaks import Peaks
 from fingerprint.scan.hearing import Heard
 from fingerprint.scan.marks import Marks, alignment_at, evidence_of, hits_of
 from fingerprint.scan.play import Play
+from fingerprint.signal.peaks import Peaks
 
 _MARGIN_S = 10.0
 _SHIFT_STEP_S = 0.02

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.peaks.verification import Alignment, Trace
+from fingerprint.signal.peaks.verification import Alignment, Trace
 
 # `bin` is where the peak should be in the recording. `log_odds` is above 0 for a hit.
 MARK = np.dtype(

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.peaks import PEAK, Peaks
-from fingerprint.peaks.peakfile import decode_peaks
-from fingerprint.peaks.verification import Alignment
 from fingerprint.scan.following import LONGEST_GAP_S, Follower, anchored, look_for
 from fingerprint.scan.hearing import Heard
 from fingerprint.scan.marks import Marks, evidence_of, hits_of, join_marks, within
+from fingerprint.signal.peaks import PEAK, Peaks
+from fingerprint.signal.peaks.peakfile import decode_peaks
+from fingerprint.signal.peaks.verification import Alignment
 
 # A play may skip this far ahead, as when a stream loses packets, or loop this far back.
 _LONGEST_SKIP_S, _LONGEST_LOOP_S = 5.0, 16.0

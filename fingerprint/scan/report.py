@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fingerprint.catalog.answers import to_match
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines.protocol import Candidate, score_of
 from fingerprint.engines.quad.significance import match_bar
-from fingerprint.query import to_match
 from fingerprint.results import Match
 from fingerprint.scan.marks import Marks
 from fingerprint.scan.play import Play

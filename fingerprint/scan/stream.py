@@ -13,8 +13,7 @@ from fingerprint.catalog.store import Store
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.quad.engine import QUERY_NEIGHBOURHOOD
 from fingerprint.engines.quad.search import search_peaks
-from fingerprint.identify import find_candidates
-from fingerprint.peaks.picking import PeakPicker
+from fingerprint.matching.search import find_candidates
 from fingerprint.results import Match, Result
 from fingerprint.scan.following import STEP_S
 from fingerprint.scan.hearing import Hearing
@@ -22,6 +21,7 @@ from fingerprint.scan.play import Play, Span, load_reference
 from fingerprint.scan.report import is_believable, to_play_match
 from fingerprint.scan.rivals import is_outdone
 from fingerprint.scan.timeline import Timeline, delayed
+from fingerprint.signal.peaks.picking import PeakPicker
 
 # Windows overlap by enough that one of them holds a whole jingle, or most of it.
 _HOP_S, _OVERLAP_S = 22.0, 3.0

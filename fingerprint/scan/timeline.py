@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.protocol import Candidate
-from fingerprint.peaks.verification import Alignment
 from fingerprint.scan.following import LONGEST_GAP_S, look_for
 from fingerprint.scan.hearing import Heard
 from fingerprint.scan.loops import realign
 from fingerprint.scan.marks import Marks, within
 from fingerprint.scan.play import Play, Reference, Span
+from fingerprint.signal.peaks.verification import Alignment
 
 _SHORTEST_NEWS_S = 1.0
 # A sighting with this much evidence in its peaks, in all and per second, is bounded by them.

@@ -21,7 +21,7 @@ from fingerprint import (
 )
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.store import Store
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 RAW = {"sample_rate": SAMPLE_RATE}
 

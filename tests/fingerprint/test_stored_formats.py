@@ -11,7 +11,7 @@ import pytest
 
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 FORMAT_1 = Path(__file__).parent.parent / "fixtures" / "format-1"
 ENGINES = ["quad", "philips", "landmark", "sift"]

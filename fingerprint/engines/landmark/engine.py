@@ -16,7 +16,7 @@ from fingerprint.engines.landmark.screening import odds_map, screen
 from fingerprint.engines.landmark.voting import likely_offsets
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import Table
-from fingerprint.plainness import is_plain
+from fingerprint.signal.plainness import is_plain
 
 _PAIRED_PER_ROW, _SCREENED_PER_ROW = 24, 48
 

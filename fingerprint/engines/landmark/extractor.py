@@ -15,8 +15,8 @@ from fingerprint.engines.landmark.peaks import (
     smooth,
 )
 from fingerprint.engines.table import Fingerprint
-from fingerprint.peaks import HOP_SAMPLES, WINDOW_SAMPLES
-from fingerprint.spectrogram import Power, Spectrogram
+from fingerprint.signal.peaks import HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.signal.spectrogram import Power, Spectrogram
 
 # Audio is analysed in pieces whose spectrogram fits the processor's cache.
 _PIECE_SAMPLES = 256 * HOP_SAMPLES

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fingerprint.engines.landmark.parameters import Parameters
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Integers, Peaks, Rows, unpack
 from fingerprint.engines.table import Fingerprint
-from fingerprint.kernels import kernel
+from fingerprint.signal.kernels import kernel
 
 # A pair costs 4 for each rank of its worse peak, 1 for each of its better, and this for each
 # earlier use of either, so that no few peaks carry all the pairs.

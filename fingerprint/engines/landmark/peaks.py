@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.kernels import kernel
-from fingerprint.spectrogram import Power
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.spectrogram import Power
 
 ROW_FRAMES = 16
 STEPS_PER_BIN = 8

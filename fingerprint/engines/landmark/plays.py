@@ -9,7 +9,7 @@ from fingerprint.engines.landmark.query import Piece
 from fingerprint.engines.landmark.verification import Verdict, Verifier
 from fingerprint.engines.protocol import Candidate, score_of
 from fingerprint.engines.table import Table
-from fingerprint.peaks import FRAME_S
+from fingerprint.signal.peaks import FRAME_S
 
 # A play goes on into the next piece if that gives this share of the bar.
 _CONTINUES = 0.3

@@ -16,8 +16,8 @@ from fingerprint.engines.landmark.peaks import (
     smooth,
     unpack,
 )
-from fingerprint.peaks import FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
-from fingerprint.spectrogram import power_spectrogram
+from fingerprint.signal.peaks import FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.signal.spectrogram import power_spectrogram
 
 LONGEST_PIECE_S = 21
 

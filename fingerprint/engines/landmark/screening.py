@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Floats, Integers, Peaks, Rows
 from fingerprint.engines.table import Table
-from fingerprint.kernels import kernel
+from fingerprint.signal.kernels import kernel
 
 # The map has two columns to a bin, and counts in eighths of a unit of log odds.
 _COLUMNS = 1024

@@ -10,8 +10,8 @@ import numpy as np
 
 from fingerprint.engines.landmark.peaks import STEPS_PER_BIN, Floats, Integers, Levels, Peaks
 from fingerprint.engines.landmark.query import Piece
-from fingerprint.kernels import kernel
-from fingerprint.stretches import Stretch, best_stretch
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.stretches import Stretch, best_stretch
 
 
 class Channel(NamedTuple):

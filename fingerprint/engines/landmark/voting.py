@@ -7,7 +7,7 @@ from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.landmark.pairs import Probes
 from fingerprint.engines.landmark.peaks import Integers
 from fingerprint.engines.table import Table
-from fingerprint.kernels import kernel
+from fingerprint.signal.kernels import kernel
 
 # Keeps offsets positive where the query begins before the table does.
 _BIAS_FRAMES = 1 << 16

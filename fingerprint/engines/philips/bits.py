@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines.philips.parameters import BITS, Parameters
-from fingerprint.kernels import kernel
-from fingerprint.spectrogram import Power, power_spectrogram
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.spectrogram import Power, power_spectrogram
 
 Energies = NDArray[np.float32]
 Words = NDArray[np.uint32]

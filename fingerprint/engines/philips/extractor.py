@@ -17,7 +17,7 @@ from fingerprint.engines.philips.bits import (
 from fingerprint.engines.philips.keys import hashed, with_sequels
 from fingerprint.engines.philips.parameters import BITS, Parameters
 from fingerprint.engines.table import Fingerprint
-from fingerprint.spectrogram import Power, Spectrogram
+from fingerprint.signal.spectrogram import Power, Spectrogram
 
 # A frame with fewer telling bits is stored, but cannot be looked up.
 _FEWEST_TELLING_BITS = 8

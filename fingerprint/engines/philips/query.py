@@ -18,8 +18,8 @@ from fingerprint.engines.philips.bits import (
     telling,
 )
 from fingerprint.engines.philips.parameters import Parameters
-from fingerprint.kernels import kernel
-from fingerprint.spectrogram import Spectrogram
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.spectrogram import Spectrogram
 
 _BLOCK_SAMPLES = 1 << 16
 # A band's floor is the level that it stays under for a fifth of some eight seconds.

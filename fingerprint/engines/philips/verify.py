@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.parameters import BITS
 from fingerprint.engines.philips.query import Query
-from fingerprint.instructions import count_ones
-from fingerprint.kernels import kernel
+from fingerprint.signal.instructions import count_ones
+from fingerprint.signal.kernels import kernel
 
 # Eight bits of each weight from 0 to 3.
 _FRAME_WEIGHT = 48

@@ -12,10 +12,10 @@ from fingerprint.engines.quad.parameters import Parameters
 from fingerprint.engines.quad.search import search_peaks
 from fingerprint.engines.quad.tree import pack_keys
 from fingerprint.engines.table import Fingerprint, Table
-from fingerprint.peaks import Peaks
-from fingerprint.peaks.peakfile import encode_peaks
-from fingerprint.peaks.picking import Neighbourhood, PeakPicker, in_time_order, pick_peaks
-from fingerprint.peaks.verification import Query
+from fingerprint.signal.peaks import Peaks
+from fingerprint.signal.peaks.peakfile import encode_peaks
+from fingerprint.signal.peaks.picking import Neighbourhood, PeakPicker, in_time_order, pick_peaks
+from fingerprint.signal.peaks.verification import Query
 
 # Smaller than a track's, so that a faster or lower query still has the track's peaks.
 QUERY_NEIGHBOURHOOD = Neighbourhood(span_s=0.13, ratio=0.09, least_bins=6)

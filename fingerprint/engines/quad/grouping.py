@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.kernels import kernel
-from fingerprint.peaks import Peaks
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks import Peaks
 
 # `root` and `others` index the peaks. `rank` is 0 for the strongest quad of its second.
 QUAD = np.dtype([("root", "i4"), ("others", "i4", 3), ("rank", "i4")])

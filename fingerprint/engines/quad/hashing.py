@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.quad.grouping import Quads
-from fingerprint.kernels import kernel
-from fingerprint.peaks import Peaks
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks import Peaks
 
 Points = NDArray[np.int32]
 

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from fingerprint.engines.quad import hashing
 from fingerprint.engines.quad.grouping import Quads
 from fingerprint.engines.quad.hashing import INTERVAL, SPAN, Points
-from fingerprint.instructions import prefetch
-from fingerprint.kernels import kernel
-from fingerprint.peaks import Peaks
-from fingerprint.peaks.peakfile import LEVEL_BITS, STEPS_PER_BIN, TICK_S, Rows
-from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN
-from fingerprint.peaks.verification import Query
+from fingerprint.signal.instructions import prefetch
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks import Peaks
+from fingerprint.signal.peaks.peakfile import LEVEL_BITS, STEPS_PER_BIN, TICK_S, Rows
+from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
+from fingerprint.signal.peaks.verification import Query
 
 # `query_s` plays the moment `after_s` past the peak in the row `ref`.
 HYPOTHESIS = np.dtype(

@@ -13,9 +13,9 @@ from fingerprint.engines.quad.significance import match_bar
 from fingerprint.engines.quad.stages import STAGES, Stage
 from fingerprint.engines.quad.tree import search_tree
 from fingerprint.engines.table import Table
-from fingerprint.peaks import Peaks
-from fingerprint.peaks.peakfile import decode_peaks
-from fingerprint.peaks.verification import Alignment, Query, refine, trace
+from fingerprint.signal.peaks import Peaks
+from fingerprint.signal.peaks.peakfile import decode_peaks
+from fingerprint.signal.peaks.verification import Alignment, Query, refine, trace
 
 # A match with this score ends the search after its stage.
 _SURE_SCORE = 0.7

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from fingerprint.engines.quad.hypotheses import Hypotheses
 from fingerprint.engines.table import Table
-from fingerprint.kernels import kernel
-from fingerprint.peaks.peakfile import TICK_S, Rows
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks.peakfile import TICK_S, Rows
 
 # The alignment of the sequence's best hypothesis, and the support of all its hypotheses.
 SEQUENCE = np.dtype(

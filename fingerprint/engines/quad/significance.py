@@ -3,7 +3,7 @@
 from math import log
 
 from fingerprint.engines.quad.stages import EVERYDAY
-from fingerprint.peaks.verification import Alignment
+from fingerprint.signal.peaks.verification import Alignment
 
 # The bar for a 10 s query in a catalog of about ten hours. Unrelated music reaches about half of
 # it, and pieces that share a drum pattern come close.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fingerprint.engines.quad.grouping import Quads, Zone, group_quads
 from fingerprint.engines.quad.hashing import Tolerance
-from fingerprint.peaks.verification import Query
+from fingerprint.signal.peaks.verification import Query
 
 EVERYDAY = (0.67, 1.47)
 _ANY = (0.47, 2.1)

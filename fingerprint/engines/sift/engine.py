@@ -19,7 +19,7 @@ from fingerprint.engines.sift.keypoints import (
 from fingerprint.engines.sift.matching import Alignment, Lead, find_leads
 from fingerprint.engines.sift.parameters import Parameters
 from fingerprint.engines.table import Fingerprint, Table
-from fingerprint.plainness import is_plain
+from fingerprint.signal.plainness import is_plain
 
 # A query keeps more keypoints than a track, so that the track's are among them.
 _QUERY_PER_CELL = 24

@@ -7,7 +7,7 @@ import numpy as np
 from fingerprint.engines.sift.image import SEMITONES
 from fingerprint.engines.sift.keypoints import Features, Floats
 from fingerprint.engines.sift.matching import TEMPO_RANGE, Alignment
-from fingerprint.stretches import Stretch, best_stretch
+from fingerprint.signal.stretches import Stretch, best_stretch
 
 _SPREAD_S, _SPREAD_SEMITONES = 0.06, 0.4
 # Likeness falls by a factor of e with each such step of squared distance between descriptors.

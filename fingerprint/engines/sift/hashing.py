@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.sift.keypoints import DIMENSIONS, Descriptors
 from fingerprint.engines.table import Table
-from fingerprint.kernels import kernel
+from fingerprint.signal.kernels import kernel
 
 _PLANES = 28
 _MOST_TABLES = 16

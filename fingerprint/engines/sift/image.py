@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.sift.parameters import Parameters
-from fingerprint.spectrogram import Power
+from fingerprint.signal.spectrogram import Power
 
 SEMITONES = 64
 

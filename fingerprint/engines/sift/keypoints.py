@@ -9,7 +9,7 @@ from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines.sift.image import SEMITONES, Bands, FilterBank, draw
 from fingerprint.engines.sift.parameters import Parameters
 from fingerprint.errors import EngineError
-from fingerprint.spectrogram import Spectrogram
+from fingerprint.signal.spectrogram import Spectrogram
 
 try:
     import cv2

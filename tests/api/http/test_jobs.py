@@ -8,7 +8,7 @@ import pytest
 from api.http import waiting
 from fingerprint import Result
 from fingerprint.scan.formats import FORMATS, render
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 from tasks.settings import Settings
 from tasks.store import ENDED_CHANNEL, JobStore
 from tests.service import HeldJob, found, music, refusal, wait_until, wav

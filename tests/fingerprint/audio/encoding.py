@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 SECONDS = 3
 

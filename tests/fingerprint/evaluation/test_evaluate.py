@@ -9,7 +9,7 @@ from fingerprint.errors import EngineError, InvalidArgumentError
 from fingerprint.evaluation import evaluate
 from fingerprint.evaluation.distortions import distort, rescale
 from fingerprint.evaluation.excerpts import RATE, cut_excerpts
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 
 @pytest.fixture(scope="module")

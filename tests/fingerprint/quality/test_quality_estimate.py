@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fingerprint.engines.protocol import Candidate
 from fingerprint.quality.calibration import band_level
 from fingerprint.quality.estimate import estimate_quality, grade_of
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 from tests.philips import ENGINE, catalog, cut, fingerprint_of, music, noisy
 
 

@@ -19,7 +19,7 @@ from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.store import Store
 from fingerprint.scan import hearing
 from fingerprint.scan.stream import Scanner
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 RAW = {"sample_rate": SAMPLE_RATE}
 music = cache(synthesize_music)

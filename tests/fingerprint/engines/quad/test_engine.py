@@ -9,8 +9,8 @@ from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.quad.significance import match_bar
 from fingerprint.engines.table import build_table
-from fingerprint.peaks.verification import Alignment
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.peaks.verification import Alignment
+from fingerprint.signal.synthesis import synthesize_music
 
 ENGINE = load_engine("quad")
 TRACK_S = 40

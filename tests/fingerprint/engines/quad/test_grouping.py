@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from fingerprint.engines.quad.grouping import WIDEST_RATIO, Zone, group_quads
 from fingerprint.engines.quad.hashing import Tolerance, quad_points, search_boxes
-from fingerprint.peaks import PEAK
+from fingerprint.signal.peaks import PEAK
 
 SEEDS = st.integers(0, 2**32)
 

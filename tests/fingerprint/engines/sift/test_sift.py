@@ -11,7 +11,7 @@ from fingerprint.engines.sift.hashing import keys_of, nearest
 from fingerprint.engines.sift.keypoints import descriptors_of, features_of
 from fingerprint.engines.sift.matching import agreeing_lines, ratio_test
 from fingerprint.errors import EngineError
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 from tests.searching import engine, excerpt, extract, four_tracks, piece
 
 ENGINE = engine("sift")

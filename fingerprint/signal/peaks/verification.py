@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.kernels import kernel
-from fingerprint.peaks import Peaks
-from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks import Peaks
+from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
 
 Floats = NDArray[np.float64]
 

@@ -6,19 +6,19 @@ from importlib import import_module
 
 import numpy as np
 
-from fingerprint import identify
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
 from fingerprint.catalog.engines import Engines, installed
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import build_table
-from fingerprint.evidence import picture
+from fingerprint.matching import search
+from fingerprint.matching.picture import picture
 from fingerprint.quality.estimate import estimate_quality
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 # Scanning uses the kernels of the engines and of the picture, and has none of its own.
-_LOADED_ON_DEMAND = ("av", "soundfile", "fingerprint.ingest", "fingerprint.scan.stream")
+_LOADED_ON_DEMAND = ("av", "soundfile", "fingerprint.catalog.ingest", "fingerprint.scan.stream")
 _SECONDS = 4
 
 
@@ -26,7 +26,7 @@ def warm_up(snapshot: Snapshot) -> None:
     for name in _LOADED_ON_DEMAND:
         import_module(name)
     engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
-    identify.warm_up(engines)
+    search.warm_up(engines)
     _describe_a_match(decode(_wav_file()).samples, engines)
     for name in snapshot.coverage:
         snapshot.tables(name)

@@ -11,13 +11,13 @@ from PIL import Image
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines.protocol import Candidate, Engine
 from fingerprint.engines.quad.engine import Engine as QuadEngine
-from fingerprint.identify import Tables
-from fingerprint.peaks import BIN_HZ, HOP_SAMPLES, WINDOW_SAMPLES
-from fingerprint.peaks.peakfile import decode_peaks
-from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN
-from fingerprint.peaks.verification import Alignment, trace
+from fingerprint.matching.search import Tables
 from fingerprint.results import Evidence
-from fingerprint.spectrogram import power_spectrogram
+from fingerprint.signal.peaks import BIN_HZ, HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.signal.peaks.peakfile import decode_peaks
+from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
+from fingerprint.signal.peaks.verification import Alignment, trace
+from fingerprint.signal.spectrogram import power_spectrogram
 
 _LONGEST_S = 30.0
 _WIDEST_PIXELS, _HEIGHT_PIXELS = 720, 240

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.peaks import BIN_HZ, FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
-from fingerprint.peaks.picking import HIGHEST_BIN, LOWEST_BIN, Neighbourhood, pick_peaks
-from fingerprint.spectrogram import power_spectrogram
+from fingerprint.signal.peaks import BIN_HZ, FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN, Neighbourhood, pick_peaks
+from fingerprint.signal.spectrogram import power_spectrogram
 
 NEAR = Neighbourhood(span_s=0.13, ratio=0.09, least_bins=6)
 WIDE = Neighbourhood(span_s=0.22, ratio=0.12, least_bins=8)

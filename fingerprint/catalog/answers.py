@@ -9,7 +9,7 @@ from fingerprint.catalog.engines import Engines, searchable
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines.protocol import Candidate
 from fingerprint.errors import LimitError
-from fingerprint.identify import LONGEST_QUERY_S, find_candidates
+from fingerprint.matching.search import LONGEST_QUERY_S, find_candidates
 from fingerprint.results import Match, Quality, Result
 
 _SAME_MOMENT_S, _CLOSE_EVIDENCE, _FULLER = 0.75, 0.75, 0.15
@@ -42,7 +42,7 @@ def answer(
                 warnings.append(estimate)
     shown = None
     if evidence and candidates:
-        from fingerprint.evidence import picture
+        from fingerprint.matching.picture import picture
 
         shown = picture(query.samples, candidates[0], engines, tables)
     return Result(round(query.duration, 3), matches, query.warnings + warnings, shown, quality)

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fingerprint.spectrogram import Spectrogram, power_spectrogram
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.spectrogram import Spectrogram, power_spectrogram
+from fingerprint.signal.synthesis import synthesize_music
 
 MUSIC = synthesize_music(1, 3)
 

@@ -5,7 +5,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from fingerprint.audio import Samples
-from fingerprint.kernels import kernel
+from fingerprint.signal.kernels import kernel
 
 Power = NDArray[np.float32]
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fingerprint.stretches import best_stretch
+from fingerprint.signal.stretches import best_stretch
 
 
 def stretch(log_odds, cut):

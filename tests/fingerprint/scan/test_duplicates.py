@@ -3,7 +3,7 @@ import pytest
 
 from fingerprint import Catalog, EngineError
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.synthesis import synthesize_music as music
+from fingerprint.signal.synthesis import synthesize_music as music
 
 
 def catalog_of(path, *tracks, engines=("quad",)):

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fingerprint.peaks import PEAK
-from fingerprint.peaks.verification import Alignment, Query, refine, trace
+from fingerprint.signal.peaks import PEAK
+from fingerprint.signal.peaks.verification import Alignment, Query, refine, trace
 
 SEEDS = st.integers(0, 2**32)
 FACTORS = st.floats(0.7, 1.3)

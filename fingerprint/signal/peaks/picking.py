@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.audio import Samples
-from fingerprint.kernels import kernel
-from fingerprint.peaks import BIN_HZ, FRAME_S, HOP_SAMPLES, PEAK, WINDOW_SAMPLES, Peaks
-from fingerprint.spectrogram import Power, Spectrogram
+from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks import BIN_HZ, FRAME_S, HOP_SAMPLES, PEAK, WINDOW_SAMPLES, Peaks
+from fingerprint.signal.spectrogram import Power, Spectrogram
 
 LOWEST_BIN = round(80 / BIN_HZ)
 HIGHEST_BIN = round(3800 / BIN_HZ)

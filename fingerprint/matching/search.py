@@ -7,7 +7,7 @@ from fingerprint.engines import ENGINE_NAMES, check_engine_name
 from fingerprint.engines.protocol import Candidate, Engine
 from fingerprint.engines.table import Table, build_table
 from fingerprint.errors import EngineError
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 LONGEST_QUERY_S = 600
 

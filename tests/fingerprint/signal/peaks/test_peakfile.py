@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fingerprint.peaks import PEAK
-from fingerprint.peaks.peakfile import decode_peaks, encode_peaks
+from fingerprint.signal.peaks import PEAK
+from fingerprint.signal.peaks.peakfile import decode_peaks, encode_peaks
 
 PAUSES = st.one_of(st.floats(0, 2.1), st.sampled_from([1.02, 2.04, 36_000]))
 

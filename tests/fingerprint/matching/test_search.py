@@ -8,7 +8,7 @@ from PIL import Image
 from fingerprint import Catalog, EngineError, Result
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.protocol import MATCH_SCORE, score_of
-from fingerprint.synthesis import synthesize_music
+from fingerprint.signal.synthesis import synthesize_music
 
 
 @pytest.fixture(scope="module")

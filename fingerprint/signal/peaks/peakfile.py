@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.peaks import PEAK, Peaks
+from fingerprint.signal.peaks import PEAK, Peaks
 
 TICK_S = 0.004
 STEPS_PER_BIN = 8

@@ -6,8 +6,8 @@ Any two recordings of such a sound agree perfectly, so their agreement names nei
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.peaks import FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
-from fingerprint.spectrogram import power_spectrogram
+from fingerprint.signal.peaks import FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.signal.spectrogram import power_spectrogram
 
 # Any shorter period has a multiple in this range, and a bar of music is longer.
 _PERIODS_S = (0.5, 1.3)

@@ -1,0 +1,1 @@
+"""Decides which tracks a query plays, from the alignments that engines propose."""
