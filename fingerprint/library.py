@@ -79,10 +79,12 @@ class Catalog:
         sample_rate: int | None = None,
         max_duration_s: float | None = None,
         progress: Progress | None = None,
+        replace: bool = False,
     ) -> Added:
         """Stores a recording, with its tags under `metadata`. It is durable once this returns.
 
         The same bytes again give the same file ID, and fill in the engines that the track lacks.
+        With `replace`, a track of the same name gets this audio and keeps its file ID and metadata.
         """
         from fingerprint.catalog.ingest import Request, ingest
 
@@ -94,6 +96,7 @@ class Catalog:
             sample_rate=sample_rate,
             max_duration_s=_check_duration(max_duration_s),
             progress=progress,
+            replace=replace,
         )
         added = ingest(self._store, source, request)
         self._merger.start()

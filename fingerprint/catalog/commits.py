@@ -10,8 +10,9 @@ import numpy as np
 
 from fingerprint.catalog.manifest import Entry, pack_slots
 from fingerprint.catalog.metadata import check_metadata, merge_patch
+from fingerprint.catalog.namesakes import to_replace
 from fingerprint.catalog.records import Track
-from fingerprint.catalog.segment import Slot, write_segment
+from fingerprint.catalog.segment import Segment, Slot, write_segment
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.store import Store
 from fingerprint.engines import ENGINE_NAMES
@@ -36,16 +37,24 @@ class NewTrack:
 
 
 def add_track(
-    store: Store, track: NewTrack, parameters: Parameters, *, only_to: int | None = None
+    store: Store,
+    track: NewTrack,
+    parameters: Parameters,
+    *,
+    only_to: int | None = None,
+    unless_named: bool = False,
 ) -> tuple[Track, bool] | None:
     """Stores a track, or what the catalog lacks of it. Also says whether the track is new.
 
     With `only_to` it only fills in the track of that file ID, and gives None if that is gone.
+    With `unless_named` it gives None if there is a track that this one should replace.
     """
     tables = _build_tables([track])
     with store.writing() as snapshot:
         file_id = snapshot.file_id_of(track.digest)
         if only_to not in (None, file_id):
+            return None
+        if unless_named and to_replace(snapshot, track.name, track.digest):
             return None
         created = file_id is None
         if file_id is None:
@@ -55,6 +64,25 @@ def add_track(
             tables = {engine: tables[engine] for engine in missing}
             _append(store, snapshot, [snapshot.slot(file_id)], tables, parameters)
         return store.snapshot().track(file_id), created
+
+
+def replace_track(
+    store: Store, file_id: int, track: NewTrack, parameters: Parameters, metadata: dict[str, Any]
+) -> Track | None:
+    """Swaps a track's audio, and lays `metadata` over its own.
+
+    Gives None if `file_id` is no longer the track that `track` is to replace.
+    """
+    tables = _build_tables([track])
+    with store.writing() as snapshot:
+        if to_replace(snapshot, track.name, track.digest) != file_id:
+            return None
+        record = snapshot.slot(file_id).record
+        record["metadata"] = check_metadata(record["metadata"] | metadata)
+        slot = Slot(file_id, track.digest, track.duration, record)
+        _append(store, _without(snapshot, [file_id]), [slot], tables, parameters)
+        store.sweep()
+        return store.snapshot().track(file_id)
 
 
 def add_tracks(store: Store, tracks: Sequence[NewTrack], parameters: Parameters) -> list[int]:
@@ -86,18 +114,24 @@ def update_track(store: Store, file_id: int, name: str | None, patch: dict[str, 
 def remove_tracks(store: Store, file_ids: Iterable[int]) -> None:
     """Marks every slot of these tracks as removed. If one is unknown, nothing changes."""
     with store.writing() as snapshot:
-        live = {segment: segment.live.copy() for segment in snapshot.segments}
-        for file_id in file_ids:
-            for segment, slot in snapshot.places(file_id):
-                live[segment][slot] = False
-        entries = [
-            replace(segment.entry, removed=pack_slots(~left))
-            for segment, left in live.items()
-            if left.any()
-        ]
-        if entries != snapshot.manifest.segments:
-            store.commit(replace(snapshot.manifest, segments=entries))
+        manifest = _without(snapshot, file_ids).manifest
+        if manifest != snapshot.manifest:
+            store.commit(manifest)
             store.sweep()
+
+
+def _without(snapshot: Snapshot, file_ids: Iterable[int]) -> Snapshot:
+    live = {segment: segment.live.copy() for segment in snapshot.segments}
+    for file_id in file_ids:
+        for segment, slot in snapshot.places(file_id):
+            live[segment][slot] = False
+    segments = [
+        Segment(segment.file, replace(segment.entry, removed=pack_slots(~left)))
+        for segment, left in live.items()
+        if left.any()
+    ]
+    manifest = replace(snapshot.manifest, segments=[segment.entry for segment in segments])
+    return Snapshot(manifest, segments)
 
 
 def _build_tables(tracks: Sequence[NewTrack]) -> dict[str, Table]:

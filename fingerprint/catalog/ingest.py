@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,20 @@ import numpy as np
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder, Source
 from fingerprint.audio.inputs import open_input
-from fingerprint.catalog.commits import NewTrack, add_track
-from fingerprint.catalog.engines import Engines
+from fingerprint.catalog.commits import NewTrack, add_track, replace_track
+from fingerprint.catalog.engines import Engines, check_engines
 from fingerprint.catalog.metadata import check_metadata, name_of_file
+from fingerprint.catalog.namesakes import UNTITLED, to_replace, twin_warning
 from fingerprint.catalog.records import Added, Track
 from fingerprint.catalog.store import Store
 from fingerprint.engines.table import Fingerprint, build_table
-from fingerprint.errors import AudioError, LimitError
+from fingerprint.errors import (
+    AudioError,
+    CatalogError,
+    InvalidArgumentError,
+    LimitError,
+    TrackNotFoundError,
+)
 
 MOST_PIPED_BYTES = 16 << 30
 
@@ -39,34 +46,60 @@ class Request:
     sample_rate: int | None
     max_duration_s: float | None
     progress: Callable[[float], None] | None
+    replace: bool
 
 
 def ingest(store: Store, source: Source, request: Request) -> Added:
     name = request.name or _default_name(source)
+    if request.replace and not request.name and name == UNTITLED:
+        raise InvalidArgumentError("To replace a track with a source that has no name, give one.")
     with ExitStack() as stack:
         digest, rewind = _digest(source, request.sample_rate, stack)
         while True:
-            snapshot = store.snapshot()
-            wanted = request.engines or snapshot.manifest.engines
-            file_id = snapshot.file_id_of(digest)
-            known = snapshot.track(file_id) if file_id else None
-            missing = [each for each in wanted if not known or each not in known.engines]
-            if known and not missing:
-                return _report(known, False, request, [])
-            engines = Engines(snapshot.manifest, missing)
-            # A snapshot keeps replaced files on the disk, and decoding may take minutes.
-            del snapshot
-            track, warnings = _fingerprint(rewind(), name, digest, engines, request)
-            parameters = {each: engines.parameters(each) for each in missing}
-            # Nothing is stored if the track that was to be filled in has been removed since.
-            if stored := add_track(store, track, parameters, only_to=file_id):
-                return _report(*stored, request, warnings)
+            if added := _attempt(store, rewind(), name, digest, request):
+                return added
+
+
+def _attempt(
+    store: Store, source: Source, name: str, digest: bytes, request: Request
+) -> Added | None:
+    """None if another writer changed what there was to do while the source was being decoded."""
+    snapshot = store.snapshot()
+    wanted = request.engines or snapshot.manifest.engines
+    file_id = snapshot.file_id_of(digest)
+    outdated = to_replace(snapshot, name, digest) if request.replace else None
+    if outdated:
+        wanted = check_engines([*wanted, *snapshot.track(outdated).engines])
+    known = snapshot.track(file_id) if file_id else None
+    missing = [each for each in wanted if not known or each not in known.engines]
+    if known and not missing:
+        return _report(known, False, request, [])
+    engines = Engines(snapshot.manifest, missing)
+    # A snapshot keeps replaced files on the disk, and decoding may take minutes.
+    del snapshot
+    track, warnings = _fingerprint(source, name, digest, engines, request)
+    parameters = {each: engines.parameters(each) for each in missing}
+    if outdated:
+        new = replace_track(store, outdated, track, parameters, request.metadata)
+        if not new:
+            return None
+        return Added(new.file_id, name, new.duration, False, warnings, replaced=True)
+    stored = add_track(store, track, parameters, only_to=file_id, unless_named=request.replace)
+    if not stored:
+        return None
+    kept, created = stored
+    if created:
+        # The track is stored, so trouble with this look at the others must not fail the call.
+        with suppress(CatalogError, TrackNotFoundError):
+            if twin := twin_warning(store.snapshot(), kept.file_id, track.fingerprints):
+                warnings.append(twin)
+    return _report(kept, created, request, warnings)
 
 
 def _default_name(source: Source) -> str:
     path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     name = name_of_file(path) if isinstance(path, str | bytes | os.PathLike) else ""
-    return name if name.strip() else "untitled"
+    return name if name.strip() else UNTITLED
 
 
 def _digest(
@@ -155,9 +188,12 @@ def _can_be_found(
 
 
 def _report(track: Track, created: bool, request: Request, warnings: list[str]) -> Added:
-    if not created and track.metadata | request.metadata != track.metadata:
+    ignored = not created and track.metadata | request.metadata != track.metadata
+    if ignored:
         warnings.append(
             f"The catalog already holds this recording as track {track.file_id}, "
             "whose metadata was not changed. Edit the track to change it."
         )
-    return Added(track.file_id, track.name, track.duration, created, warnings)
+    return Added(
+        track.file_id, track.name, track.duration, created, warnings, metadata_ignored=ignored
+    )

@@ -111,11 +111,12 @@ def _check_tracks(path: Path, manifest: Manifest, segments: list[Segment]) -> li
         return []
     live = np.concatenate([each.file_ids[each.live] for each in segments])
     current = np.concatenate([each.file_ids[each.current] for each in segments])
-    removed = np.concatenate([each.file_ids[~each.live] for each in segments])
+    parts = np.concatenate([each.file.mapped("digests")[each.live] for each in segments])
+    recordings = np.unique(np.column_stack((live.astype(parts.dtype), parts)), axis=0)
     digests = np.concatenate([each.file.mapped("digests")[each.current] for each in segments])
     faults = {
         "a track has no record, or two": not np.array_equal(np.unique(live), np.sort(current)),
-        "a track is removed only in part": np.isin(live, removed).any(),
+        "a track has parts of two recordings": len(recordings) > len(np.unique(live)),
         "a file ID would be given out again": (live >= manifest.next_file_id).any(),
         "a recording is stored twice": len(np.unique(digests, axis=0)) < len(digests),
     }

@@ -115,9 +115,10 @@ class Merger:
         names = {each.entry.name for each in inputs}
         with self._store.writing() as snapshot:
             live, current = np.zeros((2, len(file_ids)), np.bool_)
+            # Only the inputs say what is live: a file ID elsewhere may stand for newer audio.
             for segment in snapshot.segments:
-                live |= np.isin(file_ids, segment.file_ids[segment.live])
                 if segment.entry.name in names:
+                    live |= np.isin(file_ids, segment.file_ids[segment.live])
                     current |= np.isin(file_ids, segment.file_ids[segment.current])
             entries = [each for each in snapshot.manifest.segments if each.name not in names]
             if live.any():

@@ -32,13 +32,19 @@ class TrackPage(Record):
 
 @dataclass(frozen=True)
 class Added(Record):
-    """`created` is false when the catalog already held the same bytes."""
+    """`created` is false when the catalog already held the same bytes, or a track was `replaced`.
+
+    `metadata_ignored` is true when the track was there and lacks the metadata that was given.
+    The last of `warnings` then says so.
+    """
 
     file_id: int
     name: str
     duration: float
     created: bool
     warnings: list[str] = field(default_factory=list)
+    replaced: bool = False
+    metadata_ignored: bool = False
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,16 @@ class Segment:
             found[starts.searchsorted(places, "right") - 1] = True
         return found
 
+    def named(self, name: str) -> list[int]:
+        """The tracks whose newest record is here and has exactly this name."""
+        text, starts = self.file.mapped("words.rows"), self.file.mapped("words.starts")
+        line = search_text(name, {})
+        slots = np.flatnonzero(self.current & (np.diff(starts) >= len(line)))
+        for offset, byte in enumerate(line):
+            slots = slots[text[starts[slots] + offset] == byte]
+        alike = map(self.slot, slots.tolist())
+        return [each.file_id for each in alike if each.record["name"] == name]
+
     def table(self, engine: str) -> Table:
         """An engine's table, verified as far as a query can afford.
 

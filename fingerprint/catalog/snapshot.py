@@ -1,5 +1,6 @@
 """One version of a catalog. It never changes, so a call that holds it needs no lock."""
 
+import math
 from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
@@ -17,12 +18,16 @@ from fingerprint.errors import InvalidArgumentError, TrackNotFoundError
 
 
 class Snapshot:
-    """`coverage` says how many tracks each engine indexes, for those that index any."""
+    """`coverage` says how many tracks each engine indexes, for those that index any.
+
+    `duration_s` is the length of all tracks together.
+    """
 
     def __init__(self, manifest: Manifest, segments: list[Segment]) -> None:
         self.manifest = manifest
         self.segments = segments
         self.track_count = sum(int(np.count_nonzero(each.current)) for each in segments)
+        self.duration_s = math.fsum(each.durations[each.current].sum() for each in segments)
         counts = dict.fromkeys(ENGINE_NAMES, 0)
         for segment in segments:
             for engine in counts.keys() & segment.indexed.keys():
@@ -48,6 +53,9 @@ class Snapshot:
 
     def file_id_of(self, digest: bytes) -> int | None:
         return next(filter(None, (segment.file_id_of(digest) for segment in self.segments)), None)
+
+    def named(self, name: str) -> list[int]:
+        return sorted(file_id for segment in self.segments for file_id in segment.named(name))
 
     def slot(self, file_id: int) -> Slot:
         """The track's newest record."""
@@ -91,10 +99,9 @@ class Snapshot:
         return TrackPage(tracks, len(file_ids), tracks[-1].file_id if len(rest) > limit else None)
 
     def stats(self) -> CatalogStats:
-        duration = sum(float(each.durations[each.current].sum()) for each in self.segments)
         return CatalogStats(
             tracks=self.track_count,
-            duration=round(duration, 3),
+            duration=round(self.duration_s, 3),
             size_bytes=sum(entry.size for entry in self.manifest.segments),
             segments=len(self.segments),
             engines=list(self.manifest.engines),

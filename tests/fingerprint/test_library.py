@@ -79,8 +79,70 @@ def test_the_same_bytes_are_stored_once_and_not_decoded_again(catalog, tmp_path)
     for source in (data, tmp_path / "copy", within):
         again = catalog.add(source, progress=refuse)
         assert (again.file_id, again.name, again.created) == (first.file_id, "first", False)
-    assert "not changed" in catalog.add(data, metadata={"new": 1}).warnings[0]
+    ignored = catalog.add(data, metadata={"new": 1})
+    assert ignored.metadata_ignored and "not changed" in ignored.warnings[-1]
+    assert not again.metadata_ignored
     assert catalog.stats().version == 1
+
+
+def test_replace_swaps_the_audio_in_one_commit_and_keeps_the_rest(catalog):
+    assert catalog.add(flac(1, title="Old"), name="a", metadata={"n": 1}, replace=True).created
+    catalog.add(flac(1, title="Old"), engines=["philips"])
+    catalog.add(flac(2), name="A")
+    catalog.close()
+    before = catalog.track(1)
+    new = flac(3, 14, title="New")
+    added = catalog.add(new, name="a", metadata={"m": 2}, replace=True)
+    assert (added.file_id, added.created, added.replaced, added.warnings) == (1, False, True, [])
+    assert catalog.stats().version == 4
+    for _ in range(2):
+        metadata = {"title": "Old", "n": 1, "m": 2}
+        assert catalog.track(1) == replace(before, duration=14, metadata=metadata)
+        assert [found(catalog, flac(seed, 8)) for seed in (1, 2, 3)] == [[], [2], [1]]
+        assert (catalog.stats().duration, catalog.check()) == (26, [])
+        catalog.merge(wait=True)
+    again = catalog.add(new, name="a", replace=True, progress=refuse)
+    assert (again.file_id, again.created, again.replaced) == (1, False, False)
+    assert catalog.add(flac(1, title="Old")).file_id == 3
+
+
+def test_replace_refuses_to_guess_or_to_store_a_file_twice(catalog):
+    for seed, name in enumerate(["twice", "twice", "once"]):
+        catalog.add(flac(seed, 4), name=name)
+    for data, name, cause in [
+        (flac(5, 4), "twice", r"2 tracks are named 'twice' \(1, 2\)"),
+        (flac(0, 4), "once", "Track 3 was not replaced.*track 1"),
+        (flac(5, 4), None, "no name"),
+    ]:
+        with pytest.raises(InvalidArgumentError, match=cause):
+            catalog.add(data, name=name, replace=True, progress=refuse)
+    assert catalog.add(flac(1, 4), name="twice", replace=True).file_id == 2
+    assert catalog.stats().version == 3
+
+
+def test_writers_that_race_to_replace_one_name_leave_one_track(catalog):
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(
+            pool.map(lambda n: catalog.add(flac(n, 4), name="a", replace=True), range(4))
+        )
+    assert sorted((each.file_id, each.replaced) for each in answers) == [
+        (1, False),
+        *[(1, True)] * 3,
+    ]
+    assert (catalog.stats().tracks, catalog.check()) == (1, [])
+
+
+def test_a_retagged_file_gets_a_warning_that_names_the_first_track(catalog):
+    catalog.add(flac(1), name="a.flac")
+    assert catalog.add(flac(2), name="b.flac").warnings == []
+    assert catalog.add(flac(3, 13), name="a.flac").warnings == []
+    for data, name in [
+        (flac(1, title="Retagged"), "a.flac"),
+        (flac(1, title="Renamed too"), "c.flac"),
+        (flac(1, 12.03), "a.flac"),
+    ]:
+        (warning,) = catalog.add(data, name=name).warnings
+        assert "Track 1, 'a.flac'" in warning
 
 
 def test_an_array_is_the_same_track_only_at_the_same_rate(catalog):

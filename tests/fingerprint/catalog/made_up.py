@@ -1,6 +1,7 @@
 """Tracks with random fingerprints, so that storage is tested without engines or audio."""
 
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,6 +49,13 @@ def add(store, seed, *engines, **options):
     """Commits one track without starting a merge, and gives its file ID."""
     made = track(seed, engines or ("quad", "philips"), **options)
     return commits.add_track(store, made, PARAMETERS)[0].file_id
+
+
+def swap(store, file_id, seed, *engines):
+    """Replaces a track's audio, under a name that no other track has."""
+    name = commits.update_track(store, file_id, f"swapped {file_id}", {}).name
+    made = replace(track(seed, engines or ("quad", "philips")), name=name)
+    assert commits.replace_track(store, file_id, made, PARAMETERS, {})
 
 
 def add_together(store, seeds, **options):

@@ -131,6 +131,18 @@ def test_removals_and_edits_made_during_a_merge_are_kept(tmp_path):
     assert state_of(Catalog(tmp_path)) == [(1, "track 0", 10), (3, "renamed", 12)]
 
 
+def test_audio_replaced_during_a_merge_stays_replaced_and_old_readers_keep_theirs(tmp_path):
+    store = made_up.new_store(tmp_path)
+    made_up.add_together(store, [0, 1])
+    made_up.add(store, 2)
+    old = store.snapshot()
+    made_up.swap(store, 1, 8)
+    Merger(store).merge_now(old.segments, "small")
+    assert made_up.assert_sound(Catalog(tmp_path)) == {1: 8, 2: 1, 3: 2}
+    seeds = {1: 0, 2: 1, 3: 2}
+    made_up.assert_holds(old, {"quad": seeds, "philips": seeds})
+
+
 def test_readers_and_backups_racing_removals_and_merges_see_whole_snapshots(tmp_path):
     path = tmp_path / "data"
     made_up.add_together(made_up.new_store(path), range(6))

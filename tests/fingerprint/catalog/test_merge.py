@@ -20,6 +20,7 @@ steps = st.one_of(
     st.tuples(st.just("add"), seeds, engine_sets),
     st.tuples(st.just("add"), seeds, engine_sets),
     st.tuples(st.just("edit"), seeds, st.integers(0, 3)),
+    st.tuples(st.just("replace"), seeds, st.tuples(seeds, engine_sets)),
     st.tuples(st.just("remove"), seeds, st.none()),
     st.tuples(st.just("merge"), st.integers(1, 255), st.none()),
 )
@@ -47,6 +48,15 @@ def test_any_history_of_changes_and_merges_leaves_what_a_dictionary_would(histor
             elif step == "edit" and seed in file_ids:
                 commits.update_track(store, file_ids[seed], None, {"take": f"take{detail}"})
                 metadata[file_ids[seed]] = {"take": f"take{detail}"}
+            elif step == "replace":
+                other, engines = detail
+                if seed in file_ids and other not in file_ids:
+                    file_id = file_ids[other] = file_ids.pop(seed)
+                    made_up.swap(store, file_id, other, *engines)
+                    for each in indexed.values():
+                        each.pop(file_id, None)
+                    for engine in engines:
+                        indexed.setdefault(engine, {})[file_id] = other
             elif seed in file_ids:
                 commits.remove_tracks(store, [file_ids[seed]])
                 for each in (metadata, *indexed.values()):
