@@ -11,10 +11,10 @@ import numpy as np
 from fingerprint.audio import SAMPLE_RATE, Samples, arrays
 from fingerprint.audio.inputs import open_input
 from fingerprint.audio.interrupts import interrupt_deferred
-from fingerprint.audio.reading import Block, Notes
+from fingerprint.audio.reading import Block, Notes, TooLongError
 from fingerprint.errors import AudioError
 
-__all__ = ["LONGEST_FILE_S", "Decoded", "Decoder", "Source", "decode"]
+__all__ = ["LONGEST_FILE_S", "Decoded", "Decoder", "Source", "TooLongError", "decode"]
 
 Source = str | os.PathLike | bytes | BinaryIO | np.ndarray
 
@@ -25,7 +25,7 @@ class Decoder:
     """Yields a source's audio as mono float32 blocks of some seconds, in constant memory.
 
     `source` is a path, the bytes of a file, an open binary file or pipe, or an array of samples,
-    which needs `sample_rate`. Audio longer than `max_duration_s` raises `LimitError`. Without
+    which needs `sample_rate`. Audio longer than `max_duration_s` raises `TooLongError`. Without
     it, files are limited to `LONGEST_FILE_S`, and pipes and arrays are not limited. A source that
     gives no audio raises `AudioError` here, and one that is damaged gives `warnings`.
     """

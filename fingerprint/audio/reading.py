@@ -25,6 +25,10 @@ class Block(NamedTuple):
     done: float
 
 
+class TooLongError(LimitError):
+    """The audio lasts longer than `max_duration_s`, or than a file may."""
+
+
 class UnreadableError(Exception):
     """This reader cannot go on. Another one may."""
 
@@ -46,7 +50,7 @@ class Notes:
 
     def check_duration(self, seconds: float) -> None:
         if self.exceeds_limit(seconds):
-            raise LimitError(f"The audio is longer than the limit of {self.limit_s:g} seconds.")
+            raise TooLongError(f"The audio is longer than the limit of {self.limit_s:g} seconds.")
 
 
 def block_frames(rate: int, channels: int) -> int:

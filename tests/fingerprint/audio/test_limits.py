@@ -6,7 +6,7 @@ import av
 import numpy as np
 import pytest
 
-from fingerprint.audio.decoder import Decoder, decode
+from fingerprint.audio.decoder import Decoder, TooLongError, decode
 from fingerprint.errors import LimitError
 from tests.fingerprint.audio.encoding import (
     SECONDS,
@@ -25,7 +25,7 @@ DAY_S = 86_400
 def seconds_heard_before_refusal(source, **limit):
     heard = 0
     with (
-        pytest.raises(LimitError, match="longer than the limit"),
+        pytest.raises(TooLongError, match="longer than the limit"),
         Decoder(source, **limit) as blocks,
     ):
         for block in blocks:
