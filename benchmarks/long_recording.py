@@ -11,7 +11,7 @@ import soundfile
 from benchmarks.commands import peak_memory_mb
 from benchmarks.console import print_table
 from benchmarks.queries import WAV_RATE
-from benchmarks.services.program import QUADPRINT
+from benchmarks.service.program import QUADPRINT
 from fingerprint import Catalog
 
 _LENGTH_S = 10 * 3600

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from benchmarks.commands import run
-from benchmarks.services.program import QUADPRINT
+from benchmarks.service.program import QUADPRINT
 
 # For each clip that got an answer, the file name of the best track.
 Answers = dict[Path, str]

@@ -21,7 +21,7 @@ from benchmarks.console import argument_parser, print_table, with_progress
 from benchmarks.long_recording import measure_long_recording
 from benchmarks.measuring import cpu_seconds, decode_unit_s, use_one_thread
 from benchmarks.queries import read_queries, tracks_of, wav_copies
-from benchmarks.services.program import QUADPRINT
+from benchmarks.service.program import QUADPRINT
 from benchmarks.stages import time_by_stage
 from fingerprint import Catalog
 from fingerprint.engines import DEFAULT_ENGINES, ENGINE_NAMES

@@ -5,7 +5,7 @@ import logging
 import sys
 from typing import Any
 
-from tasks.job import timestamp
+from tasks.jobs.record import timestamp
 from tasks.settings import Settings
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}
@@ -45,10 +45,10 @@ class _TextFormatter(_JsonFormatter):
         return f"{line}\n{fields['traceback']}" if "traceback" in fields else line
 
 
-def set_up_logging(settings: Settings, part: str) -> None:
+def set_up_logging(settings: Settings, part: str, file: str | None = None) -> None:
     chosen = settings.log_format
-    as_text = chosen == "text" or (chosen == "auto" and sys.stderr.isatty())
-    handler = logging.StreamHandler()
+    as_text = chosen == "text" or (chosen == "auto" and not file and sys.stderr.isatty())
+    handler = logging.FileHandler(file) if file else logging.StreamHandler()
     handler.setFormatter(_TextFormatter(part) if as_text else _JsonFormatter(part))
     level = logging.getLevelNamesMapping()[settings.log_level.upper()]
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator
+from pydantic import BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 __all__ = ["Settings"]
@@ -14,7 +14,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _PREFIX = "QUADPRINT_"
 _SHORTEST_KEY = 16
-_REDIS_SCHEMES = ("redis", "rediss", "unix", "redis+socket")
+_REDIS_SCHEMES = ("redis", "rediss", "unix", "redis+socket", "sentinel")
 
 
 def split_commas(value: Any) -> Any:
@@ -43,6 +43,7 @@ class Settings(BaseSettings):
     data: Path = Path("quadprint-data")
     spool: Path | None = None
     redis_url: str | None = Field(default=None, repr=False)
+    sentinel_master: str | None = None
     engines: Annotated[tuple[str, ...] | None, NoDecode, _Commas] = None
 
     # The front end
@@ -53,6 +54,7 @@ class Settings(BaseSettings):
     identify_keys: Annotated[tuple[SecretStr, ...], NoDecode, _Commas] = ()
     allow_anonymous: bool = False
     allowed_hosts: Annotated[tuple[str, ...], NoDecode, _Commas] = ()
+    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], NoDecode, _Commas] = ()
 
     # Workers
     workers: _Count | None = None
@@ -73,6 +75,7 @@ class Settings(BaseSettings):
 
     # Limits
     max_upload_mb: float = Field(default=8192, gt=0, le=1e9)
+    max_task_audio_mb: float = Field(default=64, gt=0, le=256)
     max_identify_s: float = Field(default=600, gt=0, le=600)
     max_ingest_s: _Seconds = 24 * 3600
     max_scan_s: _Seconds = 26 * 3600
@@ -83,6 +86,7 @@ class Settings(BaseSettings):
     max_waiters: int = Field(default=256, ge=0)
     max_uploads: _Count = 128
     max_queue_depth: _Count = 100_000
+    max_embedded_redis_mb: _Count | None = None
     max_requests_per_s: float = Field(default=2000, gt=0, le=1e9)
     upload_timeout_s: _Seconds = 60
     min_free_mb: float = Field(default=64, ge=0)
@@ -105,7 +109,7 @@ class Settings(BaseSettings):
     @classmethod
     def _known_scheme(cls, url: str | None) -> str | None:
         if url is not None and urlsplit(url).scheme not in _REDIS_SCHEMES:
-            raise ValueError("a Redis URL starts with redis://, rediss:// or unix://")
+            raise ValueError("a Redis URL starts with redis://, rediss://, unix:// or sentinel://")
         return url
 
     @field_validator("manage_keys", "identify_keys")
@@ -131,6 +135,10 @@ class Settings(BaseSettings):
     @property
     def has_keys(self) -> bool:
         return bool(self.manage_keys or self.identify_keys)
+
+    @property
+    def has_sentinels(self) -> bool:
+        return urlsplit(self.redis_url or "").scheme == "sentinel"
 
     @property
     def tick_s(self) -> float:

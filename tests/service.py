@@ -11,9 +11,9 @@ import subprocess
 
 import pytest
 
-from benchmarks.services import Cluster, HeldJob, Program, Service, wait_until
-from benchmarks.services.material import encoded as wav
-from benchmarks.services.material import music
+from benchmarks.service import Cluster, HeldJob, Program, Service, wait_until
+from benchmarks.service.material import encoded as wav
+from benchmarks.service.material import music
 
 __all__ = ["Cluster", "HeldJob", "Program", "Service", "music", "wait_until", "wav"]
 

@@ -7,20 +7,30 @@ from flask import current_app
 from api.http.tally import Tally
 from api.http.waiting import WaitingRoom
 from fingerprint import Catalog
-from tasks.connection import connect
+from tasks.app import App
+from tasks.broker.checks import check_permissions
 from tasks.settings import Settings
-from tasks.store import JobStore
 
 
 class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.redis = connect(settings)
+        self.celery = App(settings)
+        self.celery.set_default()
+        self.celery.finalize()
+        self.redis = self.celery.redis
         self.catalog = Catalog(settings.data, engines=settings.engines)
-        self.store = JobStore(self.redis, settings)
+        self.store = self.celery.store
         self.waiting = WaitingRoom(self.store)
         self.upload_seats = threading.BoundedSemaphore(settings.max_uploads)
         self.answers = Tally(self.redis, "answers")
+        self._redis_is_checked = False
+
+    def check_redis(self) -> None:
+        """At the start, or else before the first job if Redis was away then."""
+        if not self._redis_is_checked:
+            check_permissions(self.redis, self.settings)
+            self._redis_is_checked = True
 
 
 def backend() -> Backend:

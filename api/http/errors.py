@@ -1,7 +1,6 @@
 """Turns whatever a route raises into a problem response."""
 
 import logging
-import re
 
 from apiflask import APIFlask, HTTPError
 from flask import Response, g, jsonify, request
@@ -9,6 +8,7 @@ from redis import RedisError
 from werkzeug.exceptions import HTTPException
 
 from fingerprint.errors import QuadprintError
+from tasks.broker.client import explain
 from tasks.problems import problem
 
 log = logging.getLogger(__name__)
@@ -34,9 +34,7 @@ def _answer(error: Exception) -> Response:
     if isinstance(error, RedisError):
         # The message may name the address of Redis, which is for the log only.
         g.cause = str(error)
-        said = re.match(r"(LOADING|MISCONF|NOAUTH|OOM|READONLY)\b", g.cause)
-        reason = f"refuses work ({said[1]})" if said else "cannot be reached, or refuses work"
-        return _response("redis-unavailable", f"Redis {reason}. The service's log has more.")
+        return _response("redis-unavailable", f"{explain(error)} The service's log has more.")
     if isinstance(error, HTTPError) and isinstance(error.detail, dict):
         return _response("invalid-argument", _complaints(error.detail))
     if isinstance(error, HTTPException):

@@ -14,8 +14,8 @@ from api.http.inputs import Downloading, JobFilter, Waiting
 from fingerprint.errors import LimitError
 from fingerprint.results import Result
 from fingerprint.scan.formats import FORMATS, render
-from tasks.job import STATUSES, Job
-from tasks.listing import list_jobs
+from tasks.jobs.listing import list_jobs
+from tasks.jobs.record import STATUSES, Job
 from tasks.problems import ServiceError
 from tasks.settings import KINDS
 
@@ -64,7 +64,7 @@ def cancel_job(id: str) -> Response:
 
     The answer is the job. One that had already ended stays as it was.
     """
-    backend().store.cancel(_find(id).id)
+    backend().store.cancel(_find(id))
     job = _find(id, _STOPPING_S)
     return job_response(job, 200 if job.ended else 202)
 

@@ -14,11 +14,11 @@ from prometheus_client.registry import Collector
 
 from api.http.backend import Backend
 from fingerprint.errors import CatalogError
-from tasks.job import ENDINGS
-from tasks.listing import queue_states
-from tasks.nodes import list_nodes
+from tasks.jobs.listing import queue_states
+from tasks.jobs.record import ENDINGS
+from tasks.jobs.store import LATENCY_BUCKETS_S, METRICS_KEY
 from tasks.settings import KINDS
-from tasks.store import LATENCY_BUCKETS_S, METRICS_KEY
+from tasks.workers.registry import list_nodes
 
 _STAGES = ("upload", "queue", "run", "total")
 

@@ -5,13 +5,14 @@ import math
 from werkzeug.exceptions import TooManyRequests
 
 from api.http.backend import backend
-from tasks.store import PREFIX
+from tasks.broker.client import EVEN_IF_FULL, PREFIX
 
 _BURST_S = 2
 
 # The key holds the time at which the bucket is full again. Returns the milliseconds to wait.
-_SCRIPT = """
+_SCRIPT = f"""
 redis.set_repl(redis.REPL_NONE)
+{EVEN_IF_FULL}
 local clock, cost_s, burst_s = redis.call('TIME'), tonumber(ARGV[1]), tonumber(ARGV[2])
 local now = clock[1] + clock[2] / 1e6
 local owed_s = math.max(0, (redis.call('GET', KEYS[1]) or 0) - now) + cost_s

@@ -17,10 +17,11 @@ from api.http.app import create_app
 from api.http.backend import Backend
 from api.http.connections import LONGEST_LINE, MOST_LINGERING, Worker, close_after_refused_body
 from api.http.listener import address_of, listen
-from tasks.connection import describe, warn_if_absent
+from tasks.broker.address import Address
+from tasks.broker.checks import warn_if_absent
+from tasks.jobs.reconciler import Reconciler
 from tasks.logs import set_up_logging
 from tasks.processes import die_with_parent
-from tasks.reconciler import Reconciler
 from tasks.settings import Settings
 
 __all__ = ["run"]
@@ -39,8 +40,11 @@ def run(settings: Settings) -> None:
 
 def run_on(listener: socket.socket, settings: Settings) -> None:
     set_up_logging(settings, "api")
-    server = _Server(listener, Backend(settings))
-    log.info("Listening on %s with Redis at %s", address_of(listener), describe(settings))
+    backend = Backend(settings)
+    with suppress(RedisError):
+        backend.check_redis()
+    server = _Server(listener, backend)
+    log.info("Listening on %s with Redis at %s", address_of(listener), Address.of(settings))
     warn_if_absent(settings)
     main_process = os.getpid()
     try:

@@ -6,8 +6,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from fingerprint.results import Evidence, Match
-from tasks.job import Status
-from tasks.listing import QueueState
+from tasks.jobs.listing import QueueState
+from tasks.jobs.record import Status
 from tasks.settings import Kind
 
 

@@ -9,10 +9,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from api.http import openapi
 from api.http.access import admit
 from api.http.backend import backend
+from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
-from tasks.listing import queue_states
-from tasks.nodes import list_nodes
+from tasks.jobs.listing import queue_states
 from tasks.problems import ServiceError
+from tasks.workers.registry import list_nodes
 
 blueprint = APIBlueprint("status", __name__, tag="Service")
 
@@ -53,16 +54,23 @@ def get_health() -> Response:
 
 
 @blueprint.get("/readyz")
-@blueprint.doc(responses=openapi.answers("Health"))
-def get_readiness() -> Response:
+@blueprint.input(Probing, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.answers("Health", 422))
+def get_readiness(query: Probing) -> Response:
     """Whether a job would be served
 
-    That takes Redis, room in the spool, and a worker that has its kernels and the catalog.
+    That takes room in Redis and in the spool, and a worker for its kind that has its kernels and
+    the catalog.
     """
     nodes = list_nodes(backend().redis)
-    backend().store.spool.check_room()
-    if any(node["state"] == "ready" for node in nodes):
-        return jsonify(status="ok")
-    starting = "A first start compiles kernels, which takes some tens of seconds."
-    cause = next((node["error"] for node in nodes if node["error"]), starting)
-    raise ServiceError(f"No worker is ready. {cause}", "not-ready")
+    if kinds := [kind for kind in query.kind or ["identify"] if kind != "read"]:
+        backend().check_redis()
+        backend().store.check_memory()
+        backend().store.spool.check_room()
+    for kind in kinds:
+        serving = [node for node in nodes if kind in node["queues"]]
+        if not any(node["state"] == "ready" for node in serving):
+            starting = "A first start compiles kernels, which takes some tens of seconds."
+            cause = next((node["error"] for node in serving if node["error"]), starting)
+            raise ServiceError(f"No worker is ready for {kind} jobs. {cause}", "not-ready")
+    return jsonify(status="ok")

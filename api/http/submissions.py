@@ -13,19 +13,13 @@ from redis import RedisError
 from api.http import openapi
 from api.http.access import admit, caller
 from api.http.backend import backend
-from api.http.inputs import (
-    Identifying,
-    Ingesting,
-    Scanning,
-    Submitting,
-    limited_metadata,
-    parse_json_object,
-)
+from api.http.inputs import Identifying, Ingesting, Scanning, Submitting
 from api.http.jobs import job_response, seconds_to_wait
 from api.http.uploads import Upload, check_length, receive
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError
-from tasks.job import Job, Submission
+from tasks.jobs.options import library_arguments
+from tasks.jobs.record import Job, Submission
 from tasks.problems import ServiceError
 from tasks.settings import Kind
 
@@ -95,6 +89,7 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
     _describe(query, Upload())
     store, most_bytes = backend().store, backend().settings.max_upload_mb * 1e6
     store.spool.check_room(check_length(most_bytes))
+    backend().check_redis()
     store.check_room(kind, owner, key)
     if not backend().upload_seats.acquire(blocking=False):
         raise ServiceError("The service is reading as many uploads as max_uploads allows.", "busy")
@@ -113,10 +108,7 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
 def _describe(query: Submitting, upload: Upload) -> tuple[str, dict[str, Any]]:
     """The audio's name, and the arguments of the library call."""
     name = check_name(query.name or upload.fields.get("name") or upload.file_name or "upload")
-    options = query.model_dump(exclude={"name", "wait"}, exclude_defaults=True)
-    if text := options.pop("metadata", None) or upload.fields.get("metadata"):
-        options["metadata"] = limited_metadata(parse_json_object(text, "The metadata"))
-    return name, options
+    return name, library_arguments(query, backend().settings, upload.fields.get("metadata"))
 
 
 def _idempotency_key() -> str | None:

@@ -5,7 +5,7 @@ from collections import Counter
 
 from redis import Redis
 
-from tasks.store import PREFIX
+from tasks.broker.client import PREFIX, write_even_if_full
 
 
 class Tally:
@@ -22,11 +22,9 @@ class Tally:
     def flush(self) -> None:
         with self._lock:
             counts, self._unsent = self._unsent, Counter()
-        writes = self._redis.pipeline()
-        for what, count in counts.items():
-            writes.hincrby(self._key, what, count)
+        writes = (("HINCRBY", self._key, what, count) for what, count in counts.items())
         try:
-            writes.execute()
+            write_even_if_full(self._redis, *writes)
         except Exception:
             with self._lock:
                 self._unsent.update(counts)

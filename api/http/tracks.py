@@ -6,10 +6,11 @@ from flask import Response, jsonify
 from api.http import openapi
 from api.http.access import admit
 from api.http.backend import backend
-from api.http.inputs import TrackFilter, limited_metadata, parse_json_object
+from api.http.inputs import TrackFilter
 from api.http.uploads import MOST_TEXT_BYTES, body_blocks
 from fingerprint.catalog.metadata import merge_patch
 from fingerprint.errors import InvalidArgumentError
+from tasks.jobs.options import limited_metadata, parse_json_object
 
 blueprint = APIBlueprint("tracks", __name__, url_prefix="/v1/tracks", tag="Tracks")
 blueprint.before_request(lambda: admit("manage"))
@@ -38,14 +39,14 @@ def edit_track(file_id: int) -> Response:
 
     `metadata` is a JSON merge patch: its keys are set, and those that are null are deleted.
     """
-    catalog = backend().catalog
+    catalog, settings = backend().catalog, backend().settings
     edit = parse_json_object(b"".join(body_blocks(MOST_TEXT_BYTES)), "The body")
     if unknown := edit.keys() - {"name", "metadata"}:
         detail = f"Only `name` and `metadata` can be edited, not {min(unknown)!r}."
         raise InvalidArgumentError(detail)
     if edit.get("metadata") is not None:
-        patch = limited_metadata(edit["metadata"])
-        limited_metadata(merge_patch(catalog.track(file_id).metadata, patch))
+        patch = limited_metadata(edit["metadata"], settings)
+        limited_metadata(merge_patch(catalog.track(file_id).metadata, patch), settings)
     return jsonify(catalog.update(file_id, **edit).to_dict())
 
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 
 from redis import RedisError
 
-from tasks.job import Job
-from tasks.store import ENDED_CHANNEL, JobStore
+from tasks.jobs.record import Job
+from tasks.jobs.store import ENDED_CHANNEL, JobStore
 
 # Covers a notification that was missed while the subscription was broken.
 _LOOK_AGAIN_S = 1.0

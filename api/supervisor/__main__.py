@@ -8,13 +8,13 @@ from tasks.settings import Settings
 
 
 def main(part: str, descriptor: str = "") -> None:
-    # Each part imports only itself: the API has no use for Celery, nor a worker for Flask.
+    # Each part imports only itself: the API has no use for a pool, nor a worker for Flask.
     if part == "api":
         from api.http.server import run_on
 
         run_on(socket.socket(fileno=int(descriptor)), Settings())
     else:
-        from tasks.worker import run
+        from tasks.workers.program import run
 
         run(Settings())
 

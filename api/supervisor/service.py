@@ -10,13 +10,13 @@ from api.http.listener import address_of, listen
 from api.supervisor.embedded import embedded_redis
 from api.supervisor.part import Part
 from fingerprint import Catalog
-from tasks.connection import connect
-from tasks.cores import usable_cores
+from tasks.broker.client import connect
 from tasks.logs import set_up_logging
-from tasks.nodes import list_nodes
 from tasks.problems import ServiceError
 from tasks.processes import describe_exit, on_stop_signal
 from tasks.settings import Settings
+from tasks.workers.cores import usable_cores
+from tasks.workers.registry import list_nodes
 
 # -P keeps the working folder off the path, where someone's own tasks.py or api.py may be.
 _PYTHON = (sys.executable, "-P", "-m", "api.supervisor")

@@ -12,8 +12,8 @@ import httpx
 import yaml
 
 from api.supervisor.embedded import redis_command
-from benchmarks.services.deployments import Deployment, free_port
-from benchmarks.services.program import PATIENCE_S, QUADPRINT
+from benchmarks.service.deployments import Deployment, free_port
+from benchmarks.service.program import PATIENCE_S, QUADPRINT
 from tests.service import MANAGE_KEY, Program
 
 ROOT = Path(__file__).parents[2]

@@ -32,7 +32,7 @@ def test_a_full_disk_gives_clear_errors_and_loses_nothing(service, batch):
     wait_until(lambda: "MISCONF" in service.program.log)
     ingest.release()
     batch.expect(identify.release())
-    wait_until(lambda: service.program.log.count("Holding the outcome") == 2)
+    wait_until(lambda: service.program.log.count("Holding the job") == 2)
 
     (data / "filler").unlink()
     error = service.ended(ingest.job)["error"]

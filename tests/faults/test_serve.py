@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from benchmarks.services.program import QUADPRINT, is_running
+from benchmarks.service.program import QUADPRINT, is_running
 from fingerprint import Catalog
 from tests.service import HeldJob, Service, code_of, wait_until
 
@@ -51,7 +51,7 @@ def test_a_file_that_kills_its_worker_every_time_fails_and_the_queue_moves_on(se
     job = service.ended(poison.job)
     assert (job["status"], job["attempts"], code_of(job["error"])) == ("failed", 3, "worker-lost")
     assert "poison.wav after 3 attempts" in job["error"]["detail"]
-    assert "Segmentation fault" in job["error"]["detail"]
+    assert "SIGSEGV" in job["error"]["detail"]
     poison.release()
     batch.verify()
 
@@ -60,7 +60,7 @@ def test_a_killed_node_loses_nothing_and_leaves_no_process(service, batch):
     held = HeldJob(service, "scan", batch.clip())
     batch.submit()
     node = psutil.Process(held.process()["node"])
-    children = node.children()
+    children = node.children(recursive=True)
     node.kill()
     wait_until(lambda: not any(map(is_running, children)))
     batch.expect(held.release())

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tasks.cores import choose_cores, usable_cores
 from tasks.problems import ServiceError
 from tasks.settings import Settings
+from tasks.workers.cores import choose_cores, usable_cores
 
 
 @given(st.sets(st.integers(0, 63), min_size=1, max_size=8), st.lists(st.integers(1, 5), min_size=1))

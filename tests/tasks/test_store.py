@@ -1,20 +1,12 @@
-import json
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tasks.celery_formats import QUEUE_PREFIX
-from tasks.job import STATUSES
-from tasks.listing import list_jobs, queue_states
+from tasks.jobs.listing import list_jobs, queue_states
+from tasks.jobs.record import STATUSES
 from tasks.problems import ServiceError
 from tasks.settings import KINDS
 from tests.service import code_of, wait_until
-
-
-def take_message(store, kind="identify"):
-    message = store.redis.rpop(QUEUE_PREFIX + kind)
-    return message and json.loads(message)["headers"]["id"]
 
 
 def page(store, **changes):
@@ -34,7 +26,7 @@ def test_a_second_message_cannot_start_a_job_again(store):
 def test_the_first_ending_wins_and_deletes_the_upload(store):
     job_id = store.put()
     store.claim(job_id, "a")
-    store.cancel(job_id)
+    store.drop(job_id)
     store.succeed(job_id, {"matches": []})
     assert (store.get(job_id).status, store.get(job_id).result) == ("cancelled", None)
     assert not store.spool.path(job_id).exists()
@@ -66,19 +58,19 @@ def test_attempts_are_bounded_and_a_drain_costs_none(store):
 
 def test_a_job_that_lost_its_worker_goes_to_the_front(store):
     first, second = store.put(), store.put()
-    store.claim(take_message(store), "a")
+    store.claim(store.take_message(), "a")
     store.release(first, "a", "its worker died")
-    assert [take_message(store), take_message(store)] == [first, second]
+    assert [store.take_message(), store.take_message()] == [first, second]
 
 
 def test_a_running_ingest_is_cancelled_only_if_it_has_not_committed(store):
     stopped, committed = store.put("ingest"), store.put("ingest")
     for job_id in (stopped, committed):
         store.claim(job_id, "a")
-        store.cancel(job_id)
+        store.drop(job_id)
         assert store.get(job_id).status == "running"
     assert not store.report(stopped, "a", 0.5)
-    store.confirm_stop(stopped, "a")
+    store.drop(stopped, "a")
     store.succeed(committed, {"file_id": 1})
     assert [store.get(stopped).status, store.get(committed).status] == ["cancelled", "succeeded"]
 
@@ -99,7 +91,8 @@ def test_an_idempotency_key_belongs_to_one_owner_and_one_request(make_store):
 def test_an_expired_job_leaves_nothing_in_redis(make_store):
     store = make_store(result_ttl_s=0.05)
     store.succeed(store.put(idempotency_key="k", digest="x"), {"matches": []})
-    store.cancel(store.put("scan"))
+    store.drop(store.put("scan"))
+    assert store.take_message() and store.take_message("scan")
     lasting = {"quadprint:last-job", "quadprint:metrics"}
     wait_until(lambda: store.forget_expired() or set(store.redis.keys()) == lasting)
 
@@ -107,7 +100,7 @@ def test_an_expired_job_leaves_nothing_in_redis(make_store):
 def test_pages_run_newest_first_through_exactly_the_jobs_asked_for(store):
     ids = [store.put(KINDS[n % 3], owner=("ann", "bob")[n % 2]) for n in range(14)]
     for job_id in ids[::4]:
-        store.cancel(job_id)
+        store.drop(job_id)
     seen, after = [], None
     while not seen or after:
         part = page(store, owner="ann", limit=3, after=after)
@@ -130,9 +123,9 @@ def test_whatever_happened_every_job_can_be_brought_to_one_ending(make_store, st
             case "put":
                 ids.append(store.put())
             case "lose":
-                take_message(store)
+                store.take_message()
             case "claim":
-                store.claim(take_message(store) or job_id, holder)
+                store.claim(store.take_message() or job_id, holder)
             case "release":
                 store.release(job_id, holder, "its worker died")
             case "succeed" if store.get(job_id).attempts:
@@ -140,7 +133,7 @@ def test_whatever_happened_every_job_can_be_brought_to_one_ending(make_store, st
             case "fail":
                 store.fail(job_id, holder, "unreadable-audio", "no")
             case "cancel":
-                store.cancel(job_id)
+                store.drop(job_id)
             case "repair":
                 store.republish_lost("identify", grace_s=0)
         jobs = [store.get(each) for each in ids]
@@ -153,9 +146,9 @@ def test_whatever_happened_every_job_can_be_brought_to_one_ending(make_store, st
     for job_id in ids:
         for holder in "ab":
             store.release(job_id, holder, "its worker died")
-    for _ in range(3):
+    for _ in range(6):
         store.republish_lost("identify", grace_s=0)
-        while job_id := take_message(store):
+        while job_id := store.take_message():
             if store.claim(job_id, "c"):
                 store.succeed(job_id, {})
     assert all(store.get(job_id).ended for job_id in ids)

@@ -104,7 +104,7 @@ def worker(**flags: Any) -> None:
     flag is also a variable, such as QUADPRINT_CORES.
     """
     settings = _settings(flags)
-    from tasks.worker import run
+    from tasks.workers.program import run
 
     run(settings)
 

@@ -14,7 +14,7 @@ import pytest
 
 from api.cli.batch import Batch
 from api.cli.target import Target
-from benchmarks.services.program import QUADPRINT, is_running
+from benchmarks.service.program import QUADPRINT, is_running
 from fingerprint import Catalog
 from tests.service import music, wait_until
 

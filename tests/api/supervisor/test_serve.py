@@ -8,8 +8,8 @@ import psutil
 import pytest
 from celery import Celery
 
-from benchmarks.services.program import QUADPRINT, is_running
-from tasks.connection import celery_url, embedded_socket
+from benchmarks.service.program import QUADPRINT, is_running
+from tasks.broker.address import Address, embedded_socket
 from tasks.settings import Settings
 from tests.service import Cluster, HeldJob, Service, found, music, wait_until
 
@@ -33,7 +33,7 @@ def test_serve_from_its_start_to_ctrl_c_and_again_to_sigterm(tmp_path):
         assert stat.S_IMODE(socket.stat().st_mode) == 0o600
         assert not service.part("redis").net_connections("inet")
         job = service.ended(service.submit("ingest", music(1, 30)))
-        client = Celery(backend=celery_url(Settings(data=data)), set_as_current=False)
+        client = Celery(backend=Address.of(Settings(data=data)).celery_url, set_as_current=False)
         assert client.AsyncResult(job["id"]).result == job["result"]
 
         assert "Another `quadprint serve`" in serve_fails(tmp_path, "--data", data, "--port", "0")

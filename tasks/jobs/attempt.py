@@ -1,0 +1,87 @@
+"""One attempt at a claimed job: its audio, its progress, and its errors in the user's terms."""
+
+import logging
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from celery.exceptions import Ignore, SoftTimeLimitExceeded
+from redis import RedisError
+
+from fingerprint.errors import LimitError, QuadprintError
+from tasks.jobs.record import Job
+from tasks.jobs.store import JobStore
+from tasks.problems import ServiceError
+
+if TYPE_CHECKING:
+    from tasks.workers.pool_process import PoolProcess
+
+log = logging.getLogger(__name__)
+
+_REPORT_EVERY_S = 0.2
+
+
+class Cancelled(Ignore):
+    """The job was cancelled, or is no longer this process's. Celery is to store nothing."""
+
+
+class Attempt:
+    """`audio` is given when it came with the message. Otherwise it is in the spool."""
+
+    def __init__(
+        self, job: Job, store: JobStore, process: "PoolProcess", audio: bytes | None
+    ) -> None:
+        self.job = job
+        self.settings = store.settings
+        self.catalog = process.catalog
+        self._store = store
+        self._process = process
+        self._path = store.spool.path(job.id)
+        self._reported_at = time.monotonic()
+        self.audio: bytes | Path = audio or self._path
+
+    def make(self, work: Callable[[Self], Any]) -> dict[str, Any]:
+        try:
+            self._check()
+            result = work(self).to_dict()
+        except Cancelled:
+            self._process.insist(lambda: self._store.cancel(self.job, self._process.holder))
+            raise
+        except QuadprintError as error:
+            raise ServiceError(self._with_name(str(error)), error.code) from None
+        except MemoryError:
+            detail = f"{self.job.name} needs more memory than max_worker_memory_mb allows."
+            raise LimitError(detail) from None
+        except SoftTimeLimitExceeded:
+            raise LimitError("The task ran past its time limit.") from None
+        except Exception as error:
+            log.exception("Job raised an unexpected error", extra={"job_id": self.job.id})
+            detail = f"The worker met an unexpected {type(error).__name__}. Its log has more."
+            raise ServiceError(detail) from None
+        return result | {"warnings": [self._with_name(text) for text in result["warnings"]]}
+
+    def report(self, progress: float) -> None:
+        """To be called between blocks. Raises `Cancelled` if the work should stop."""
+        self._process.note_life()
+        if (now := time.monotonic()) - self._reported_at < _REPORT_EVERY_S:
+            return
+        try:
+            if not self._store.report(self.job.id, self._process.holder, float(progress)):
+                raise Cancelled
+            self._reported_at = now
+        except RedisError:
+            # The work goes on without Redis, and does not wait for it at every block.
+            self._reported_at = time.monotonic() + 5
+
+    def _check(self) -> None:
+        if self.job.stopping:
+            raise Cancelled
+        if self.audio is self._path and not self._path.exists():
+            detail = f"The upload is not in {self._path.parent}. The API and workers must share it."
+            raise ServiceError(detail, "upload-missing")
+
+    def _with_name(self, text: str) -> str:
+        """The library knows the upload by its place in the spool, and the user by its name."""
+        path = self._path
+        return text.replace(str(path), path.name).replace(path.name, self.job.name)

@@ -1,0 +1,71 @@
+"""Makes a job of a task that a Celery client has sent, as the API does of a request."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from celery.exceptions import Ignore
+
+from fingerprint.catalog.metadata import check_name
+from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
+from tasks.jobs.options import library_arguments, parse_options
+from tasks.jobs.record import LONGEST_JOB_ID, Submission
+from tasks.problems import ServiceError
+from tasks.settings import Settings
+
+if TYPE_CHECKING:
+    from tasks.jobs.task import JobTask
+    from tasks.workers.pool_process import PoolProcess
+
+_OWNER = "celery"
+# What ties a task into a canvas. The record keeps it for the messages of later attempts.
+_CANVAS = ("link", "link_error", "chain", "chord", "group_id", "group_index")
+
+
+def take_in(
+    task: "JobTask", process: "PoolProcess", arguments: tuple[Any, ...], options: dict[str, Any]
+) -> bytes:
+    """Records the job and returns its audio. Raises `Ignore` if other workers are to do it."""
+    store, job_id = task.app.store, task.request.id
+    if len(job_id.encode()) > LONGEST_JOB_ID or not job_id.isprintable():
+        raise InvalidArgumentError(f"A task id is up to {LONGEST_JOB_ID} bytes of printable text.")
+    given = [*arguments, options.pop("audio")] if "audio" in options else [*arguments]
+    parsed = parse_options(task.kind, options)
+    audio = _audio(given, store.settings)
+    sending = task.request.as_execution_options()
+    job = Submission(
+        job_id,
+        task.kind,
+        _OWNER,
+        check_name(parsed.name or "upload"),
+        library_arguments(parsed, store.settings),
+        canvas={name: sending[name] for name in _CANVAS if sending[name] is not None},
+    )
+    # Whatever Celery has a last word on, such as a revoked task, is not begun again.
+    if process.insist(lambda: task.AsyncResult(job_id).ready() or store.get(job_id)):
+        raise Ignore
+    # A node that may not write the spool still makes the first attempt, from memory.
+    with suppress(ServiceError):
+        store.spool.check_room(len(audio))
+        with store.spool.create(job_id) as file:
+            file.write(audio)
+    is_ours = task.kind == process.queue
+    process.insist(lambda: store.adopt(job, pass_on=not is_ours))
+    if not is_ours:
+        raise Ignore
+    return audio
+
+
+def _audio(given: list[Any], settings: Settings) -> bytes:
+    if len(given) != 1:
+        raise InvalidArgumentError("A task takes one `audio`, and its options by keyword.")
+    (audio,) = given
+    if not isinstance(audio, bytes):
+        raise InvalidArgumentError(f"audio: Send the file's bytes, not {type(audio).__name__}.")
+    if not audio:
+        raise AudioError("The audio is empty.")
+    if len(audio) > (most_mb := settings.max_task_audio_mb) * 1e6:
+        raise LimitError(
+            f"audio: A task carries at most {most_mb:g} MB (max_task_audio_mb). "
+            "Send larger files over HTTP."
+        )
+    return audio

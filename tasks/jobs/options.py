@@ -1,0 +1,116 @@
+"""The options of each kind of job. HTTP and `send_task` check them with these same models."""
+
+import json
+from enum import StrEnum
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+
+from fingerprint.catalog.metadata import DEEPEST_METADATA, check_metadata
+from fingerprint.engines import ENGINE_NAMES
+from fingerprint.errors import InvalidArgumentError, LimitError
+from tasks.settings import Kind, Settings, split_commas
+
+
+def one_of(*words: str) -> Any:
+    """Text that is one of `words`, with the choice spelled out in the OpenAPI document."""
+    choice = StrEnum("Choice", {word: word for word in words})  # type: ignore[misc]
+    return Annotated[choice, WithJsonSchema({"type": "string", "enum": list(words)})]
+
+
+_AS_TEXT = WithJsonSchema({"type": "string"})
+_Engine: Any = one_of("auto", *ENGINE_NAMES)
+_Indexed: Any = one_of(*ENGINE_NAMES)
+_Engines: Any = Annotated[list[_Indexed], BeforeValidator(split_commas), _AS_TEXT]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class JobOptions(Strict):
+    name: str | None = Field(None, description="What to call the audio. By default, its file name.")
+
+
+class IngestOptions(JobOptions):
+    engines: _Engines = Field(
+        [], description="The engines to index it with, as in `quad,philips`. By default, all."
+    )
+    metadata: Annotated[Any, _AS_TEXT] = Field(
+        None, description="A JSON object to store with the track."
+    )
+
+
+class ScanOptions(JobOptions):
+    engine: _Engine = Field("auto", description="`auto` tries the engines in turn.")
+
+
+class IdentifyOptions(ScanOptions):
+    top: int = Field(5, ge=1, le=1000, description="The most matches to list.")
+    quality: bool = Field(False, description="Estimate how degraded each match is.")
+    evidence: bool = Field(False, description="Add a picture of the best match.")
+
+
+_MODELS: dict[Kind, type[JobOptions]] = {
+    "identify": IdentifyOptions,
+    "scan": ScanOptions,
+    "ingest": IngestOptions,
+}
+
+
+def parse_options(kind: Kind, given: dict[str, Any]) -> JobOptions:
+    """None stands for the default, as it does in the client."""
+    try:
+        return _MODELS[kind](**{name: value for name, value in given.items() if value is not None})
+    except ValidationError as error:
+        complaints = (
+            f"{each['loc'][0]}: "
+            f"{'No such option' if each['type'] == 'extra_forbidden' else each['msg']}."
+            for each in error.errors()
+        )
+        raise InvalidArgumentError(" ".join(complaints)) from None
+
+
+def library_arguments(
+    options: JobOptions, settings: Settings, form_metadata: str | None = None
+) -> dict[str, Any]:
+    """What the job's record keeps, and its task passes to the library."""
+    arguments = options.model_dump(exclude={"name", "wait"}, exclude_defaults=True)
+    if metadata := arguments.pop("metadata", None) or form_metadata:
+        if isinstance(metadata, str):
+            metadata = parse_json_object(metadata, "The metadata")
+        arguments["metadata"] = limited_metadata(metadata, settings)
+    return arguments
+
+
+def parse_json_object(text: str | bytes, what: str) -> dict[str, Any]:
+    try:
+        parsed = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except RecursionError:
+        raise _too_deep(DEEPEST_METADATA) from None
+    except ValueError as error:
+        raise InvalidArgumentError(f"{what} is not valid JSON: {error}.") from None
+    if not isinstance(parsed, dict):
+        raise InvalidArgumentError(f"{what} must be a JSON object.")
+    return parsed
+
+
+def limited_metadata(metadata: object, settings: Settings) -> dict[str, Any]:
+    """`metadata` if it is within the catalog's limits, and within any tighter ones that are set."""
+    checked = check_metadata(metadata)
+    size = len(json.dumps(checked, ensure_ascii=False, separators=(",", ":")).encode())
+    if (most := settings.max_metadata_bytes) and size > most:
+        raise LimitError(f"Metadata may take at most {most:,} bytes as JSON.")
+    if (deepest := settings.max_metadata_depth) and _depth(checked) > deepest:
+        raise _too_deep(deepest)
+    return checked
+
+
+def _too_deep(deepest: int) -> LimitError:
+    return LimitError(f"Metadata may be nested at most {deepest} levels deep.")
+
+
+def _depth(value: Any) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)

@@ -1,0 +1,48 @@
+"""Sends a recorded job to its queue."""
+
+import logging
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+from kombu.exceptions import ChannelError, KombuError
+from redis import RedisError
+
+from tasks.broker.client import primary_of
+from tasks.jobs.queues import queues_of, task_name
+from tasks.settings import Kind
+
+if TYPE_CHECKING:
+    from tasks.app import App
+
+log = logging.getLogger(__name__)
+
+
+class Publisher:
+    def __init__(self, app: "App") -> None:
+        self._app = app
+        self._primaries: WeakKeyDictionary[Any, object] = WeakKeyDictionary()
+
+    def publish(
+        self, job_id: str, kind: Kind, *, again: bool = False, canvas: dict[str, Any] | None = None
+    ) -> None:
+        """Tries once. The record is the promise, and the reconciler makes up for a lost message."""
+        queues, primary = queues_of(kind), primary_of(self._app.redis)
+        with self._app.producer_or_acquire() as producer:
+            connection = producer.__connection__
+            try:
+                if self._primaries.setdefault(connection, primary) != primary:
+                    self._primaries[connection] = primary
+                    connection.collect()
+                self._app.tasks[task_name(kind)].apply_async(
+                    [job_id],
+                    task_id=job_id,
+                    queue=queues.again if again else queues.new,
+                    producer=producer,
+                    declare=[],
+                    retry=False,
+                    add_to_parent=False,
+                    **canvas or {},
+                )
+            except (KombuError, ChannelError, RedisError, OSError) as error:
+                log.warning("Job left to the reconciler: %s", error, extra={"job_id": job_id})
+                connection.collect()

@@ -1,0 +1,21 @@
+"""The names under which Celery knows each kind of job."""
+
+from typing import NamedTuple
+
+from tasks.broker.client import PREFIX
+from tasks.settings import Kind
+
+
+class Queues(NamedTuple):
+    """Workers read them in the order of their names, so a job that has had its wait goes first."""
+
+    again: str
+    new: str
+
+
+def queues_of(kind: Kind) -> Queues:
+    return Queues(f"{PREFIX}again:{kind}", f"{PREFIX}queue:{kind}")
+
+
+def task_name(kind: Kind) -> str:
+    return f"quadprint.{kind}"

@@ -1,0 +1,108 @@
+"""A job's record."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal, Self, cast, get_args
+
+from tasks.settings import Kind
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+STATUSES: tuple[Status, ...] = get_args(Status)
+ENDINGS: tuple[Status, ...] = ("succeeded", "failed", "cancelled")
+LONGEST_JOB_ID = 100
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A job as it is handed over. `digest` tells a repeat from a reuse of the same key."""
+
+    id: str
+    kind: Kind
+    owner: str
+    name: str
+    options: dict[str, Any]
+    idempotency_key: str | None = None
+    digest: str = ""
+    upload_s: float = 0.0
+    canvas: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a task ended. `holder` is empty unless an attempt says so, and `error` is a problem."""
+
+    job_id: str
+    status: Status
+    holder: str
+    error: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Times are seconds since 1970 on the clock of Redis, the only one that all nodes share."""
+
+    id: str
+    kind: Kind
+    status: Status
+    owner: str
+    name: str
+    created_at: float
+    started_at: float | None = None
+    finished_at: float | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    canvas: dict[str, Any] = field(default_factory=dict)
+    holder: str | None = None
+    progress: float = 0.0
+    attempts: int = 0
+    stopping: bool = False
+    result: dict[str, Any] | None = None
+    error: dict[str, Any] | None = None
+
+    @classmethod
+    def from_redis(cls, fields: dict[str, str], stored_result: str | None = None) -> Self:
+        succeeded = fields["status"] == "succeeded"
+        return cls(
+            id=fields["id"],
+            kind=cast(Kind, fields["kind"]),
+            status=cast(Status, fields["status"]),
+            owner=fields["owner"],
+            name=json.loads(fields["name"]),
+            options=json.loads(fields.get("options", "{}")),
+            canvas=json.loads(fields.get("canvas", "{}")),
+            holder=fields.get("holder"),
+            progress=1.0 if succeeded else float(fields.get("progress", 0)),
+            attempts=int(fields.get("attempts", 0)),
+            stopping="stopping" in fields,
+            created_at=float(fields["created_at"]),
+            started_at=float(fields.get("started_at", 0)) or None,
+            finished_at=float(fields.get("finished_at", 0)) or None,
+            result=json.loads(stored_result)["result"] if succeeded and stored_result else None,
+            error=json.loads(fields.get("error") or "null"),
+        )
+
+    @property
+    def ended(self) -> bool:
+        return self.status in ENDINGS
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "kind": self.kind,
+            "name": self.name,
+            "status": self.status,
+            "progress": self.progress,
+            "attempts": self.attempts,
+            "created_at": timestamp(self.created_at),
+            "started_at": timestamp(self.started_at),
+            "finished_at": timestamp(self.finished_at),
+            "result": self.result,
+            "error": self.error,
+        }
+
+
+def timestamp(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    moment = datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

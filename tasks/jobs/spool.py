@@ -1,0 +1,97 @@
+"""The folder in which uploads wait. A file there is named by its job's id and by nothing else."""
+
+import errno
+import fcntl
+import os
+import re
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from fingerprint.catalog.folder import sync_folder
+from tasks.problems import ServiceError
+from tasks.settings import Settings
+
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+# A Celery client may choose any text as an id, and that is kept out of paths.
+_SPELLED_OUT = re.compile(r"task-((?:[0-9a-f]{2})+)")
+_MB = 10**6
+
+
+class Spool:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.folder = settings.spool_folder
+
+    def path(self, job_id: str) -> Path:
+        return self.folder / (
+            job_id if _UUID.fullmatch(job_id) else f"task-{job_id.encode().hex()}"
+        )
+
+    def check_room(self, size_bytes: int = 0) -> None:
+        """Keeps the last of the disk for Redis and the catalog, which accepted jobs need."""
+        with self._as_service_error():
+            self.folder.mkdir(exist_ok=True, parents=True)
+            if not os.access(self.folder, os.W_OK):
+                raise PermissionError(errno.EACCES, "It is read-only")
+            free_mb = shutil.disk_usage(self.folder).free / _MB
+        if free_mb - size_bytes / _MB < self._settings.min_free_mb:
+            raise ServiceError(
+                f"The spool's disk has {free_mb:,.0f} MB free, and uploads must leave "
+                f"{self._settings.min_free_mb:g} MB (min_free_mb).",
+                "storage-full",
+            )
+
+    @contextmanager
+    def create(self, job_id: str) -> Iterator[BinaryIO]:
+        """A new upload, which is deleted if the block fails and is never swept while it runs."""
+        try:
+            with self._as_service_error(), self.path(job_id).open("xb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX)
+                yield file
+                file.flush()
+                if self._settings.sync_jobs:
+                    os.fsync(file.fileno())
+                    sync_folder(self.folder)
+        except BaseException:
+            self.discard(job_id)
+            raise
+
+    def discard(self, job_id: str) -> None:
+        # A worker may have the spool read-only. The API's sweep then deletes the file.
+        with suppress(OSError):
+            self.path(job_id).unlink()
+
+    def sweep(self, is_needed: Callable[[str], bool], grace_s: float) -> list[str]:
+        """Deletes the uploads that no job needs and nobody has written for `grace_s`."""
+        swept = []
+        for path in self.folder.iterdir():
+            with suppress(OSError):
+                job_id = _job_id_of(path.name)
+                if not job_id or time.time() - path.stat().st_mtime < grace_s:
+                    continue
+                if not is_needed(job_id):
+                    with path.open("rb") as file:
+                        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                        if time.time() - path.stat().st_mtime >= grace_s:
+                            path.unlink()
+                            swept.append(job_id)
+        return swept
+
+    @contextmanager
+    def _as_service_error(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            detail = f"The spool folder {self.folder} cannot be written: {error.strerror}."
+            raise ServiceError(detail, "storage-full" if full else "spool-unavailable") from error
+
+
+def _job_id_of(file_name: str) -> str | None:
+    if spelled := _SPELLED_OUT.fullmatch(file_name):
+        return bytes.fromhex(spelled[1]).decode(errors="replace")
+    return file_name if _UUID.fullmatch(file_name) else None

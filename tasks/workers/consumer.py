@@ -1,0 +1,109 @@
+"""The part of a Celery worker that talks to Redis, made to outlast outages and a full Redis."""
+
+from contextlib import suppress
+from typing import Any
+
+from celery import bootsteps
+from celery.app.task import Context
+from celery.worker import consumer, state
+from celery.worker.control import control_command, nok
+from redis import ConnectionError, RedisError, ResponseError
+
+from fingerprint.errors import InvalidArgumentError
+from tasks.broker.client import primary_of, wait_for
+
+_GLANCE_S = 0.2
+_TRY_CONTROL_AGAIN_S = 2.0
+
+
+class Control(consumer.Control):
+    """Listening for commands takes a write. While Redis is full, the worker drains it without."""
+
+    def __init__(self, parent: "Consumer", **options: Any) -> None:
+        super().__init__(parent, **options)
+        self.start = self._listen
+
+    def _listen(self, parent: "Consumer") -> None:
+        connection = parent.connection
+
+        def try_again() -> None:
+            if parent.connection is connection:
+                self._listen(parent)
+
+        try:
+            self.box.start(parent)
+        except ResponseError:
+            self.box.stop(parent)
+            parent.timer.call_after(_TRY_CONTROL_AGAIN_S, try_again)
+
+
+class Watch(bootsteps.StartStopStep):
+    """Notices at once what Celery would notice late, or never."""
+
+    requires = (consumer.Tasks,)
+    _timer: Any = None
+
+    def start(self, parent: "Consumer") -> None:
+        self._primary = primary_of(parent.app.redis)
+        self._timer = parent.timer.call_repeatedly(_GLANCE_S, self._glance, (parent,))
+
+    def stop(self, parent: "Consumer") -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    shutdown = stop
+
+    def _glance(self, parent: "Consumer") -> None:
+        # The pool reports a dead process's task only on its next round, which is 5 s away.
+        parent.pool.maintain_pool()
+        # By itself, `revoke` spares a task that has begun.
+        for request in tuple(state.active_requests):
+            if request.id in state.revoked:
+                with suppress(RedisError):
+                    if (job := parent.app.store.get(request.id)) and not job.stopping:
+                        parent.app.store.cancel(job)
+        if primary_of(parent.app.redis) != self._primary:
+            raise ConnectionError("The sentinels have named another primary.")
+
+
+class Consumer(consumer.Consumer):
+    class Blueprint(consumer.Consumer.Blueprint):
+        # Gossip and mingle are left out: what workers must know of each other is in the records.
+        default_steps = (
+            consumer.Connection,
+            consumer.Events,
+            consumer.Heart,
+            consumer.Tasks,
+            Control,
+            Watch,
+            consumer.consumer.Evloop,
+        )
+
+    def ensure_connected(self, connection: Any) -> Any:
+        """Reconnects as soon as Redis is back, where Celery's own would pause for up to 30 s."""
+        wait_for(lambda: state.maybe_shutdown() or self.app.redis.ping(), quietly=True)
+        return super().ensure_connected(connection)
+
+    def on_invalid_task(self, body: Any, message: Any, exc: Exception) -> None:
+        super().on_invalid_task(body, message, exc)
+        self._tell_sender(message, exc)
+
+    def on_decode_error(self, message: Any, exc: Exception) -> None:
+        super().on_decode_error(message, exc)
+        self._tell_sender(message, exc)
+
+    def _tell_sender(self, message: Any, cause: Exception) -> None:
+        """Celery only logs a message that it cannot read, and its sender would wait for ever."""
+        if task_id := (message.headers or {}).get("id"):
+            error = InvalidArgumentError(f"A task must be valid, and sent as JSON: {cause}")
+            request = Context(id=task_id, holder=self.hostname)
+            self.app.backend.mark_as_failure(task_id, error, request=request)
+
+
+def _refuse_resizing(state: Any, **_: Any) -> dict[str, str]:
+    """Not available: a pool has one process for each of its node's cores."""
+    return nok("A pool has one process for each core. Restart the node with other `workers`.")
+
+
+for _name in ("pool_grow", "pool_shrink"):
+    control_command(name=_name)(_refuse_resizing)

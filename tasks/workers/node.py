@@ -1,0 +1,159 @@
+"""A node: the parent of a lane for each queue, which renews the leases of their jobs.
+
+Every lane has a process on each core, and those for scans and ingest have a lower priority. So
+each kind of work can fill every core, and none of it makes identify jobs wait.
+"""
+
+import logging
+import os
+import socket
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from multiprocessing.connection import wait
+from typing import Any
+
+from redis import RedisError, ResponseError
+
+from fingerprint import Catalog
+from fingerprint.errors import CatalogError
+from tasks.app import App
+from tasks.broker.client import explain
+from tasks.jobs.reconciler import Reconciler
+from tasks.jobs.record import timestamp
+from tasks.workers.cores import CAN_PIN, CoreClaim
+from tasks.workers.lane import Lane, LanePlan, Orphan
+from tasks.workers.registry import report_node, withdraw_node
+
+log = logging.getLogger(__name__)
+
+_GLANCE_S = 0.05
+# How long a worker gets to wind up once its jobs are gone.
+_LAST_WORDS_S = 2.5
+
+
+class Node:
+    def __init__(self, app: App, catalog: Catalog, plans: Sequence[LanePlan]) -> None:
+        self._store = app.store
+        self._catalog = catalog
+        self._settings = app.settings
+        self._id = app.node_id
+        self._claim = CoreClaim(app.redis, app.settings, self._id)
+        self._reconciler = Reconciler(app.store)
+        self._lanes = [Lane(app, catalog, plan, len(self._claim.cores)) for plan in plans]
+        self._orphans: list[Orphan] = []
+        self._started_at: float | None = None
+        self._drain_until: float | None = None
+        self._in_touch = True
+
+    def drain(self) -> None:
+        """Lets the jobs in hand finish, and takes no more. A second call ends the waiting."""
+        patience_s = self._settings.drain_s if self._drain_until is None else 0
+        self._drain_until = time.monotonic() + patience_s
+
+    def run(self) -> None:
+        with suppress(RedisError):
+            self._claim.renew()
+        while self._drain_until is None or any(lane.worker for lane in self._lanes):
+            for lane in self._lanes:
+                self._direct(lane)
+            self._keep_in_touch()
+            self._rest()
+        with suppress(RedisError):
+            withdraw_node(self._store.redis, self._id)
+            self._claim.withdraw()
+
+    def _rest(self) -> None:
+        """Until the next tick, or the end of a worker."""
+        sentinels = [lane.worker.sentinel for lane in self._lanes if lane.worker]
+        settled = self._started_at and not self._drain_until and len(sentinels) == len(self._lanes)
+        if wait(sentinels, self._settings.tick_s if settled else _GLANCE_S):
+            # A sentinel closes a moment before its process can be reaped.
+            time.sleep(_GLANCE_S / 5)
+
+    def _direct(self, lane: Lane) -> None:
+        self._orphans += lane.reap()
+        # Celery's `shutdown` command reaches the workers, and is meant for the node.
+        if lane.was_shut_down and self._drain_until is None:
+            self.drain()
+        late_s = time.monotonic() - (self._drain_until or float("inf"))
+        for seat, orphan in lane.overdue(stopping=late_s > 0):
+            # The job is released first, as the pool would give the kill as the cause.
+            pid = seat.pid
+            self._orphans.append(orphan)
+            with suppress(RedisError):
+                self._release_orphans()
+            if seat.pid == pid:
+                seat.clear_out()
+        if self._drain_until is None:
+            lane.keep_running(self._claim.cores)
+        elif lane.worker and late_s > _LAST_WORDS_S:
+            lane.worker.kill()
+        elif lane.worker:
+            lane.worker.terminate()
+
+    def _keep_in_touch(self) -> None:
+        if self._started_at is None and all(lane.ready for lane in self._lanes):
+            self._started_at = time.time()
+            log.info("Node ready", extra={"node": self._id, "cores": self._claim.cores})
+        if self._started_at and self._settings.heartbeat_file:
+            with suppress(OSError):
+                self._settings.heartbeat_file.touch()
+        try:
+            self._tell_redis()
+        except RedisError as error:
+            if self._in_touch:
+                log.warning("%s %s", explain(error), error)
+            self._in_touch = False
+        else:
+            if not self._in_touch:
+                log.info("Redis is back")
+            self._in_touch = True
+
+    def _tell_redis(self) -> None:
+        self._release_orphans()
+        for lane in self._lanes:
+            for _, job_id, holder in lane.jobs():
+                self._store.renew(job_id, holder)
+        # While Redis is full, the workers stay on the cores that they have.
+        with suppress(ResponseError):
+            self._claim.renew()
+        if self._started_at:
+            report_node(self._store.redis, self._description(), self._settings.lease_s)
+        self._reconciler.repair_jobs()
+
+    def _release_orphans(self) -> None:
+        while self._orphans:
+            job = self._orphans[-1]
+            self._store.release(job.job_id, job.holder, job.cause, blameless=job.blameless)
+            self._orphans.pop()
+
+    def _description(self) -> dict[str, Any]:
+        version, trouble = None, None
+        try:
+            version = self._catalog.stats().version
+        except CatalogError as error:
+            trouble = str(error)
+        state = "draining" if self._drain_until else "broken" if trouble else "ready"
+        return {
+            "id": self._id,
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "state": state,
+            "error": trouble,
+            "started_at": timestamp(self._started_at),
+            "cores": sorted(self._claim.cores) if CAN_PIN else [],
+            "queues": self._settings.queues,
+            "catalog_version": version,
+            "processes": [
+                {
+                    "pid": seat.pid,
+                    "core": seat.core if CAN_PIN else None,
+                    "queue": lane.name,
+                    "job_id": seat.job_id.decode(errors="replace") or None,
+                }
+                for lane in self._lanes
+                for seat in lane.seats
+                if seat.pid
+            ],
+        }

@@ -1,0 +1,137 @@
+"""A process of Celery's pool: pinned, confined, and watched by its node through shared memory."""
+
+import ctypes
+import logging
+import os
+import resource
+import signal
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from celery import signals
+from redis import RedisError
+
+from fingerprint import Catalog
+from fingerprint.errors import CatalogError
+from tasks.broker.client import explain
+from tasks.jobs.record import LONGEST_JOB_ID
+from tasks.settings import Settings
+from tasks.workers.cores import CAN_PIN
+from tasks.workers.registry import holder_name
+
+log = logging.getLogger(__name__)
+
+Answer = TypeVar("Answer")
+
+_IDLE_S = 2.0
+
+
+class Seat(ctypes.Structure):
+    """A place in a pool, in memory that its process shares with the node.
+
+    The node renews the lease and watches for stalls, so the process itself needs no thread.
+    """
+
+    _fields_ = (
+        ("pid", ctypes.c_int),
+        ("core", ctypes.c_int),
+        ("active_at", ctypes.c_double),
+        ("job_id", ctypes.c_char * LONGEST_JOB_ID),
+    )
+
+    def pin(self) -> None:
+        if CAN_PIN and (pid := self.pid):
+            with suppress(ProcessLookupError):
+                if os.sched_getaffinity(pid) != {self.core}:
+                    os.sched_setaffinity(pid, {self.core})
+
+    def vacate(self) -> None:
+        self.pid, self.job_id = 0, b""
+
+    def clear_out(self) -> None:
+        """Kills the process. The seat is emptied first, as its successor may come at once."""
+        pid = self.pid
+        self.vacate()
+        if pid:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+
+
+class PoolProcess:
+    """What a task finds as `app.process`."""
+
+    def __init__(self, catalog: Catalog, queue: str, seat: Seat, node_id: str) -> None:
+        self.catalog = catalog
+        self.queue = queue
+        self.holder = holder_name(node_id, os.getpid())
+        self._seat = seat
+        self._merged_version: int | None = None
+        self._merging: threading.Thread | None = None
+
+    def settle(self, settings: Settings, niceness: int) -> None:
+        os.nice(niceness)
+        # This limit leaves out the mapped index. A lower one that is already set stays.
+        limit = settings.max_worker_memory_mb * 2**20
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
+        # A signal to the whole group is for the node, which lets the job in hand finish.
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)
+        signal.signal(signal.SIGALRM, self._tidy)
+        signals.task_prerun.connect(self._wake, weak=False)
+        signals.task_postrun.connect(self._rest, weak=False)
+        signals.worker_process_shutdown.connect(lambda **_: self._seat.vacate(), weak=False)
+        self._rest()
+        self._seat.pid = os.getpid()
+        self._seat.pin()
+
+    def take(self, job_id: str) -> None:
+        """From now until Celery has stored the outcome, the node renews this job's lease."""
+        self.note_life()
+        self._seat.job_id = job_id.encode()
+
+    def note_life(self) -> None:
+        self._seat.active_at = time.monotonic()
+
+    def insist(self, step: Callable[[], Answer]) -> Answer:
+        """Repeats a step until Redis takes it, so that an outage costs no work."""
+        told = False
+        while True:
+            self.note_life()
+            try:
+                return step()
+            except RedisError as error:
+                if not told:
+                    facts = {"job_id": self._seat.job_id.decode()}
+                    log.warning("Holding the job. %s %s", explain(error), error, extra=facts)
+                told = True
+                time.sleep(0.25)
+
+    def _wake(self, **_: object) -> None:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def _rest(self, **_: object) -> None:
+        self._seat.job_id = b""
+        signal.setitimer(signal.ITIMER_REAL, _IDLE_S)
+
+    def _tidy(self, *_: object) -> None:
+        """Runs while the process waits for a task, and never during one."""
+        with suppress(CatalogError):
+            # Looking lets go of the segments that merges have replaced, which frees their disk.
+            version = self.catalog.stats().version
+            busy = self._merging is not None and self._merging.is_alive()
+            if self.queue == "ingest" and version != self._merged_version and not busy:
+                self._merged_version = version
+                self._merging = threading.Thread(target=self._merge, daemon=True)
+                self._merging.start()
+        self._rest()
+
+    def _merge(self) -> None:
+        """A batch leaves many small segments, and queries are faster with few."""
+        try:
+            self.catalog.merge()
+        except CatalogError as error:
+            log.warning("Segments were not merged. %s", error)

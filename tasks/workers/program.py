@@ -1,0 +1,141 @@
+"""`quadprint worker` and `celery -A tasks worker`: opens the catalog, warms up and runs a node."""
+
+import gc
+import logging
+import os
+import time
+from contextlib import ExitStack
+from typing import Any
+
+import click
+from celery.concurrency import get_implementation
+from celery.platforms import create_pidlock
+from celery.utils.nodenames import default_nodename, nodesplit
+from celery.utils.text import str_to_list
+from threadpoolctl import threadpool_limits
+
+from fingerprint import Catalog
+from fingerprint.errors import CatalogError, QuadprintError
+from tasks.app import App
+from tasks.broker.checks import check_permissions, warn_if_absent, warn_if_forgetful
+from tasks.broker.client import wait_for
+from tasks.jobs.queues import queues_of
+from tasks.logs import set_up_logging
+from tasks.processes import on_stop_signal
+from tasks.settings import KINDS, Kind, Settings
+from tasks.workers.lane import LanePlan
+from tasks.workers.node import Node
+
+log = logging.getLogger(__name__)
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "OPENCV_FOR_THREADS_NUM",
+)
+# Flags of `celery worker` that must reach one lane only.
+_ONCE = ("beat", "statedb")
+
+
+def run(settings: Settings, **options: Any) -> None:
+    """Serves jobs until SIGTERM or Ctrl-C, then drains. `options` go to each Celery worker."""
+    set_up_logging(settings, "worker", options.get("logfile"))
+    # There is nothing to drain yet, and an exception could be swallowed inside the compiler.
+    on_stop_signal(lambda: os._exit(0))
+    # The variables reach the libraries that are still to be loaded, the call those that are.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    threadpool_limits(1)
+
+    app = App(settings)
+    app.set_current()
+    app.set_default()
+    app.finalize()
+    warn_if_absent(settings)
+    catalog = _open_catalog(settings)
+    node = Node(app, catalog, _plan_lanes(app, options))
+    log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
+    catalog.warm_up()
+    wait_for(lambda: check_permissions(app.redis, settings))
+    warn_if_forgetful(app.redis)
+    # Otherwise the collector in each fork would write to, and so copy, every inherited object.
+    gc.freeze()
+    on_stop_signal(node.drain)
+    node.run()
+    log.info("Node stopped")
+
+
+def _plan_lanes(app: App, options: dict[str, Any]) -> list[LanePlan]:
+    """The first lane answers to the name that was asked for, and the others to names like it."""
+    asked = options.get("hostname")
+    name, host = nodesplit(default_nodename(asked))
+    plans: list[LanePlan] = []
+    for kind in app.settings.queues:
+        own: dict[str, Any] = {"queues": [*queues_of(kind)], "hostname": f"{kind}@{app.node_id}"}
+        if asked:
+            own["hostname"] = f"{name}-{kind}@{host}" if plans else f"{name}@{host}"
+        if plans:
+            own |= dict.fromkeys(_ONCE)
+        niceness = 0 if kind == "identify" else app.settings.background_nice
+        plans.append(LanePlan(kind, niceness, options | own))
+    return plans
+
+
+def _open_catalog(settings: Settings) -> Catalog:
+    if "ingest" in settings.queues:
+        return Catalog(settings.data, engines=settings.engines, preload=settings.preload)
+    told = False
+    while True:
+        try:
+            return Catalog(settings.data, read_only=True, preload=settings.preload)
+        except CatalogError as error:
+            if not told:
+                log.warning("Waiting for the catalog: %s", error)
+            told = True
+            time.sleep(settings.tick_s)
+
+
+class WorkerProgram:
+    """What Celery's command takes for a worker. Its flags win over the settings that they match."""
+
+    exitcode = 0
+
+    def __init__(self, app: App, **options: Any) -> None:
+        if options.get("autoscale") or _pool(options.get("pool_cls")) is not _pool(None):
+            raise click.UsageError("Workers are pinned to cores, in a prefork pool of fixed size.")
+        if options.get("purge"):
+            raise click.UsageError("Accepted jobs outlive their messages. Cancel them instead.")
+        wanted = _kinds(options.pop("queues", None)) or app.settings.queues
+        unwanted = _kinds(options.pop("exclude_queues", None))
+        changes: dict[str, Any] = {"queues": tuple(k for k in wanted if k not in unwanted)}
+        if not changes["queues"]:
+            raise click.UsageError("No queue is left to take jobs from.")
+        if isinstance(workers := options.get("concurrency"), int) and workers > 0:
+            changes["workers"] = workers
+        if options.get("hostname") == default_nodename(None):
+            del options["hostname"]
+        self._settings = app.settings.model_copy(update=changes)
+        self._pidfile = options.pop("pidfile", None)
+        self._options = options
+
+    def start(self) -> None:
+        with ExitStack() as stack:
+            if self._pidfile:
+                stack.callback(create_pidlock(self._pidfile).release)
+            try:
+                run(self._settings, **self._options)
+            except QuadprintError as error:
+                raise click.ClickException(str(error)) from error
+
+
+def _pool(choice: Any) -> type:
+    return get_implementation(choice or "prefork")
+
+
+def _kinds(queues: Any) -> tuple[Kind, ...]:
+    known = {name: kind for kind in KINDS for name in (kind, queues_of(kind).new)}
+    names = str_to_list(queues) or ()
+    if unknown := set(names) - set(known):
+        raise click.UsageError(f"There is no queue {min(unknown)}. Choose from {', '.join(known)}.")
+    return tuple(dict.fromkeys(known[name] for name in names))

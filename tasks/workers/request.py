@@ -1,0 +1,45 @@
+"""How a Celery worker treats a job's task: a lost process costs an attempt, not the job."""
+
+import signal as signals
+from contextlib import suppress
+from typing import Any
+
+from billiard.einfo import ExceptionWithTraceback
+from celery.exceptions import Terminated, WorkerLostError
+from celery.worker import state
+from celery.worker.request import Request
+from redis import RedisError
+
+from tasks.jobs.attempt import Cancelled
+from tasks.workers.registry import holder_name
+
+
+class JobRequest(Request):
+    def __init__(self, message: Any, *, headers: Any = None, **more: Any) -> None:
+        # A job ends by having its result stored, whatever its sender thinks of results.
+        headers = (headers or message.headers) | {"ignore_result": False}
+        super().__init__(message, headers=headers, **more)
+
+    def terminate(self, pool: Any, signal: Any = None) -> None:
+        """Nothing gentler reaches a compiled loop."""
+        super().terminate(pool, signals.SIGKILL)
+
+    def on_failure(self, exc_info: Any, *arguments: Any, **options: Any) -> None:
+        error = exc_info.exception
+        error = error.exc if isinstance(error, ExceptionWithTraceback) else error
+        if isinstance(error, Cancelled):
+            self.send_event("task-revoked", terminated=False, signum=None, expired=False)
+        if isinstance(error, WorkerLostError | Terminated | SystemExit) and self._release(error):
+            state.task_ready(self)
+        else:
+            super().on_failure(exc_info, *arguments, **options)
+
+    def _release(self, error: BaseException) -> bool:
+        """Says whether there is a record. A task that was lost before it had one just fails."""
+        # Without Redis the lease runs out, to the same effect.
+        with suppress(RedisError):
+            if self.app.store.get(self.id) is None:
+                return False
+            holder = holder_name(self.app.node_id, self.worker_pid)
+            self.app.store.release(self.id, holder, f"its worker was lost ({error})")
+        return True
