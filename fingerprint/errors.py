@@ -41,3 +41,7 @@ class CatalogError(QuadprintError):
     """The catalog is missing, damaged, of a newer format, or cannot be written."""
 
     code = "catalog-error"
+
+
+class BucketUnavailableError(CatalogError):
+    """The store is down, slow or overrun. Nothing is lost, and the call may be repeated."""

@@ -3,15 +3,19 @@
 import os
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from fingerprint.catalog import commits
+from fingerprint.catalog.backup import backup_catalog
+from fingerprint.catalog.check import check_catalog
 from fingerprint.catalog.engines import check_engines
-from fingerprint.catalog.maintenance import backup_catalog, check_catalog
 from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.metadata import LONGEST_NAME, check_metadata, check_name
+from fingerprint.catalog.part import ShardStore
 from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Track, TrackPage
+from fingerprint.catalog.shard import Shard
+from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.catalog.storage import open_storage
 from fingerprint.catalog.store import Store
 from fingerprint.engines import DEFAULT_ENGINES
 from fingerprint.errors import InvalidArgumentError, LimitError
@@ -26,12 +30,15 @@ MOST_SEARCH_WORDS = 32
 
 
 class Catalog:
-    """Recordings in a folder, which any number of threads, processes and hosts may share.
+    """Recordings in a folder or at `s3://bucket/prefix`, for any number of processes and hosts.
 
     Each call sees every change that was complete when it began. Unless `read_only`, a missing
     catalog is created. `engines` are those that `add` uses when it is given none; without them
     it uses every engine that the catalog has. `preload` reads the whole index into the page
     cache, so that no query waits for the disk.
+
+    With `shard=(2, 4)` it is read-only, and searches only the second of four parts. A shard, and
+    a catalog in a bucket, keep their copies in the folder `cache`.
 
     A source of audio is a path, the bytes of a file, an open binary file or pipe, or an array
     with its `sample_rate`. `progress` is called between blocks with the share that is done, and
@@ -45,12 +52,19 @@ class Catalog:
         engines: Sequence[str] | None = None,
         read_only: bool = False,
         preload: bool = False,
+        cache: str | os.PathLike[str] | None = None,
+        shard: tuple[int, int] | None = None,
     ) -> None:
-        self.path = Path(path).absolute()
         self._engines = None if engines is None else check_engines(engines)
-        self._store = Store(self.path, read_only=read_only, preload=preload)
+        self._cache = cache
+        if shard is None:
+            self._store = Store(path, cache=cache, read_only=read_only, preload=preload)
+        else:
+            self._store = ShardStore(path, Shard.checked(shard), cache, preload)
+        # A Path, or the URL of a bucket as text.
+        self.path: Any = self._store.storage.path
         self._merger = Merger(self._store)
-        if not read_only:
+        if not read_only and shard is None:
             self._store.create(self._engines or DEFAULT_ENGINES)
         self._store.manifest()
         if preload:
@@ -68,6 +82,7 @@ class Catalog:
     def close(self) -> None:
         """Waits for the merges that this object started. Needed only before moving the folder."""
         self._merger.join()
+        self._store.close()
 
     def add(
         self,
@@ -175,24 +190,24 @@ class Catalog:
         name = None if name is None else check_name(name)
         patch = {} if metadata is None else check_metadata(metadata)
         track = commits.update_track(self._store, file_id, name, patch)
-        self._merger.start()
+        self._merger.start(fingerprints=False)
         return track
 
     def remove(self, *file_ids: int) -> None:
         """Removes all of these tracks, or none if one is unknown. Their IDs are never reused."""
         commits.remove_tracks(self._store, file_ids)
-        self._merger.start()
+        self._merger.start(fingerprints=False)
 
     def stats(self) -> CatalogStats:
         return self._store.snapshot().stats()
 
     def check(self) -> list[str]:
         """Reads every byte. Each problem names its file, and a sound catalog has none."""
-        return check_catalog(self.path)
+        return check_catalog(Store(self.path, cache=self._cache, read_only=True))
 
     def backup(self, destination: str | os.PathLike[str]) -> None:
-        """Copies the catalog as it is now to a new or empty folder, which is then a catalog."""
-        backup_catalog(self._store, Path(destination))
+        """Copies the catalog as it is now to a new or empty folder or prefix of a bucket."""
+        backup_catalog(self._store, open_storage(destination, self._cache))
 
     def merge(self, *, wait: bool = False) -> bool:
         """Merges segments for the fastest queries, and says whether there were any to merge.
@@ -202,11 +217,14 @@ class Catalog:
         """
         return self._merger.merge(wait=wait)
 
-    def warm_up(self) -> None:
-        """Compiles every kernel and verifies the index, so that the first query is fast."""
+    def warm_up(self, *, index: bool = True) -> None:
+        """Compiles every kernel and verifies the index, so that the first query is fast.
+
+        A process that only adds tracks needs no `index`, which in a bucket is a download.
+        """
         from fingerprint.catalog.warmup import warm_up
 
-        warm_up(self._store.snapshot())
+        warm_up(self._store.snapshot() if index else Snapshot(self._store.manifest(), []))
 
 
 def _check_count(name: str, value: Any, *, least: int) -> None:

@@ -11,6 +11,7 @@ from click.core import ParameterSource
 
 from api.cli.target import Target
 from fingerprint import InvalidArgumentError
+from fingerprint.catalog.location import location_of
 
 Command = Callable[..., None]
 
@@ -58,6 +59,26 @@ class OutputFile(click.Path):
         return path
 
 
+class CatalogPlace(click.Path):
+    """A folder or a bucket. The library takes a bucket's URL as a Path too."""
+
+    def __init__(self) -> None:
+        super().__init__(file_okay=False, path_type=Path)
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return "DIR"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            location = location_of(value)
+        except InvalidArgumentError as error:
+            self.fail(str(error), param, ctx)
+        if isinstance(location, str):
+            return Path(location)
+        # As the service does, for `--data=~/music`, which a shell leaves alone.
+        return super().convert(location.expanduser(), param, ctx)
+
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 engine_option = click.option(
     "--engine",
@@ -75,13 +96,17 @@ jobs_option = click.option(
 )
 data_option = click.option(
     "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
+    type=CatalogPlace(),
     default="quadprint-data",
     envvar="QUADPRINT_DATA",
-    # As the service does, for `--data=~/music`, which a shell leaves alone.
-    callback=lambda context, option, path: path.expanduser(),
-    help="The catalog's folder.  [default: ./quadprint-data]",
+    help="The catalog's folder, or s3://bucket/prefix.  [default: ./quadprint-data]",
+)
+_cache_option = click.option(
+    "--cache",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    envvar="QUADPRINT_CACHE",
+    help="Where to keep copies from a bucket.  [default: ~/.cache/quadprint]",
 )
 
 
@@ -96,9 +121,10 @@ def _server_option(hidden: bool = False) -> Callable[[Command], Command]:
 
 
 def target_options(command: Command) -> Command:
-    """Adds `--data`, `--server` and `--api-key`, and passes their outcome as `target`."""
+    """Adds `--data`, `--cache`, `--server` and `--api-key`, and passes them on as `target`."""
 
     @data_option
+    @_cache_option
     @_server_option()
     @click.option(
         "--api-key",
@@ -107,10 +133,12 @@ def target_options(command: Command) -> Command:
         help="The service's key. QUADPRINT_API_KEY keeps it out of the process list.",
     )
     @wraps(command)
-    def with_target(data: Path, server: str | None, api_key: str | None, **rest: Any) -> None:
+    def with_target(
+        data: Path, cache: Path | None, server: str | None, api_key: str | None, **rest: Any
+    ) -> None:
         if _typed("data") and _typed("server"):
             raise click.UsageError("Give --data or --server, not both.")
-        target = Target(data, None if _typed("data") else server, api_key)
+        target = Target(data, None if _typed("data") else server, api_key, cache)
         if target.server:
             try:
                 target.open().close()
@@ -125,9 +153,10 @@ def folder_options(command: Command) -> Command:
     """Adds `--data` to a command that reads the catalog's files, and explains a `--server`."""
 
     @data_option
+    @_cache_option
     @_server_option(hidden=True)
     @wraps(command)
-    def with_folder(data: Path, server: str | None, **rest: Any) -> None:
+    def with_folder(data: Path, cache: Path | None, server: str | None, **rest: Any) -> None:
         context = click.get_current_context()
         no_folder = context.get_parameter_source("data") is ParameterSource.DEFAULT
         if _typed("server") or (server and no_folder):
@@ -135,7 +164,7 @@ def folder_options(command: Command) -> Command:
                 f"{context.info_name} reads the catalog's files, so it cannot go through a server. "
                 "Run it with --data DIR where the folder is mounted. The service can keep running."
             )
-        command(target=Target(data), **rest)
+        command(target=Target(data, cache=cache), **rest)
 
     return with_folder
 

@@ -66,7 +66,7 @@ class Pool:
         waiting = deque(enumerate(works))
         if not self.target.server:
             # Otherwise each process would compile, or load, the same kernels.
-            self.opened.warm_up()
+            self.opened.warm_up(index=not self.write)
         while waiting:
             suspects = yield from self._drain(waiting, jobs)
             # A process that dies takes the pool with it. Alone, only the culprit fails again.

@@ -1,4 +1,4 @@
-"""Where a command does its work: on a catalog's folder, or through a service."""
+"""Where a command does its work: on a catalog's folder or bucket, or through a service."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fingerprint import CatalogError
+from fingerprint.catalog.location import Location, location_of
 
 if TYPE_CHECKING:
     from api.client import Client
@@ -21,6 +22,11 @@ class Target:
     data: Path
     server: str | None = None
     api_key: str | None = field(default=None, repr=False)
+    cache: Path | None = None
+
+    @property
+    def location(self) -> Location:
+        return location_of(self.data)
 
     def open(
         self, *, write: bool = False, create: bool = False, engines: Sequence[str] | None = None
@@ -42,17 +48,17 @@ class Target:
             # A new catalog keeps its engines, so one that is not installed must be refused first.
             for name in engines or ():
                 load_engine(name)
-            return Catalog(self.data, engines=engines)
+            return Catalog(self.data, engines=engines, cache=self.cache)
         existing = self.catalog()
-        return Catalog(self.data) if write else existing
+        return Catalog(self.data, cache=self.cache) if write else existing
 
     def catalog(self) -> Catalog:
-        """The catalog in the folder, for reading."""
+        """The catalog itself, for reading."""
         from fingerprint import Catalog
 
-        if not self.data.exists():
+        if isinstance(self.location, Path) and not self.data.exists():
             raise CatalogError(
                 f"There is no catalog at {self.data}. "
                 "Make one with `quadprint add`, or name one with --data or --server."
             )
-        return Catalog(self.data, read_only=True)
+        return Catalog(self.data, read_only=True, cache=self.cache)

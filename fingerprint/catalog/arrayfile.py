@@ -8,7 +8,7 @@ import struct
 import time
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,11 +18,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.catalog.damage import damaged, explaining
+from fingerprint.catalog.location import Location
 
 MAGIC = b"quadprint seg 1\n"
 BLOCK_BYTES = 1 << 20
 _ALIGNMENT = 64
-_INDEX_LENGTH = struct.Struct("<Q")
+INDEX_LENGTH = struct.Struct("<Q")
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class ArrayWriter:
         arrays = {name: column.describe() for name, column in self._columns.items()}
         content = {"sealed_at": sealed_at, "arrays": arrays}
         index = json.dumps(content, separators=(",", ":")).encode()
-        tail = index + _INDEX_LENGTH.pack(len(index))
+        tail = index + INDEX_LENGTH.pack(len(index))
         with open(self._fd, "wb", closefd=False) as file:
             file.write(MAGIC)
             file.seek(self._end)
@@ -120,13 +121,17 @@ class _Stored:
 class ArrayFile:
     """A sealed file, mapped read-only. It remembers which blocks it has verified."""
 
-    def __init__(self, path: Path, seal: Seal, fd: int | None = None) -> None:
+    def __init__(
+        self, path: Path, seal: Seal, fd: int | None = None, *, where: Location | None = None
+    ) -> None:
+        """Errors name it as `where`, if that is not its path."""
         self.path = path
+        self.where = where or path
         self._seal = seal
         self._fd = os.open(path, os.O_RDONLY) if fd is None else fd
         weakref.finalize(self, os.close, self._fd)
         self._status = os.fstat(self._fd)
-        index = self._read_index(seal)
+        index = self._read_index()
         self.sealed_at: int = index["sealed_at"]
         self._map = mmap.mmap(self._fd, 0, access=mmap.ACCESS_READ)
         self._stored = {name: self._locate(each) for name, each in index["arrays"].items()}
@@ -143,6 +148,13 @@ class ArrayFile:
     def afresh(self) -> "ArrayFile":
         """The same file with nothing verified yet, even if it has been deleted since."""
         return ArrayFile(self.path, self._seal, os.dup(self._fd))
+
+    def original(self) -> "ArrayFile":
+        """Like `afresh`, but never a copy that could hide what has happened to the stored file."""
+        return self.afresh()
+
+    def fill(self) -> None:
+        """Makes sure that all of the file is on this node's disk."""
 
     def changed(self) -> bool:
         """Whether something has written to the file, or taken it away, since it was opened."""
@@ -166,16 +178,14 @@ class ArrayFile:
     def read(self, name: str, start: int, stop: int) -> NDArray[Any]:
         """A verified copy of these rows, which leaves no mapped pages in the process."""
         stored = self._stored[name]
-        offset, size = self._extent(name, start, stop)
-        self._verify(name, offset, size)
-        data = self.read_bytes(stored.offset + offset, size)
+        data = self._copy_out(name, *self._extent(name, start, stop))
         return np.frombuffer(data, stored.array.dtype).reshape(stored.array[start:stop].shape)
 
     def read_bytes(self, offset: int, size: int) -> bytes:
         with explaining("read", self.path):
             data = os.pread(self._fd, size, offset)
         if len(data) < size:
-            raise damaged(self.path, "it is cut short")
+            raise damaged(self.where, "it is cut short")
         return data
 
     def chunks(self, name: str, start: int, stop: int) -> Iterator[NDArray[Any]]:
@@ -197,7 +207,7 @@ class ArrayFile:
         end = len(MAGIC)
         for name, stored in self._stored.items():
             if any(self.read_bytes(end, stored.offset - end)):
-                raise damaged(self.path, f"the padding before {name} is not zero")
+                raise damaged(self.where, f"the padding before {name} is not zero")
             self._verify(name, 0, stored.array.nbytes)
             end = stored.offset + stored.array.nbytes
 
@@ -209,30 +219,47 @@ class ArrayFile:
         array = self._stored[name].array
         return array[:start].nbytes, array[start:stop].nbytes
 
-    def _verify(self, name: str, offset: int, size: int) -> None:
-        stored = self._stored[name]
-        for block in range(offset // BLOCK_BYTES, -(-(offset + size) // BLOCK_BYTES)):
-            if not stored.verified[block]:
-                first = block * BLOCK_BYTES
-                count = min(BLOCK_BYTES, stored.array.nbytes - first)
-                data = self.read_bytes(stored.offset + first, count)
-                if zlib.crc32(data) != stored.checksums[block]:
-                    raise damaged(self.path, f"block {block} of {name} fails its checksum")
-                stored.verified[block] = True
+    def _copy_out(self, name: str, offset: int, size: int) -> bytes:
+        self._verify(name, offset, size)
+        return self.read_bytes(self._stored[name].offset + offset, size)
 
-    def _read_index(self, seal: Seal) -> dict[str, Any]:
-        if self._status.st_size != seal.size:
-            raise damaged(self.path, f"it has {self._status.st_size:,} bytes, not {seal.size:,}")
+    def _verify(self, name: str, offset: int, size: int) -> None:
+        verified = self._stored[name].verified
+        for block in range(offset // BLOCK_BYTES, -(-(offset + size) // BLOCK_BYTES)):
+            if not verified[block]:
+                if not self._is_sound(name, block, self.read_bytes(*self._place(name, block))):
+                    self._mend(name, block)
+                verified[block] = True
+
+    def _place(self, name: str, block: int) -> tuple[int, int]:
+        """A block's offset in the file, and its size."""
+        stored, first = self._stored[name], block * BLOCK_BYTES
+        return stored.offset + first, min(BLOCK_BYTES, stored.array.nbytes - first)
+
+    def _is_sound(self, name: str, block: int, data: bytes | memoryview) -> bool:
+        return zlib.crc32(data) == self._stored[name].checksums[block]
+
+    def _mend(self, name: str, block: int) -> None:
+        """Only a copy can be mended."""
+        raise damaged(self.where, f"block {block} of {name} fails its checksum")
+
+    def _read_index(self) -> dict[str, Any]:
+        size = self._seal.size
+        if self._status.st_size != size:
+            raise damaged(self.where, f"it has {self._status.st_size:,} bytes, not {size:,}")
         if self.read_bytes(0, len(MAGIC)) != MAGIC:
-            raise damaged(self.path, "it does not begin as a segment does")
-        end = seal.size - _INDEX_LENGTH.size
-        (length,) = _INDEX_LENGTH.unpack(self.read_bytes(end, _INDEX_LENGTH.size))
+            raise damaged(self.where, "it does not begin as a segment does")
+        length = self.read_bytes(size - INDEX_LENGTH.size, INDEX_LENGTH.size)
+        return json.loads(self._checked_index(length, self.read_bytes))
+
+    def _checked_index(self, packed_length: bytes, read: Callable[[int, int], bytes]) -> bytes:
+        end, (length,) = self._seal.size - INDEX_LENGTH.size, INDEX_LENGTH.unpack(packed_length)
         # An index has eight characters per block and a line per array. A wild length is not read.
-        plausible = length <= min(end, BLOCK_BYTES + end // 1000)
-        index = self.read_bytes(end - length, length) if plausible else b""
-        if not index or zlib.crc32(index) != seal.checksum:
-            raise damaged(self.path, "its index fails its checksum")
-        return json.loads(index)
+        plausible = 0 < length <= min(end, BLOCK_BYTES + end // 1000)
+        index = read(end - length, length) if plausible else b""
+        if not index or zlib.crc32(index) != self._seal.checksum:
+            raise damaged(self.where, "its index fails its checksum")
+        return index
 
     def _locate(self, entry: dict[str, Any]) -> _Stored:
         dtype, shape = _parse_dtype(entry["dtype"]), entry["shape"]

@@ -1,12 +1,13 @@
 """The changes that users make to a catalog, each as one commit."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fingerprint.catalog.manifest import Entry, pack_slots
 from fingerprint.catalog.metadata import check_metadata, merge_patch
@@ -14,7 +15,8 @@ from fingerprint.catalog.namesakes import to_replace
 from fingerprint.catalog.records import Track
 from fingerprint.catalog.segment import Segment, Slot, write_segment
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.catalog.store import Store
+from fingerprint.catalog.storage import drafting, segment_name
+from fingerprint.catalog.store import Store, retried
 from fingerprint.engines import ENGINE_NAMES
 from fingerprint.engines.table import Fingerprint, Table, build_table
 from fingerprint.errors import CatalogError, InvalidArgumentError, LimitError
@@ -36,6 +38,7 @@ class NewTrack:
     fingerprints: Mapping[str, Fingerprint]
 
 
+@retried
 def add_track(
     store: Store,
     track: NewTrack,
@@ -59,13 +62,14 @@ def add_track(
         created = file_id is None
         if file_id is None:
             file_id = snapshot.manifest.next_file_id
-            _append(store, snapshot, _new_slots([track], file_id), tables, parameters)
+            snapshot = _append(store, snapshot, _new_slots([track], file_id), tables, parameters)
         elif missing := sorted(tables.keys() - snapshot.track(file_id).engines):
             tables = {engine: tables[engine] for engine in missing}
-            _append(store, snapshot, [snapshot.slot(file_id)], tables, parameters)
-        return store.snapshot().track(file_id), created
+            snapshot = _append(store, snapshot, [snapshot.slot(file_id)], tables, parameters)
+        return snapshot.track(file_id), created
 
 
+@retried
 def replace_track(
     store: Store, file_id: int, track: NewTrack, parameters: Parameters, metadata: dict[str, Any]
 ) -> Track | None:
@@ -80,11 +84,12 @@ def replace_track(
         record = snapshot.slot(file_id).record
         record["metadata"] = check_metadata(record["metadata"] | metadata)
         slot = Slot(file_id, track.digest, track.duration, record)
-        _append(store, _without(snapshot, [file_id]), [slot], tables, parameters)
+        snapshot = _append(store, without(snapshot, [file_id]), [slot], tables, parameters)
         store.sweep()
-        return store.snapshot().track(file_id)
+        return snapshot.track(file_id)
 
 
+@retried
 def add_tracks(store: Store, tracks: Sequence[NewTrack], parameters: Parameters) -> list[int]:
     """Stores new tracks that have the same engines as one segment, and gives their file IDs."""
     tables = _build_tables(tracks)
@@ -97,6 +102,7 @@ def add_tracks(store: Store, tracks: Sequence[NewTrack], parameters: Parameters)
     return [slot.file_id for slot in slots]
 
 
+@retried
 def update_track(store: Store, file_id: int, name: str | None, patch: dict[str, Any]) -> Track:
     """Writes a segment that holds only the track's new record."""
     with store.writing() as snapshot:
@@ -107,29 +113,29 @@ def update_track(store: Store, file_id: int, name: str | None, patch: dict[str, 
         }
         # As text, because Python takes 1, 1.0 and true for equal.
         if json.dumps(record) != json.dumps(slot.record):
-            _append(store, snapshot, [replace(slot, record=record)], {}, {})
-        return store.snapshot().track(file_id)
+            snapshot = _append(store, snapshot, [replace(slot, record=record)], {}, {})
+        return snapshot.track(file_id)
 
 
-def remove_tracks(store: Store, file_ids: Iterable[int]) -> None:
+@retried
+def remove_tracks(store: Store, file_ids: Sequence[int]) -> None:
     """Marks every slot of these tracks as removed. If one is unknown, nothing changes."""
     with store.writing() as snapshot:
-        manifest = _without(snapshot, file_ids).manifest
-        if manifest != snapshot.manifest:
-            store.commit(manifest)
+        for file_id in file_ids:
+            snapshot.places(file_id)
+        if file_ids:
+            store.commit(without(snapshot, file_ids).manifest)
             store.sweep()
 
 
-def _without(snapshot: Snapshot, file_ids: Iterable[int]) -> Snapshot:
-    live = {segment: segment.live.copy() for segment in snapshot.segments}
-    for file_id in file_ids:
-        for segment, slot in snapshot.places(file_id):
-            live[segment][slot] = False
-    segments = [
-        Segment(segment.file, replace(segment.entry, removed=pack_slots(~left)))
-        for segment, left in live.items()
-        if left.any()
-    ]
+def without(snapshot: Snapshot, file_ids: ArrayLike) -> Snapshot:
+    """What is left when every slot of these tracks is marked as removed."""
+    segments = []
+    for segment in snapshot.segments:
+        left = segment.live & ~np.isin(segment.file_ids, file_ids)
+        if left.any():
+            entry = replace(segment.entry, removed=pack_slots(~left))
+            segments.append(segment if entry == segment.entry else Segment(segment.file, entry))
     manifest = replace(snapshot.manifest, segments=[segment.entry for segment in segments])
     return Snapshot(manifest, segments)
 
@@ -160,7 +166,7 @@ def _append(
     slots: Sequence[Slot],
     tables: Mapping[str, Table],
     parameters: Parameters,
-) -> None:
+) -> Snapshot:
     """Commits a new segment, whose records supersede any that these tracks had."""
     old = snapshot.manifest
     recorded = dict(old.parameters)
@@ -169,20 +175,23 @@ def _append(
         # A later release may know parameters that the catalog's first writer did not.
         if any(used.get(key) != value for key, value in recorded.setdefault(engine, used).items()):
             raise CatalogError(
-                f"The catalog in {store.folder.path} began to use other parameters for {engine} "
+                f"The catalog in {store.storage.path} began to use other parameters for {engine} "
                 "while this track was being read. Add it again."
             )
-    entry = write_segment(store.folder.new_segment(old.version + 1), slots, tables)
     rewritten = [slot.file_id for slot in slots if slot.file_id < old.next_file_id]
     enabled = [name for name in ENGINE_NAMES if name in tables and name not in old.engines]
-    manifest = replace(
-        old,
-        engines=old.engines + enabled,
-        parameters=recorded,
-        segments=[*_superseding(snapshot, rewritten), entry],
-        next_file_id=max(old.next_file_id, slots[-1].file_id + 1),
-    )
-    store.commit(manifest)
+    with drafting(store.storage, "commit") as draft:
+        seal = write_segment(draft, slots, tables)
+        entry = Entry(segment_name(old.version + 1), seal.size, seal.checksum)
+        store.storage.stage(draft, entry.name)
+        manifest = replace(
+            old,
+            engines=old.engines + enabled,
+            parameters=recorded,
+            segments=[*_superseding(snapshot, rewritten), entry],
+            next_file_id=max(old.next_file_id, slots[-1].file_id + 1),
+        )
+        return store.commit(manifest, {entry.name: draft})
 
 
 def _superseding(snapshot: Snapshot, file_ids: list[int]) -> list[Entry]:

@@ -2,19 +2,27 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
+from fingerprint.catalog.location import Location
 from fingerprint.errors import CatalogError
 
 
-def damaged(path: Path, how: str) -> CatalogError:
-    return CatalogError(f"{path} is damaged: {how}.")
+class FileError(CatalogError):
+    """Trouble with one file or folder. `name` is its base name."""
+
+    def __init__(self, message: str, where: Location = "") -> None:
+        super().__init__(message)
+        self.name = str(where).rpartition("/")[2]
+
+
+def damaged(where: Location, how: str) -> FileError:
+    return FileError(f"{where} is damaged: {how}.", where)
 
 
 @contextmanager
-def explaining(verb: str, path: Path) -> Iterator[None]:
+def explaining(verb: str, where: Location) -> Iterator[None]:
     """Turns a failure of the file system into an error that says what was being done."""
     try:
         yield
     except OSError as error:
-        raise CatalogError(f"Cannot {verb} {path}: {error.strerror or error}.") from error
+        raise FileError(f"Cannot {verb} {where}: {error.strerror or error}.", where) from error

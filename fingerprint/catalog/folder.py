@@ -4,17 +4,20 @@ import errno
 import os
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
+from fingerprint.catalog.arrayfile import ArrayFile
+from fingerprint.catalog.damage import explaining
 from fingerprint.catalog.locks import locked
+from fingerprint.catalog.manifest import Entry
 
 # How long a replaced segment stays, where a reader on another host would lose it when deleted.
 KEEP_REPLACED_S = 600
 
-_SEGMENT = re.compile(r"\d+-[0-9a-f]{8}\.seg")
-_REPLACED = re.compile(_SEGMENT.pattern + r"\.replaced-(\d+)")
+SEGMENT_NAME = re.compile(r"\d+-[0-9a-f]{8}\.seg")
+_REPLACED = re.compile(SEGMENT_NAME.pattern + r"\.replaced-(\d+)")
 # On these a deleted file stays readable for whoever has it open.
 _LOCAL_FILE_SYSTEMS = frozenset(
     ("bcachefs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "ramfs", "tmpfs", "xfs", "zfs")
@@ -22,41 +25,63 @@ _LOCAL_FILE_SYSTEMS = frozenset(
 
 
 class Folder:
-    """Entries that it did not make are left alone."""
+    """A `Storage` whose locks hold for all writers. Entries of others are left alone."""
+
+    remote = False
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.manifest = path / "manifest.json"
         self.segments = path / "segments"
 
+    def prepare(self) -> None:
+        if not self.path.is_dir():
+            self.path.mkdir(parents=True, exist_ok=True)
+            with suppress(PermissionError):
+                sync_folder(self.path.parent)
+
+    def is_empty(self) -> bool:
+        return all(each.name == "lost+found" for each in self.path.iterdir())
+
     def lock(self, purpose: str, *, wait: bool = True) -> AbstractContextManager[bool]:
         self.segments.mkdir(exist_ok=True)
         return locked(self.segments / f"{purpose}.lock", wait=wait)
 
-    def new_segment(self, version: int) -> Path:
-        """A name that no cache can confuse with another file's, even after a restore."""
-        return self.segments / f"{version:08d}-{os.urandom(4).hex()}.seg"
-
     def has_segments(self) -> bool:
         return any(self.segments.glob("*.seg"))
 
-    def read_manifest(self) -> bytes:
-        # Opening the folder makes an NFS client drop its cached idea of which file has this name.
-        os.close(os.open(self.path, os.O_RDONLY | os.O_DIRECTORY))
-        try:
-            return self.manifest.read_bytes()
-        except OSError as error:
-            if error.errno != errno.ESTALE:
-                raise
-            return self.manifest.read_bytes()
+    def read_manifest(self) -> bytes | None:
+        with suppress(FileNotFoundError):
+            # Opening the folder makes an NFS client forget which file it thought had this name.
+            os.close(os.open(self.path, os.O_RDONLY | os.O_DIRECTORY))
+            try:
+                return self.manifest.read_bytes()
+            except OSError as error:
+                if error.errno != errno.ESTALE:
+                    raise
+                return self.manifest.read_bytes()
+        return None
 
-    def replace_manifest(self, data: bytes) -> None:
+    def open(self, entry: Entry) -> ArrayFile:
+        path = self.segments / entry.name
+        with explaining("read", path):
+            return ArrayFile(path, entry.seal)
+
+    def stage(self, draft: Path, name: str) -> None:
+        """A draft is already where it belongs."""
+
+    def is_staged(self, name: str) -> bool:
+        return True
+
+    def replace_manifest(self, old: bytes | None, new: bytes, drafts: Mapping[str, Path]) -> bool:
         """Makes the segments' names durable, then the manifest that refers to them."""
+        for name, segment in drafts.items():
+            segment.rename(self.segments / name)
         sync_folder(self.segments)
         draft = self.path / "manifest.json.tmp"
         try:
             with draft.open("wb") as file:
-                file.write(data)
+                file.write(new)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.manifest)
@@ -64,9 +89,16 @@ class Folder:
             draft.unlink(missing_ok=True)
             raise
         sync_folder(self.path)
+        return True
 
-    def sweep(self, named: Iterable[str]) -> None:
-        """Deletes the segments that the manifest does not name. Needs the commit lock."""
+    def discard(self, names: Iterable[str]) -> None:
+        for name in names:
+            (self.segments / name).unlink(missing_ok=True)
+
+    def release(self, named: Iterable[str]) -> None:
+        """There are no copies."""
+
+    def sweep(self, named: Iterable[str], *, thorough: bool = False) -> None:
         keep, now = set(named), int(time.time())
         shared = not _is_local(self.segments) or (self.path / "shared").exists()
         for path in list(self.segments.iterdir()):
@@ -75,7 +107,7 @@ class Folder:
                 if replaced := _REPLACED.fullmatch(path.name):
                     if not shared or now - int(replaced[1]) > KEEP_REPLACED_S:
                         path.unlink()
-                elif _SEGMENT.fullmatch(path.name) and path.name not in keep:
+                elif SEGMENT_NAME.fullmatch(path.name) and path.name not in keep:
                     if shared:
                         path.rename(f"{path}.replaced-{now}")
                     else:

@@ -4,13 +4,14 @@ import base64
 import json
 import zlib
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.catalog.arrayfile import Seal
 from fingerprint.catalog.damage import damaged
+from fingerprint.catalog.location import Location
 from fingerprint.errors import CatalogError
 
 FORMAT = 1
@@ -30,6 +31,10 @@ class Entry:
     removed: str = ""
     superseded: str = ""
 
+    @property
+    def seal(self) -> Seal:
+        return Seal(self.size, self.checksum)
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -46,7 +51,7 @@ class Manifest:
         return json.dumps(content | {"checksum": _checksum(content)}, indent=1).encode() + b"\n"
 
     @classmethod
-    def from_bytes(cls, data: bytes, path: Path) -> Self:
+    def from_bytes(cls, data: bytes, path: Location) -> Self:
         try:
             content = json.loads(data)
             newer = content["format"] > FORMAT

@@ -6,6 +6,7 @@ fresh checksums.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from fingerprint.engines.table import directory_bits
 from fingerprint.errors import CatalogError
 
 POSTINGS_IN_MEMORY = 1 << 19
+_CELLS_PER_RUN = 32
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class _Moves:
     firsts: NDArray[np.int64]
     shifts: NDArray[np.int64]
     kept: NDArray[np.bool_]
+    rows: int
 
     def count_postings(self, engine: str) -> int:
         total = len(self.file.unverified(f"{engine}.refs"))
@@ -47,7 +50,22 @@ class _Moves:
             yield moved if self.kept.all() else moved[self.kept[runs]]
 
     def _runs(self, refs: NDArray[np.uint32]) -> NDArray[np.int64]:
-        return self.firsts.searchsorted(refs, "right") - 1
+        runs = self._run_of_cell[refs >> self._cell_bits]
+        mixed = np.flatnonzero(runs < 0)
+        runs[mixed] = self.firsts.searchsorted(refs[mixed], "right") - 1
+        return runs
+
+    @cached_property
+    def _run_of_cell(self) -> NDArray[np.int64]:
+        """Spares most refs a binary search. It is -1 for a cell of rows in which runs meet."""
+        starts = np.arange((self.rows >> self._cell_bits) + 1) << self._cell_bits
+        runs = self.firsts.searchsorted(starts, "right") - 1
+        runs[self.firsts >> self._cell_bits] = -1
+        return runs
+
+    @property
+    def _cell_bits(self) -> int:
+        return (self.rows // (_CELLS_PER_RUN * len(self.firsts))).bit_length()
 
 
 class _Merge:
@@ -146,7 +164,7 @@ def _coalesce(
     firsts, shifts, kept = starts[:-1][filled], shifts[filled], kept[filled]
     begins = np.ones(len(firsts), np.bool_)
     begins[1:] = (shifts[1:] != shifts[:-1]) | (kept[1:] != kept[:-1])
-    return _Moves(file, firsts[begins], shifts[begins], kept[begins])
+    return _Moves(file, firsts[begins], shifts[begins], kept[begins], int(starts[-1]))
 
 
 def _common_layout(files: Sequence[ArrayFile], name: str) -> NDArray[np.generic]:
@@ -154,5 +172,5 @@ def _common_layout(files: Sequence[ArrayFile], name: str) -> NDArray[np.generic]
     for file in files:
         other = file.unverified(name)
         if (other.dtype, other.shape[1:]) != (first.dtype, first.shape[1:]):
-            raise CatalogError(f"{file.path} and {files[0].path} store {name} differently.")
+            raise CatalogError(f"{file.where} and {files[0].where} store {name} differently.")
     return first

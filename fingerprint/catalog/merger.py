@@ -5,19 +5,21 @@ import logging
 import os
 import shutil
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from fingerprint.catalog import policy
-from fingerprint.catalog.arrayfile import Seal
 from fingerprint.catalog.commits import MOST_ENTRIES
-from fingerprint.catalog.damage import explaining
+from fingerprint.catalog.damage import FileError, explaining
 from fingerprint.catalog.manifest import Entry, pack_slots
 from fingerprint.catalog.merge import merge_segments
 from fingerprint.catalog.segment import Segment
-from fingerprint.catalog.store import Store
+from fingerprint.catalog.storage import clear_drafts, drafting, segment_name
+from fingerprint.catalog.store import Store, retried
 from fingerprint.errors import CatalogError
 
 # With more segments than this, a writer waits for merging to catch up.
@@ -31,21 +33,28 @@ class Merger:
         self._store = store
         self._threads: dict[str, threading.Thread] = {}
         self._damaged: set[str] = set()
+        self._fingerprints = not store.storage.remote
 
     def merge(self, *, wait: bool) -> bool:
         """Merges thoroughly in the calling thread, and says whether there was anything to do."""
         self._damaged.clear()
+        self._fingerprints = True
         merged = [self._run(lane, wait=wait, thorough=True) for lane in policy.LANES]
         with self._store.writing():
-            self._store.sweep()
+            self._store.sweep(thorough=True)
         return any(merged)
 
-    def start(self) -> None:
-        """Starts a thread for each lane in which a merge is due. A failure is only logged."""
-        if len(self._store.manifest().segments) > CROWDED_SEGMENTS:
-            self._run_quietly("small", wait=True)
-        for lane in policy.LANES:
-            self._start(lane)
+    def start(self, *, fingerprints: bool = True) -> None:
+        """Starts a thread for each lane in which a merge is due. A failure is only logged.
+
+        A process that has only ever called this without `fingerprints` downloads none.
+        """
+        self._fingerprints |= fingerprints
+        with _logging_failure():
+            if len(self._candidates()) > CROWDED_SEGMENTS:
+                self._run_quietly("small", wait=True)
+            for lane in policy.LANES:
+                self._start(lane)
 
     def join(self) -> None:
         while running := [each for each in list(self._threads.values()) if each.is_alive()]:
@@ -62,75 +71,85 @@ class Merger:
                 self._threads[lane] = thread
 
     def _run_quietly(self, lane: str, wait: bool = False) -> None:
-        try:
+        with _logging_failure():
             # A writer that committed just before the lock was released has left its merge to us.
             while self._run(lane, wait=wait) and self._due(lane):
                 pass
             if lane == "small":
                 self._start("large")
-        except CatalogError as error:
-            _log.warning("Segments were not merged. %s", error)
+
+    def _candidates(self) -> dict[str, Segment]:
+        return {
+            each.entry.name: each
+            for each in self._store.snapshot().segments
+            if each.entry.name not in self._damaged and (self._fingerprints or not each.indexed)
+        }
 
     def _due(self, lane: str, thorough: bool = False) -> list[Segment]:
-        segments = {each.entry.name: each for each in self._store.snapshot().segments}
-        sizes = [_measure(each) for name, each in segments.items() if name not in self._damaged]
+        segments = self._candidates()
+        sizes = [measure(each) for each in segments.values()]
         return [segments[name] for name in policy.next_merge(sizes, lane, thorough=thorough)]
 
     def _run(self, lane: str, *, wait: bool, thorough: bool = False) -> bool:
         self._store.require_writable()
-        folder, merged = self._store.folder, False
-        with explaining("merge in", folder.path), folder.lock(lane, wait=wait) as held:
+        storage, merged = self._store.storage, False
+        with explaining("merge in", storage.path), storage.lock(lane, wait=wait) as held:
             if held:
-                for abandoned in folder.segments.glob(f"{lane}-*.tmp"):
-                    abandoned.unlink(missing_ok=True)
+                clear_drafts(storage, lane)
                 while inputs := self._due(lane, thorough):
                     self.merge_now(inputs, lane)
                     merged = True
         return merged
 
     def merge_now(self, inputs: list[Segment], lane: str) -> None:
-        """Replaces these segments by one. The caller holds the lane's lock."""
-        folder = self._store.folder
+        """Replaces these segments by one, unless one is gone. The caller holds the lane's lock."""
+        storage = self._store.storage
         # Filling the disk would make commits fail too.
-        needed = sum(_measure(each).live_bytes for each in inputs)
-        if shutil.disk_usage(folder.segments).free < 1.25 * needed:
+        needed = sum(measure(each).live_bytes for each in inputs)
+        if shutil.disk_usage(storage.segments).free < 1.25 * needed:
             raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)} for {needed:,.0f} more bytes")
-        fresh = [Segment(each.file.afresh(), each.entry) for each in inputs]
-        draft = folder.segments / f"{lane}-{os.urandom(4).hex()}.tmp"
-        try:
-            seal = merge_segments(fresh, draft)
-        except CatalogError as error:
-            # One damaged segment must not keep all the others from merging.
-            names = [each.entry.name for each in inputs]
-            self._damaged.update(name for name in names if name in str(error))
-            raise
-        try:
-            self._commit(inputs, draft.name, seal)
-        finally:
-            draft.unlink(missing_ok=True)
+        with drafting(storage, lane) as draft:
+            try:
+                seal = merge_segments([Segment(s.file.afresh(), s.entry) for s in inputs], draft)
+            except FileError as error:
+                # One damaged segment must not keep all the others from merging.
+                self._damaged.add(error.name)
+                raise
+            name = segment_name(self._store.manifest().version + 1)
+            storage.stage(draft, name)
+            self._commit(inputs, Entry(name, seal.size, seal.checksum), draft)
 
-    def _commit(self, inputs: list[Segment], draft: str, seal: Seal) -> None:
+    @retried
+    def _commit(self, inputs: list[Segment], output: Entry, draft: Path) -> None:
         """Swaps the inputs for the output, with the removals and edits made in the meantime."""
         file_ids = np.unique(np.concatenate([each.file_ids[each.live] for each in inputs]))
         names = {each.entry.name for each in inputs}
         with self._store.writing() as snapshot:
-            live, current = np.zeros((2, len(file_ids)), np.bool_)
             # Only the inputs say what is live: a file ID elsewhere may stand for newer audio.
-            for segment in snapshot.segments:
-                if segment.entry.name in names:
-                    live |= np.isin(file_ids, segment.file_ids[segment.live])
-                    current |= np.isin(file_ids, segment.file_ids[segment.current])
+            now = [each for each in snapshot.segments if each.entry.name in names]
+            # One that is gone has lost all its tracks, or has been merged by another node.
+            if len(now) < len(names) or not self._store.storage.is_staged(output.name):
+                return
+            live = np.isin(file_ids, np.concatenate([each.file_ids[each.live] for each in now]))
+            current = np.isin(file_ids, np.concatenate([s.file_ids[s.current] for s in now]))
+            output = replace(
+                output, removed=pack_slots(~live), superseded=pack_slots(live & ~current)
+            )
             entries = [each for each in snapshot.manifest.segments if each.name not in names]
-            if live.any():
-                path = self._store.folder.new_segment(snapshot.manifest.version + 1)
-                path.with_name(draft).rename(path)
-                marks = pack_slots(~live), pack_slots(live & ~current)
-                entries.append(Entry(path.name, seal.size, seal.checksum, *marks))
-            self._store.commit(replace(snapshot.manifest, segments=entries))
+            manifest = replace(snapshot.manifest, segments=[*entries, output])
+            self._store.commit(manifest, {output.name: draft})
             self._store.sweep()
 
 
-def _measure(segment: Segment) -> policy.Sizes:
+@contextmanager
+def _logging_failure() -> Iterator[None]:
+    try:
+        yield
+    except CatalogError as error:
+        _log.warning("Segments were not merged. %s", error)
+
+
+def measure(segment: Segment) -> policy.Sizes:
     # The second added to each track gives those of no length some weight.
     weights = segment.durations + 1
     dead_share = float(weights[~segment.live].sum() / weights.sum())

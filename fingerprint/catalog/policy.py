@@ -41,7 +41,7 @@ def next_merge(segments: Sequence[Sizes], lane: str, *, thorough: bool = False) 
     in_lane = [each for each in segments if (each.size_bytes < SMALL_BYTES) == (lane == "small")]
     in_lane.sort(key=lambda each: (-each.live_bytes, each.name))
     for rank, largest in enumerate(in_lane):
-        group = _fill(largest, in_lane[rank + 1 :])
+        group = fill(largest, in_lane[rank + 1 :])
         others = sum(each.live_bytes for each in group[1:])
         grown = len(group) >= fewest and others >= fair_part * largest.live_bytes
         if grown or largest.dead_share >= REWRITE_AT_DEAD_SHARE:
@@ -49,7 +49,8 @@ def next_merge(segments: Sequence[Sizes], lane: str, *, thorough: bool = False) 
     return []
 
 
-def _fill(largest: Sizes, smaller: Sequence[Sizes]) -> list[Sizes]:
+def fill(largest: Sizes, smaller: Sequence[Sizes]) -> list[Sizes]:
+    """`largest`, and as many of the others as fit into one segment with it."""
     group, load = [largest], largest.load
     for each in smaller:
         if load + each.load <= 1 and len(group) < MOST_INPUTS:

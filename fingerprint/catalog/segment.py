@@ -33,7 +33,7 @@ class Slot:
     record: dict[str, Any]
 
 
-def write_segment(path: Path, slots: Sequence[Slot], tables: Mapping[str, Table]) -> Entry:
+def write_segment(path: Path, slots: Sequence[Slot], tables: Mapping[str, Table]) -> Seal:
     """Writes a segment in which each of `tables` indexes every slot."""
     records = [json.dumps(s.record, ensure_ascii=False, separators=(",", ":")) for s in slots]
     texts = {
@@ -52,12 +52,7 @@ def write_segment(path: Path, slots: Sequence[Slot], tables: Mapping[str, Table]
             writer.write(f"{engine}.indexed", np.ones(len(slots), np.bool_))
             for name in TABLE_ARRAYS:
                 writer.write(f"{engine}.{name}", getattr(table, name))
-        seal = writer.seal()
-    return Entry(path.name, seal.size, seal.checksum)
-
-
-def open_file(path: Path, entry: Entry) -> ArrayFile:
-    return ArrayFile(path, Seal(entry.size, entry.checksum))
+        return writer.seal()
 
 
 class Segment:
@@ -139,6 +134,7 @@ class Segment:
         """
         bulk = [f"{engine}.{name}" for name in ("refs", "rows", "keys")]
         if engine not in self._tables:
+            self.file.fill()
             size = sum(self.file.unverified(name).nbytes for name in bulk)
             trusted = size > VERIFIED_AT_ONCE_BYTES and self.file.untouched
             refs, rows, keys = map(self.file.unverified if trusted else self.file.mapped, bulk)

@@ -1,77 +1,109 @@
-"""Hands out the newest snapshot of a folder, and lets one writer at a time replace it."""
+"""Hands out the newest snapshot of a catalog, and lets one writer at a time replace it."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+import random
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 from fingerprint.catalog.damage import explaining
-from fingerprint.catalog.folder import Folder, sync_folder
+from fingerprint.catalog.location import PathLike
 from fingerprint.catalog.manifest import Entry, Manifest
-from fingerprint.catalog.segment import Segment, open_file
+from fingerprint.catalog.segment import Segment
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.errors import CatalogError
+from fingerprint.catalog.storage import clear_drafts, open_storage
+from fingerprint.errors import BucketUnavailableError, CatalogError
+
+_RACE_FOR_S = 120
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+class OvertakenError(BucketUnavailableError):
+    """A writer on another node committed first."""
+
+
+def retried(change: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Makes a change again, on the newer snapshot, whenever it is overtaken."""
+
+    @wraps(change)
+    def until_first(*arguments: Arguments.args, **options: Arguments.kwargs) -> Value:
+        deadline, lost = time.monotonic() + _RACE_FOR_S, itertools.count()
+        while True:
+            try:
+                return change(*arguments, **options)
+            except OvertakenError:
+                if time.monotonic() > deadline:
+                    raise
+            time.sleep(random.uniform(0, 0.01 * 2 ** min(next(lost), 6)))
+
+    return until_first
 
 
 class Store:
-    """Reading takes no lock and writes nothing. Its caches are swapped whole, so nor do threads."""
+    """Reading takes no lock. What it remembers is swapped whole, so threads need none either."""
 
-    def __init__(self, path: Path, *, read_only: bool = False, preload: bool = False) -> None:
-        self.folder = Folder(path)
+    def __init__(
+        self,
+        path: PathLike,
+        *,
+        cache: PathLike | None = None,
+        read_only: bool = False,
+        preload: bool = False,
+    ) -> None:
+        self.storage = open_storage(path, cache)
         self._read_only = read_only
         self._preload = preload
         self._parsed: tuple[bytes, Manifest] | None = None
         self._snapshot: Snapshot | None = None
 
     def create(self, engines: Sequence[str]) -> None:
-        """Starts an empty catalog, unless the folder holds one or the remains of one."""
-        with explaining("create a catalog in", self.folder.path):
-            if self.folder.manifest.exists():
+        """Starts an empty catalog, unless there is one or the remains of one."""
+        storage = self.storage
+        with explaining("create a catalog in", storage.path):
+            storage.prepare()
+            if storage.read_manifest() is not None:
                 return
-            self.folder.path.mkdir(parents=True, exist_ok=True)
-            with self.folder.lock("commit"):
-                if not self.folder.manifest.exists() and not self.folder.has_segments():
-                    self.folder.replace_manifest(Manifest(list(engines)).to_bytes())
-                    with suppress(PermissionError):
-                        sync_folder(self.folder.path.parent)
+            with storage.lock("commit"):
+                if storage.read_manifest() is None and not storage.has_segments():
+                    storage.replace_manifest(None, Manifest(list(engines)).to_bytes(), {})
+
+    def close(self) -> None:
+        """Waits for what it does in the background."""
 
     def manifest(self) -> Manifest:
         """The newest manifest. It is the same object for as long as the file is the same."""
-        with explaining("read", self.folder.manifest):
-            try:
-                data = self.folder.read_manifest()
-            except FileNotFoundError:
-                if self.folder.has_segments():
-                    problem = f"{self.folder.manifest} is missing, though its segments are there."
-                    raise CatalogError(problem) from None
-                raise CatalogError(f"There is no catalog in {self.folder.path}.") from None
-        parsed = self._parsed
-        if parsed is None or parsed[0] != data:
-            parsed = self._parsed = data, Manifest.from_bytes(data, self.folder.manifest)
-        return parsed[1]
+        with explaining("read", self.storage.manifest):
+            data = self.storage.read_manifest()
+            if data is None and self.storage.has_segments():
+                problem = f"{self.storage.manifest} is missing, though its segments are there."
+                raise CatalogError(problem)
+        if data is None:
+            raise CatalogError(f"There is no catalog in {self.storage.path}.")
+        return self._parse(data)
 
     def snapshot(self) -> Snapshot:
         while True:
-            manifest, old = self.manifest(), self._snapshot
-            known = {segment.entry.name: segment for segment in old.segments} if old else {}
+            manifest = self.manifest()
             try:
-                segments = [self.open(entry, known.get(entry.name)) for entry in manifest.segments]
+                return self._assemble(manifest)
+            except BucketUnavailableError:
+                raise
             except CatalogError:
                 # A merge may have replaced a segment just after the manifest was read.
                 if self.manifest() == manifest:
                     raise
-                continue
-            if old is None or old.manifest is not manifest or old.segments != segments:
-                old = self._snapshot = Snapshot(manifest, segments)
-            return old
 
     def open(self, entry: Entry, known: Segment | None = None) -> Segment:
         """Opens a segment. Nothing counts as verified unless the file is still that of `known`."""
         if known and not known.file.changed():
             return known if known.entry == entry else Segment(known.file, entry)
-        path = self.folder.segments / entry.name
-        with explaining("read", path):
-            file = open_file(path, entry)
+        file = self.storage.open(entry)
         if self._preload:
             file.verify_all()
             file.touch_pages()
@@ -79,28 +111,64 @@ class Store:
 
     def require_writable(self) -> None:
         if self._read_only:
-            raise CatalogError(f"The catalog in {self.folder.path} is open for reading only.")
+            raise CatalogError(f"The catalog in {self.storage.path} is open for reading only.")
 
     @contextmanager
     def writing(self) -> Iterator[Snapshot]:
-        """Takes the commit lock, and gives the snapshot on which to build the next."""
+        """Takes the commit lock, and gives the snapshot on which to build the next.
+
+        A bucket's lock holds for one node only, so whatever commits must be `retried`.
+        """
         self.require_writable()
-        with explaining("write to the catalog in", self.folder.path), self.folder.lock("commit"):
+        with explaining("write to the catalog in", self.storage.path), self.storage.lock("commit"):
             snapshot = self.snapshot()
             try:
                 yield snapshot
+            except BucketUnavailableError:
+                raise
             except BaseException:
-                with suppress(OSError, CatalogError):
-                    self.sweep()
+                self.sweep()
                 raise
 
-    def commit(self, manifest: Manifest) -> None:
-        """Publishes a changed copy of the manifest that `writing` gave, as the next version."""
-        self.folder.replace_manifest(replace(manifest, version=manifest.version + 1).to_bytes())
+    def commit(self, manifest: Manifest, drafts: Mapping[str, Path] | None = None) -> Snapshot:
+        """Publishes a changed copy of the manifest that `writing` gave, as the next version.
 
-    def sweep(self) -> None:
-        """Deletes what the manifest no longer names. Call it inside `writing`."""
-        self.folder.sweep(entry.name for entry in self.manifest().segments)
-        # Open files keep their room on the disk.
-        with suppress(CatalogError):
-            self.snapshot()
+        `drafts` are its new segments by name, which have been staged.
+        """
+        data, base = replace(manifest, version=manifest.version + 1).to_bytes(), self._parsed
+        if not (
+            base
+            and base[1].version == manifest.version
+            and self.storage.replace_manifest(base[0], data, drafts or {})
+        ):
+            raise OvertakenError(f"Other writers to {self.storage.path} kept committing first.")
+        return self._assemble(self._parse(data))
+
+    def sweep(self, *, thorough: bool = False) -> None:
+        """Deletes what the manifest no longer names. Call it inside `writing`.
+
+        Unless `thorough`, it is only tidying up after other work, which it never fails.
+        """
+        with suppress(*() if thorough else (OSError, CatalogError)):
+            clear_drafts(self.storage, "commit")
+            self.storage.sweep(
+                (entry.name for entry in self.manifest().segments), thorough=thorough
+            )
+
+    def _parse(self, data: bytes) -> Manifest:
+        parsed = self._parsed
+        if parsed is None or parsed[0] != data:
+            parsed = self._parsed = data, Manifest.from_bytes(data, self.storage.manifest)
+        return parsed[1]
+
+    def _assemble(self, manifest: Manifest) -> Snapshot:
+        old = self._snapshot
+        known = {segment.entry.name: segment for segment in old.segments} if old else {}
+        if old is None or old.manifest is not manifest:
+            # First, so that the disk need not hold a merge's inputs beside its output.
+            with suppress(CatalogError):
+                self.storage.release(entry.name for entry in manifest.segments)
+        segments = [self.open(entry, known.get(entry.name)) for entry in manifest.segments]
+        if old is None or old.manifest is not manifest or old.segments != segments:
+            old = self._snapshot = Snapshot(manifest, segments)
+        return old

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from api.cli.options import examples, folder_options, json_option, target_options
+from api.cli.options import CatalogPlace, examples, folder_options, json_option, target_options
 from api.cli.phrases import change, clock, counted, size, span
 from api.cli.target import Target
 from api.cli.terminal import (
@@ -98,20 +98,23 @@ def check(target: Target, as_json: bool) -> None:
     raise SystemExit(1 if problems else 0)
 
 
-@click.command(epilog=examples("quadprint backup /backups/monday"))
-@click.argument("destination", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+@click.command(
+    epilog=examples("quadprint backup /backups/monday", "quadprint backup s3://backups/monday")
+)
+@click.argument("destination", metavar="DIR", type=CatalogPlace())
 @folder_options
 @json_option
 def backup(destination: Path, target: Target, as_json: bool) -> None:
-    """Copy the catalog to DIR, also while the service runs.
+    """Copy the catalog to DIR or to a bucket, also while the service runs.
 
     The copy is a catalog itself. To restore it, name it in --data.
     """
     with progress_bar("Copying"):
         target.catalog().backup(destination)
-    copied = Target(destination).catalog().stats()
+    copy = Target(destination, cache=target.cache)
+    copied = copy.catalog().stats()
     if as_json:
-        print_json({"destination": str(destination), **copied.to_dict()})
+        print_json({"destination": str(copy.location), **copied.to_dict()})
     else:
         tracks = counted(copied.tracks, "track")
-        print_line(f"Copied {tracks} ({size(copied.size_bytes)}) to {destination}.")
+        print_line(f"Copied {tracks} ({size(copied.size_bytes)}) to {copy.location}.")

@@ -1,11 +1,15 @@
 """Tracks with random fingerprints, so that storage is tested without engines or audio."""
 
 import hashlib
+import multiprocessing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pytest
 
-from fingerprint.catalog import commits
+from fingerprint.catalog import commits, folder
+from fingerprint.catalog.bucket.access import PROBE, Bucket
 from fingerprint.catalog.store import Store
 from fingerprint.engines.table import Fingerprint, build_directory
 
@@ -17,6 +21,18 @@ LAYOUTS = {
     "sift": (np.dtype([("time", "<u8"), ("code", "u1", (5,))], align=True), (), np.uint8),
 }
 PARAMETERS = {engine: {} for engine in LAYOUTS}
+FORK = multiprocessing.get_context("fork")
+
+
+def start(function, *arguments):
+    process = FORK.Process(target=function, args=arguments, daemon=True)
+    process.start()
+    return process
+
+
+def finish(process):
+    process.join(120)
+    return process.exitcode
 
 
 def fingerprint(seed, engine, most_rows=40):
@@ -39,10 +55,34 @@ def track(seed, engines=("quad", "philips"), most_rows=40, metadata=None):
     return commits.NewTrack(f"track {seed}", digest, 10.0 + seed, metadata or {}, fingerprints)
 
 
-def new_store(path):
-    store = Store(path)
+def new_store(path, cache=None):
+    store = Store(path, cache=cache)
     store.create(["quad"])
     return store
+
+
+def stored_files(place):
+    """The name and size of each file in a folder or under a prefix, other than empty locks."""
+    if str(place).startswith("s3://"):
+        found = Bucket(place).listing().items()
+        return {
+            Path(key).name: each.size for key, each in found if key not in (PROBE, "retired.json")
+        }
+    paths = (each for each in Path(place).rglob("*") if each.is_file() and each.suffix != ".lock")
+    return {each.name: each.stat().st_size for each in paths}
+
+
+def assert_tidy(catalog):
+    """Checks that nothing but the catalog is left once readers have had their time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(folder, "KEEP_REPLACED_S", -1)
+        store = Store(catalog.path)
+        for _ in range(2):
+            with store.writing():
+                store.sweep(thorough=True)
+    files, entries = stored_files(catalog.path), store.manifest().segments
+    assert files.pop("manifest.json") and files == {each.name: each.size for each in entries}
+    assert {each.name for each in store.storage.segments.glob("*-*")} == files.keys()
 
 
 def add(store, seed, *engines, **options):

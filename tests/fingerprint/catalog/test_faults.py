@@ -1,7 +1,6 @@
 """Real processes that are killed, that race, and that meet a full or read-only disk."""
 
 import itertools
-import multiprocessing
 import os
 import resource
 import shutil
@@ -10,6 +9,7 @@ import subprocess
 import sys
 import textwrap
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -19,32 +19,27 @@ from fingerprint.catalog import commits
 from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.store import Store
 from tests.fingerprint.catalog import made_up
+from tests.fingerprint.catalog.made_up import FORK, finish, start
 
-FORK = multiprocessing.get_context("fork")
 # Whatever changes the disk, or takes a lock.
 STEPS = {"open", "pwrite", "flush", "fsync", "utime", "replace", "rename", "unlink", "flock"}
 
 
-def start(function, *arguments):
-    process = FORK.Process(target=function, args=arguments, daemon=True)
-    process.start()
-    return process
-
-
-def finish(process):
-    process.join(120)
-    return process.exitcode
-
-
-def die_at_step(number, action, argument):
+def die_at_step(number, action, place):
     steps = itertools.count()
 
     def watch(frame, event, function):
-        if event == "c_return" and function.__name__ in STEPS and next(steps) == number:
+        if str(place).startswith("s3://"):
+            # Each write to the bucket, and each change of the cache but those within a draft.
+            step = event == "return" and frame.f_code.co_name in ("upload", "put_if", "delete")
+            step |= event == "c_return" and function.__name__ in ("fsync", "rename", "unlink")
+        else:
+            step = event == "c_return" and function.__name__ in STEPS
+        if step and next(steps) == number:
             os.kill(os.getpid(), signal.SIGKILL)
 
     sys.setprofile(watch)
-    action(argument)
+    action(place)
 
 
 def state_of(catalog):
@@ -55,25 +50,34 @@ def state_of(catalog):
 CHANGES = {
     "add": lambda store: made_up.add(store, 9),
     "edit": lambda store: commits.update_track(store, 1, "renamed", {}),
+    "replace": lambda store: commits.replace_track(
+        store, 1, replace(made_up.track(9), name="track 0"), made_up.PARAMETERS, {}
+    ),
     "remove": lambda store: commits.remove_tracks(store, [1, 4]),
     "merge": lambda store: Merger(store).merge(wait=True),
 }
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_kill_at_any_step_leaves_the_old_catalog_or_the_new(tmp_path, change):
-    store = made_up.new_store(tmp_path / "before")
+def test_a_kill_at_any_step_leaves_the_old_catalog_or_the_new(place, change):
+    store = made_up.new_store(place)
     made_up.add_together(store, [0, 1, 2])
     made_up.add(store, 3)
     commits.remove_tracks(store, [2])
-    before, version = state_of(Catalog(tmp_path / "before")), store.manifest().version
-    shutil.copytree(tmp_path / "before", tmp_path / "after")
-    CHANGES[change](Store(tmp_path / "after"))
-    after, committed = state_of(Catalog(tmp_path / "after")), []
+
+    def copy(name):
+        Catalog(place).backup(path := f"{place}-{name}")
+        return path
+
+    def make_change(path):
+        CHANGES[change](Store(path))
+
+    before, version = state_of(Catalog(place)), store.manifest().version
+    make_change(copy("after"))
+    after, committed = state_of(Catalog(f"{place}-after")), []
 
     for step in itertools.count():
-        path = shutil.copytree(tmp_path / "before", tmp_path / str(step))
-        code = finish(start(die_at_step, step, CHANGES[change], Store(path)))
+        code = finish(start(die_at_step, step, make_change, path := copy(step)))
         if code == 0:
             break
         assert code == -signal.SIGKILL
@@ -81,29 +85,30 @@ def test_a_kill_at_any_step_leaves_the_old_catalog_or_the_new(tmp_path, change):
         committed.append(catalog.stats().version > version)
         assert state_of(catalog) == (after if committed[-1] else before)
         if not (committed[-1] and change == "remove"):
-            CHANGES[change](Store(path))
+            make_change(path)
         catalog.merge(wait=True)
         assert state_of(catalog) == after
-        files = {each.name for each in path.rglob("*") if each.is_file() and each.suffix != ".lock"}
-        assert files == {"manifest.json", *(each.name for each in Store(path).manifest().segments)}
-    assert committed == sorted(committed) and set(committed) == {False, True}
+        made_up.assert_tidy(catalog)
+    # In a bucket, a removal writes nothing before its commit.
+    assert committed == sorted(committed) and committed[-1]
+    assert not committed[0] or (change == "remove" and not isinstance(place, Path))
 
 
-def test_a_kill_while_a_catalog_is_created_does_not_block_the_next_attempt(tmp_path):
+def test_a_kill_while_a_catalog_is_created_does_not_block_the_next_attempt(place):
     for step in itertools.count():
-        code = finish(start(die_at_step, step, Catalog, tmp_path / str(step)))
-        assert Catalog(tmp_path / str(step)).stats().tracks == 0
+        code = finish(start(die_at_step, step, Catalog, f"{place}-{step}"))
+        assert Catalog(f"{place}-{step}").stats().tracks == 0
         if code == 0:
             break
-    assert step > 5
+    assert step > (5 if isinstance(place, Path) else 3)
 
 
-def test_racing_processes_create_one_catalog_and_store_each_track_once(tmp_path):
+def test_racing_processes_create_one_catalog_and_store_each_track_once(place, tmp_path):
     barrier, answers = FORK.Barrier(3), FORK.SimpleQueue()
 
     def ingest(order):
         barrier.wait()
-        store = made_up.new_store(tmp_path)
+        store = made_up.new_store(place, cache=tmp_path / f"node {os.getpid()}")
         merger = Merger(store)
         for seed in order:
             track, created = commits.add_track(store, made_up.track(seed), made_up.PARAMETERS)
@@ -114,47 +119,48 @@ def test_racing_processes_create_one_catalog_and_store_each_track_once(tmp_path)
     processes = [start(ingest, order) for order in (range(20), range(20), range(19, -1, -1))]
     assert [finish(each) for each in processes] == [0, 0, 0]
     told = [answers.get() for _ in range(60)]
-    seeds = made_up.assert_sound(Catalog(tmp_path))
+    seeds = made_up.assert_sound(Catalog(place))
     assert sorted(seeds) == list(range(1, 21))
     assert all(seeds[file_id] == seed for seed, file_id, _ in told)
     assert sorted(seed for seed, _, created in told if created) == list(range(20))
 
 
-def test_removals_and_edits_made_during_a_merge_are_kept(tmp_path):
-    store = made_up.new_store(tmp_path)
-    made_up.add_together(store, [0, 1, 2])
-    made_up.add(store, 3)
+@pytest.mark.parametrize("emptied", [False, True])
+def test_removals_and_edits_made_during_a_merge_are_kept(place, emptied):
+    store = made_up.new_store(place)
+    made_up.add_together(store, range(2 if emptied else 3))
+    made_up.add_together(store, range(2 if emptied else 3, 5))
     inputs = store.snapshot().segments
-    commits.remove_tracks(store, [2, 4])
+    commits.remove_tracks(store, [1, 2, 4])
     commits.update_track(store, 3, "renamed", {})
     Merger(store).merge_now(inputs, "small")
-    assert state_of(Catalog(tmp_path)) == [(1, "track 0", 10), (3, "renamed", 12)]
+    assert state_of(Catalog(place)) == [(3, "renamed", 12), (5, "track 4", 14)]
 
 
-def test_audio_replaced_during_a_merge_stays_replaced_and_old_readers_keep_theirs(tmp_path):
-    store = made_up.new_store(tmp_path)
+def test_audio_replaced_during_a_merge_stays_replaced_and_old_readers_keep_theirs(place):
+    store = made_up.new_store(place)
     made_up.add_together(store, [0, 1])
     made_up.add(store, 2)
     old = store.snapshot()
     made_up.swap(store, 1, 8)
     Merger(store).merge_now(old.segments, "small")
-    assert made_up.assert_sound(Catalog(tmp_path)) == {1: 8, 2: 1, 3: 2}
+    assert made_up.assert_sound(Catalog(place)) == {1: 8, 2: 1, 3: 2}
     seeds = {1: 0, 2: 1, 3: 2}
     made_up.assert_holds(old, {"quad": seeds, "philips": seeds})
 
 
-def test_readers_and_backups_racing_removals_and_merges_see_whole_snapshots(tmp_path):
-    path = tmp_path / "data"
+def test_readers_and_backups_racing_removals_and_merges_see_whole_snapshots(place, tmp_path):
+    path, last = place, 60 if isinstance(place, Path) else 24
     made_up.add_together(made_up.new_store(path), range(6))
     removed_up_to, done = FORK.Value("i", 0, lock=False), FORK.Event()
 
     def merge():
         while not done.is_set():
-            Catalog(path).merge()
+            Catalog(path, cache=tmp_path / "merging node").merge()
             done.wait(0.005)
 
     def query():
-        store = Store(path, read_only=True)
+        store = Store(path, cache=tmp_path / "searching node", read_only=True)
         while not done.is_set():
             gone = removed_up_to.value
             snapshot = store.snapshot()
@@ -173,19 +179,19 @@ def test_readers_and_backups_racing_removals_and_merges_see_whole_snapshots(tmp_
     processes = [start(each) for each in (merge, query, back_up)]
     store = Store(path)
     try:
-        for file_id in range(1, 61):
+        for file_id in range(1, last + 1):
             made_up.add(store, file_id + 5)
             commits.remove_tracks(store, [file_id])
             removed_up_to.value = file_id
     finally:
         done.set()
     assert [finish(each) for each in processes] == [0, 0, 0]
-    assert sorted(made_up.assert_sound(Catalog(path))) == list(range(61, 67))
-    assert store.manifest().version > 1 + 2 * 60, "no merge took part in the race"
+    assert sorted(made_up.assert_sound(Catalog(path))) == list(range(last + 1, last + 7))
+    assert store.manifest().version > 1 + 2 * last, "no merge took part in the race"
 
 
-def test_a_child_forked_during_a_commit_does_not_hold_its_lock(tmp_path):
-    store = made_up.new_store(tmp_path)
+def test_a_child_forked_during_a_commit_does_not_hold_its_lock(place):
+    store = made_up.new_store(place)
     holding, release = threading.Event(), threading.Event()
 
     def hold():
@@ -200,14 +206,14 @@ def test_a_child_forked_during_a_commit_does_not_hold_its_lock(tmp_path):
     release.set()
     thread.join()
     assert finish(child) == 0
-    assert made_up.assert_sound(Catalog(tmp_path)) == {1: 0}
+    assert made_up.assert_sound(Catalog(place)) == {1: 0}
 
 
 def test_a_write_that_fails_at_any_size_changes_nothing(tmp_path):
     store = made_up.new_store(tmp_path)
     for seed in range(2):
         made_up.add(store, seed)
-    files = sorted(store.folder.segments.glob("*.seg"))
+    files = sorted(store.storage.segments.glob("*.seg"))
 
     def write():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -219,7 +225,7 @@ def test_a_write_that_fails_at_any_size_changes_nothing(tmp_path):
 
     assert finish(start(write)) == 0
     assert [
-        each for each in sorted(store.folder.segments.iterdir()) if each.stat().st_size
+        each for each in sorted(store.storage.segments.iterdir()) if each.stat().st_size
     ] == files
     assert made_up.assert_sound(Catalog(tmp_path)) == {1: 0, 2: 1}
 

@@ -1,5 +1,5 @@
-import tempfile
 import tracemalloc
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -26,12 +26,19 @@ steps = st.one_of(
 )
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(st.lists(steps, min_size=12, max_size=30))
-def test_any_history_of_changes_and_merges_leaves_what_a_dictionary_would(history):
-    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+def test_any_history_of_changes_and_merges_leaves_what_a_dictionary_would(place):
+    @settings(max_examples=40 if isinstance(place, Path) else 10)
+    @given(st.lists(steps, min_size=12, max_size=30))
+    def check(history):
+        follow(f"{place}-{uuid.uuid4()}", history)
+
+    check()
+
+
+def follow(folder, history):
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(merge, "POSTINGS_IN_MEMORY", 90)
-        store = made_up.new_store(Path(folder))
+        store = made_up.new_store(folder)
         file_ids, metadata, indexed, given_out = {}, {}, {}, 0
         for step, seed, detail in history:
             if step == "add":
@@ -92,19 +99,19 @@ def test_streams_merge_as_sorting_would_in_pieces_of_bounded_size(lists, step, k
     assert all(0 < len(piece) <= step * len(lists) for piece in pieces)
 
 
-def test_tables_of_many_blocks_survive_a_merge_that_drops_a_track(tmp_path):
-    store = made_up.new_store(tmp_path)
+def test_tables_of_many_blocks_survive_a_merge_that_drops_a_track(place):
+    store = made_up.new_store(place)
     for seed in range(3):
         made_up.add_together(store, [seed, seed + 7], engines=["quad"], most_rows=120_000)
     commits.remove_tracks(store, [3])
-    assert Catalog(tmp_path).merge()
+    assert Catalog(place).merge()
     assert len(store.snapshot().segments) == 1
     made_up.assert_holds(store.snapshot(), {"quad": {1: 0, 2: 7, 4: 8, 5: 2, 6: 9}}, 120_000)
 
 
-def test_a_merge_holds_little_even_when_every_key_is_the_same(tmp_path, monkeypatch):
+def test_a_merge_holds_little_even_when_every_key_is_the_same(place, monkeypatch):
     monkeypatch.setattr(merge, "POSTINGS_IN_MEMORY", 1 << 14)
-    store, count = made_up.new_store(tmp_path), 1 << 20
+    store, count = made_up.new_store(place), 1 << 20
     for seed in range(2):
         track = made_up.track(seed, [])
         rows, keys = np.zeros(10, np.uint32), np.full(count, 7, np.uint64)
@@ -112,56 +119,61 @@ def test_a_merge_holds_little_even_when_every_key_is_the_same(tmp_path, monkeypa
         commits.add_track(store, track, made_up.PARAMETERS)
     tracemalloc.start()
     try:
-        assert Catalog(tmp_path).merge()
+        assert Catalog(place).merge()
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
     assert peak < 2 * count * 12 / 4
 
 
-def test_changes_start_merges_that_keep_segments_few_and_leave_no_other_files(tmp_path):
-    store = made_up.new_store(tmp_path)
+def test_changes_start_merges_that_keep_segments_few_and_leave_no_other_files(place):
+    store = made_up.new_store(place)
     made_up.add_together(store, range(30))
-    with Catalog(tmp_path) as catalog:
+    with Catalog(place) as catalog:
         for take in range(40):
             catalog.update(1 + take % 30, metadata={"take": take})
     stats = catalog.stats()
     assert stats.segments <= 6
-    assert sum(each.stat().st_size for each in tmp_path.glob("segments/*")) == stats.size_bytes
+    made_up.assert_tidy(catalog)
     assert len(made_up.assert_sound(catalog)) == 30
 
 
-def test_removed_tracks_give_their_room_back(tmp_path):
-    made_up.add_together(made_up.new_store(tmp_path), range(40))
-    with Catalog(tmp_path) as catalog:
+def test_removed_tracks_give_their_room_back(place):
+    made_up.add_together(made_up.new_store(place), range(40))
+    with Catalog(place) as catalog:
         before = catalog.stats().size_bytes
         catalog.remove(*range(1, 31))
+        if not isinstance(place, Path):
+            # A removal downloads nothing, so it leaves this to a node that adds or merges.
+            catalog.merge()
     assert catalog.stats().size_bytes < before / 3
     catalog.remove(*range(31, 41))
-    assert list(tmp_path.glob("segments/*.seg")) == []
+    assert catalog.stats().segments == 0
+    made_up.assert_tidy(catalog)
 
 
-def test_a_track_costs_a_few_hundred_bytes_beside_its_fingerprints(tmp_path):
+def test_a_track_costs_a_few_hundred_bytes_beside_its_fingerprints(place):
     tags = {"title": "A Song of Some Length", "artist": "Somebody"}
-    made_up.add_together(made_up.new_store(tmp_path), range(100), engines=[], metadata=tags)
-    assert Catalog(tmp_path).stats().size_bytes < 100 * 250
+    made_up.add_together(made_up.new_store(place), range(100), engines=[], metadata=tags)
+    assert Catalog(place).stats().size_bytes < 100 * 250
 
 
-def test_merge_leaves_a_lane_to_the_process_that_is_merging_it(tmp_path):
-    store = made_up.new_store(tmp_path)
+def test_merge_leaves_a_lane_to_the_process_that_is_merging_it(place, tmp_path):
+    store = made_up.new_store(place)
     for seed in range(2):
         made_up.add(store, seed)
-    with store.folder.lock("small"):
-        assert not Catalog(tmp_path).merge()
-    assert Catalog(tmp_path).merge()
+    with store.storage.lock("small"):
+        assert not Catalog(place).merge()
+        assert not Catalog(place, cache=tmp_path / "another node").merge()
+    assert Catalog(place).merge()
 
 
-def test_single_tracks_merge_while_a_large_merge_runs(tmp_path):
-    store = made_up.new_store(tmp_path)
+def test_single_tracks_merge_while_a_large_merge_runs(place):
+    store = made_up.new_store(place)
     for seed in range(5):
         made_up.add(store, seed)
-    with store.folder.lock("large"):
-        assert Catalog(tmp_path).merge()
+    with store.storage.lock("large"):
+        assert Catalog(place).merge()
     assert len(store.snapshot().segments) == 1
 
 

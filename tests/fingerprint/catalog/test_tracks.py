@@ -1,8 +1,9 @@
 import json
 import os
+import uuid
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fingerprint import Catalog, InvalidArgumentError, LimitError, TrackNotFoundError
@@ -18,11 +19,11 @@ json_values = st.recursive(
 
 
 @pytest.fixture
-def catalog(tmp_path):
-    store = made_up.new_store(tmp_path)
+def catalog(place):
+    store = made_up.new_store(place)
     made_up.add_together(store, range(8))
     made_up.add_together(store, range(8, 12))
-    with Catalog(tmp_path) as catalog:
+    with Catalog(place) as catalog:
         yield catalog
 
 
@@ -122,10 +123,10 @@ def test_wrong_arguments_are_refused(catalog, call):
         call(catalog)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.dictionaries(st.text(), json_values, max_size=4))
-def test_any_json_object_comes_back_as_it_was_stored(tmp_path_factory, metadata):
-    store = made_up.new_store(tmp_path_factory.mktemp("catalog"))
+def test_any_json_object_comes_back_as_it_was_stored(place, metadata):
+    store = made_up.new_store(f"{place}-{uuid.uuid4()}")
     file_id = made_up.add(store, 0, metadata=check_metadata(metadata))
     assert json.dumps(store.snapshot().track(file_id).metadata) == json.dumps(metadata)
 

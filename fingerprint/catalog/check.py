@@ -1,23 +1,20 @@
-"""Checking a catalog and copying it. Both only read it, so both run while it serves."""
-
-import os
-import shutil
-from pathlib import Path
+"""Checks a catalog. It only reads it, so it runs while the catalog serves."""
 
 import numpy as np
 
-from fingerprint.catalog.arrayfile import BLOCK_BYTES, ArrayFile
-from fingerprint.catalog.damage import damaged, explaining
-from fingerprint.catalog.folder import Folder
+from fingerprint.catalog.damage import damaged
+from fingerprint.catalog.location import Location
 from fingerprint.catalog.manifest import Entry, Manifest
 from fingerprint.catalog.segment import Segment
 from fingerprint.catalog.store import Store
-from fingerprint.errors import CatalogError, InvalidArgumentError
+from fingerprint.errors import BucketUnavailableError, CatalogError
 
 
-def check_catalog(path: Path) -> list[str]:
-    """Verifies every checksum, and that the segments agree with each other and the manifest."""
-    store = Store(path, read_only=True)
+def check_catalog(store: Store) -> list[str]:
+    """Verifies every checksum, and that the segments agree with each other and the manifest.
+
+    A bucket that does not answer is an error, because it says nothing about the catalog.
+    """
     verified: set[str] = set()
     while True:
         try:
@@ -27,35 +24,14 @@ def check_catalog(path: Path) -> list[str]:
             if problems and any(each not in store.manifest().segments for each in problems):
                 continue
         except CatalogError as error:
-            return [str(error)]
-        return list(problems.values()) or _check_tracks(store.folder.manifest, manifest, segments)
+            return [_as_problem(error)]
+        return list(problems.values()) or _check_tracks(store.storage.manifest, manifest, segments)
 
 
-def backup_catalog(store: Store, destination: Path) -> None:
-    """Copies one snapshot, verified. The manifest comes last, so a partial copy cannot open."""
-    snapshot, copy = store.snapshot(), Folder(destination)
-    with explaining("write a backup to", destination):
-        destination.mkdir(parents=True, exist_ok=True)
-        if any(each.name != "lost+found" for each in destination.iterdir()):
-            raise InvalidArgumentError(f"{destination} is not empty. Back up to a new folder.")
-        copy.segments.mkdir()
-        try:
-            for segment in snapshot.segments:
-                _copy(segment.file.afresh(), segment.entry.size, copy.segments / segment.entry.name)
-            copy.replace_manifest(snapshot.manifest.to_bytes())
-        except BaseException:
-            shutil.rmtree(copy.segments, ignore_errors=True)
-            raise
-
-
-def _copy(file: ArrayFile, size: int, target: Path) -> None:
-    file.verify_all()
-    with target.open("xb") as copy:
-        for offset in range(0, size, BLOCK_BYTES):
-            copy.write(file.read_bytes(offset, min(BLOCK_BYTES, size - offset)))
-        copy.flush()
-        os.utime(target, (file.sealed_at, file.sealed_at))
-        os.fsync(copy.fileno())
+def _as_problem(error: CatalogError) -> str:
+    if isinstance(error, BucketUnavailableError):
+        raise error
+    return str(error)
 
 
 def _check_segments(
@@ -67,15 +43,14 @@ def _check_segments(
         try:
             segments.append(store.open(entry))
         except CatalogError as error:
-            problems[entry] = str(error)
+            problems[entry] = _as_problem(error)
     for segment in segments:
         try:
             if segment.entry.name not in verified:
-                segment.file.verify_all()
-                _check_layout(segment)
+                _check_file(Segment(segment.file.original(), segment.entry))
                 verified.add(segment.entry.name)
         except CatalogError as error:
-            problems[segment.entry] = f"{error} {_describe_tracks(segment)}"
+            problems[segment.entry] = f"{_as_problem(error)} {_describe_tracks(segment)}"
     return problems, segments
 
 
@@ -86,27 +61,28 @@ def _describe_tracks(segment: Segment) -> str:
     return f"It holds {len(file_ids):,} tracks, with file IDs from {file_ids[0]} to {file_ids[-1]}."
 
 
-def _check_layout(segment: Segment) -> None:
+def _check_file(segment: Segment) -> None:
     file = segment.file
+    file.verify_all()
     if (np.diff(segment.file_ids) <= 0).any():
-        raise damaged(file.path, "its file IDs are out of order")
+        raise damaged(file.where, "its file IDs are out of order")
     for group in ("records", "words", *segment.indexed):
         starts, rows = file.mapped(f"{group}.starts"), len(file.unverified(f"{group}.rows"))
         if (starts[0], starts[-1]) != (0, rows) or (np.diff(starts) < 0).any():
-            raise damaged(file.path, f"its tracks do not share out its {group} rows")
+            raise damaged(file.where, f"its tracks do not share out its {group} rows")
         if group not in segment.indexed:
             continue
         count = len(file.unverified(f"{group}.keys"))
         if any(refs.max() >= rows for refs in file.chunks(f"{group}.refs", 0, count)):
-            raise damaged(file.path, f"a {group} posting points past its rows")
+            raise damaged(file.where, f"a {group} posting points past its rows")
         last = 0
         for keys in file.chunks(f"{group}.keys", 0, count):
             if keys[0] < last or (keys[1:] < keys[:-1]).any():
-                raise damaged(file.path, f"its {group} postings are out of order")
+                raise damaged(file.where, f"its {group} postings are out of order")
             last = keys[-1]
 
 
-def _check_tracks(path: Path, manifest: Manifest, segments: list[Segment]) -> list[str]:
+def _check_tracks(path: Location, manifest: Manifest, segments: list[Segment]) -> list[str]:
     if not segments:
         return []
     live = np.concatenate([each.file_ids[each.live] for each in segments])

@@ -1,0 +1,112 @@
+"""The objects under one prefix of an S3 bucket, with time limits and errors that name the cause."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from fingerprint.catalog.bucket.relay import relay
+from fingerprint.catalog.damage import FileError
+from fingerprint.catalog.location import location_of
+from fingerprint.errors import BucketUnavailableError, CatalogError, InvalidArgumentError
+
+# The object on which conditional writes are tried.
+PROBE = "probe"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A small object. `note` is ASCII text of up to 1 kB that was written along with it."""
+
+    data: bytes
+    etag: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Listed:
+    """`modified_at` is a Unix time by the store's clock."""
+
+    size: int
+    modified_at: float
+
+
+class Bucket:
+    """Takes its endpoint and keys from the AWS_* variables. Threads and forks may share it.
+
+    A request is tried up to four times. After `BucketUnavailableError`, a write may have happened.
+    """
+
+    def __init__(self, url: str) -> None:
+        location = location_of(url)
+        if not isinstance(location, str):
+            raise InvalidArgumentError(f"A bucket is named as s3://bucket/prefix, not {url!r}.")
+        if not find_spec("obstore"):
+            raise CatalogError(f"{location} needs the extra s3: pip install 'quadprint[s3]'.")
+        self.url = location
+        self._name, _, self._prefix = f"{location}/".removeprefix("s3://").partition("/")
+        self._relay = relay()
+
+    def url_of(self, key: str) -> str:
+        return f"{self.url}/{key}".rstrip("/")
+
+    def get(self, key: str, known: Stored | None = None) -> Stored | None:
+        """The object as it is now, or None. If that is still `known`, it is not sent again."""
+        unless = known.etag if known else None
+        found = self._ask("read", "get", key, unless, missing=None, unchanged=known)
+        return Stored(*found) if isinstance(found, tuple) else found
+
+    def read(self, key: str, start: int, stop: int) -> bytes:
+        """Some bytes of an object. They must arrive within the time limit, so ask for megabytes."""
+        return self._ask("read", "read", key, start, stop)
+
+    def size(self, key: str) -> int | None:
+        return self._ask("read", "size", key, missing=None)
+
+    def upload(self, key: str, path: Path) -> None:
+        """Stores a file of any size. Readers see all of it or none."""
+        self._ask("write", "upload", key, path.absolute())
+
+    def put_if(self, key: str, data: bytes, old: Stored | None, note: str = "") -> Stored | None:
+        """Writes unless the object is no longer `old`, where None stands for no object.
+
+        A refusal, which gives None, may be due to an earlier try whose answer was lost.
+        """
+        etag = self._ask("write", "put_if", key, data, old and old.etag, note, outdated=None)
+        return None if etag is None else Stored(data, etag, note)
+
+    def delete(self, keys: Sequence[str]) -> None:
+        if keys:
+            self._ask("delete from", "delete", "", list(keys), missing=None)
+
+    def listing(self, folder: str = "", *, enough: int | None = None) -> dict[str, Listed]:
+        """The objects below `folder`, by their keys. It may stop once it has `enough`."""
+        found = self._ask("list", "listing", folder, enough)
+        return {key.removeprefix(self._prefix): Listed(*facts) for key, *facts in found}
+
+    def require_conditional_writes(self) -> None:
+        """Refuses a store on which one writer could overwrite another's work."""
+        data = os.urandom(8)
+        created_twice = self.put_if(PROBE, data, None) and self.put_if(PROBE, data, None)
+        if created_twice or self.put_if(PROBE, data, Stored(b"", f'"{data.hex() * 2}"')):
+            raise CatalogError(
+                f"The store of {self.url} ignores conditional writes (If-Match and If-None-Match), "
+                "so writers would lose each other's changes. Use a store that has them."
+            )
+
+    def _ask(self, verb: str, request: str, key: str, *arguments: Any, **expected: Any) -> Any:
+        """`expected` gives the values for those outcomes that are no error to the caller."""
+        outcome, value = self._relay.ask(self._name, request, self._prefix + key, *arguments)
+        if outcome == "done":
+            return value
+        if outcome in expected:
+            return expected[outcome]
+        url = self.url_of(key)
+        if outcome == "missing":
+            what = "it is missing" if verb == "read" else f"there is no bucket {self._name}"
+            raise FileError(f"Cannot {verb} {url}: {what}.", url)
+        if outcome == "denied":
+            raise CatalogError(f"Cannot {verb} {url}: {value}. Check the AWS_* keys and rights.")
+        raise BucketUnavailableError(f"Cannot {verb} {url}: {value}.")
