@@ -1,0 +1,1 @@
+"""Stations, programmes, receivers and databases on loopback, for benchmarks and tests."""

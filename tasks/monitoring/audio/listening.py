@@ -1,0 +1,90 @@
+"""What was on air during a play, as a file that a browser can play."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+from fingerprint.errors import AudioError
+from tasks.monitoring.audio.frames import Frame, is_adts, seconds_of, unpack
+from tasks.monitoring.audio.storage import Storage
+from tasks.monitoring.errors import AudioGoneError
+from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.pieces import Piece, pieces_between
+from tasks.monitoring.history.plays import play_row
+
+LONGEST_LISTEN_MS = 3_600_000
+
+_RATE, _BITS_PER_S = 44_100, 128_000
+
+
+@dataclass(frozen=True)
+class AudioType:
+    suffix: str
+    media_type: str
+
+
+MP3, AAC = AudioType(".mp3", "audio/mpeg"), AudioType(".aac", "audio/aac")
+
+
+def write_play_audio(
+    database: Database, storage: Storage, play_id: str, file: BinaryIO
+) -> AudioType:
+    """Writes what is kept of the play's first hour to an empty, seekable file, less any outage.
+
+    MP3 and AAC are copied as the station sent them. Anything else is encoded as MP3, because not
+    every browser plays Ogg, and few play a chain of it.
+    """
+    with database.reading() as connection:
+        play = play_row(connection, play_id)
+        span = play["started_ms"], min(play["ended_ms"], play["started_ms"] + LONGEST_LISTEN_MS)
+        kept = pieces_between(connection, play["stream_id"], *span)
+    kinds = set()
+    for frame in _frames_within(storage, kept, *span):
+        kinds.add((_type_of(frame), frame.coding.sample_rate, frame.coding.channels))
+        file.write(frame.data)
+    if not kinds:
+        raise AudioGoneError(
+            "The play's audio is no longer kept (keep_audio_days, max_kept_audio_mb)."
+        )
+    if len(kinds) == 1 and (as_sent := kinds.pop()[0]):
+        return as_sent
+    file.seek(0)
+    file.truncate()
+    _encode(_frames_within(storage, kept, *span), file)
+    return MP3
+
+
+def _frames_within(
+    storage: Storage, kept: list[Piece], from_ms: int, to_ms: int
+) -> Iterator[Frame]:
+    for piece in kept:
+        with suppress(AudioGoneError, AudioError):
+            frames, at_ms = unpack(storage.read(piece.name)), float(piece.started_ms)
+            ms_per_s = (piece.ended_ms - piece.started_ms) / seconds_of(frames)
+            for frame in frames:
+                if from_ms - frame.seconds * ms_per_s <= at_ms < to_ms:
+                    yield frame
+                at_ms += frame.seconds * ms_per_s
+
+
+def _type_of(frame: Frame) -> AudioType | None:
+    if frame.coding.codec == "aac" and is_adts(frame.data):
+        return AAC
+    return MP3 if frame.coding.codec == "mp3" else None
+
+
+def _encode(frames: Iterator[Frame], file: BinaryIO) -> None:
+    import av
+
+    from tasks.monitoring.audio.decoding import alike, to_sounds
+
+    with av.open(file, "w", format="mp3") as container:
+        stream: Any = container.add_stream("libmp3lame", _RATE, {"compression_level": "7"})
+        stream.bit_rate, stream.layout = _BITS_PER_S, "stereo"
+        for _, sounds in alike(to_sounds(frames)):
+            resampler = av.AudioResampler("fltp", "stereo", _RATE)
+            for sound in (each for heard in sounds for each in resampler.resample(heard)):
+                sound.pts = None
+                container.mux(stream.encode(sound))
+        container.mux(stream.encode(None))

@@ -1,0 +1,140 @@
+"""The record of each piece of audio, from the recorder until it is scanned and later deleted.
+
+A piece's row is written before its audio and deleted after it, so no audio is ever orphaned.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, and_, insert, select, update
+
+from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.leases import Lease, held_row
+from tasks.monitoring.history.schema import pieces
+from tasks.monitoring.history.streams import set_stream, stream_row
+from tasks.monitoring.moments import now_ms
+
+SCAN_PATIENCE_MS = 20_000
+"""After this long, a piece's task counts as lost and is sent again."""
+
+_LONGEST_PATIENCE_MS = 600_000
+_MOST_DUE = 1000
+
+
+@dataclass(frozen=True)
+class Piece:
+    stream_id: int
+    number: int
+    started_ms: int
+    ended_ms: int
+
+    @property
+    def name(self) -> str:
+        """Its name in the storage. The time keeps a restored history from taking old audio."""
+        return f"{self.stream_id}/{self.number // 1000}/{self.number}-{self.started_ms}.piece"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A turn at scanning a piece. `lead` has the pieces that run up to it, oldest first."""
+
+    piece: Piece
+    lead: list[Piece]
+    effort: str
+    count: int
+
+
+def piece_of(row: Row[Any]) -> Piece:
+    return Piece(row.stream_id, row.number, row.started_ms, row.ended_ms)
+
+
+def is_piece(stream_id: int, number: int) -> ColumnElement[bool]:
+    return and_(pieces.c.stream_id == stream_id, pieces.c.number == number)
+
+
+def add_piece(
+    database: Database, lease: Lease, piece: Piece, size: int, bookmark: dict[str, Any]
+) -> bool:
+    """False if the stream has gone to another recorder. It is safe to call this again."""
+    with database.writing() as connection:
+        if not (stream := held_row(connection, lease)):
+            return False
+        if piece.number > stream.last_piece:
+            now = now_ms()
+            connection.execute(
+                insert(pieces).values(
+                    **vars(piece),
+                    size=size,
+                    gap=stream.gap,
+                    created_ms=now,
+                    due_ms=now + SCAN_PATIENCE_MS,
+                    busy_ms=0,
+                    attempts=0,
+                )
+            )
+            set_stream(
+                connection,
+                stream.id,
+                last_piece=piece.number,
+                bookmark=bookmark,
+                kept_bytes=stream.kept_bytes + size,
+                gap=stream.gap if stream.state == "down" else None,
+            )
+        return True
+
+
+def count_waiting(database: Database, stream_id: int) -> int:
+    with database.reading() as connection:
+        stream = stream_row(connection, stream_id)
+        return int(stream.last_piece - stream.joined_piece)
+
+
+def take_overdue(database: Database) -> list[Piece]:
+    """Pieces whose task should be sent again. The wait doubles, so a backlog does not snowball."""
+    now = now_ms()
+    overdue = select(pieces).where(pieces.c.due_ms < now).order_by(pieces.c.due_ms).limit(_MOST_DUE)
+    with database.writing() as connection:
+        rows = connection.execute(overdue.with_for_update(skip_locked=True)).all()
+        for row in rows:
+            wait_ms = min(max(now - row.created_ms, SCAN_PATIENCE_MS), _LONGEST_PATIENCE_MS)
+            _set_piece(connection, piece_of(row), due_ms=now + wait_ms)
+    return [piece_of(row) for row in rows]
+
+
+def begin_attempt(database: Database, stream_id: int, number: int, lead_ms: int) -> Attempt | None:
+    """None if the piece is scanned, is gone, or is being scanned by someone else."""
+    now = now_ms()
+    with database.writing() as connection:
+        chosen = select(pieces).where(is_piece(stream_id, number))
+        row = connection.execute(chosen.with_for_update()).first()
+        if not row or row.due_ms is None or row.busy_ms > now:
+            return None
+        piece, count = piece_of(row), row.attempts + 1
+        until_ms = now + count * SCAN_PATIENCE_MS
+        _set_piece(connection, piece, attempts=count, busy_ms=until_ms, due_ms=until_ms)
+        run = [piece]
+        for each in reversed(
+            pieces_between(connection, stream_id, row.started_ms - lead_ms, row.started_ms)
+        ):
+            if each.ended_ms == run[0].started_ms:
+                run.insert(0, each)
+        return Attempt(piece, run[:-1], stream_row(connection, stream_id).effort, count)
+
+
+def cancel_attempt(database: Database, attempt: Attempt) -> None:
+    """It failed through no fault of the piece, and does not count."""
+    with database.writing() as connection:
+        _set_piece(connection, attempt.piece, attempts=attempt.count - 1, busy_ms=0)
+
+
+def pieces_between(connection: Connection, stream_id: int, from_ms: int, to_ms: int) -> list[Piece]:
+    later = select(pieces).where(pieces.c.stream_id == stream_id, pieces.c.ended_ms > from_ms)
+    # No piece lasts a minute, which bounds the search.
+    chosen = later.where(pieces.c.ended_ms < to_ms + 60_000, pieces.c.started_ms < to_ms)
+    return [piece_of(row) for row in connection.execute(chosen.order_by(pieces.c.ended_ms))]
+
+
+def _set_piece(connection: Connection, piece: Piece, **changes: Any) -> None:
+    connection.execute(
+        update(pieces).where(is_piece(piece.stream_id, piece.number)).values(changes)
+    )

@@ -1,0 +1,127 @@
+"""The loop of the recorder's process: streams, webhooks and upkeep. It decodes no audio."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from fingerprint.errors import QuadprintError
+from tasks.monitoring.audio.retention import sweep_audio
+from tasks.monitoring.audio.storage import Storage
+from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.leases import report_abandoned
+from tasks.monitoring.history.pieces import Piece, take_overdue
+from tasks.monitoring.history.timeline import settle_quiet_streams
+from tasks.monitoring.recording.recorder import Recorder
+from tasks.monitoring.settings import MonitoringSettings
+from tasks.monitoring.webhooks.courier import Courier
+from tasks.monitoring.webhooks.outbox import sweep_deliveries
+
+_TICK_S, _SWEEP_S = 0.25, 10.0
+
+log = logging.getLogger(__name__)
+
+
+def run_monitor(
+    database: Database,
+    storage: Storage,
+    settings: MonitoringSettings,
+    send_task: Callable[[int, int], object],
+    stop: threading.Event,
+) -> None:
+    """Runs until `stop` is set, on any number of nodes. It outlives the database and the broker.
+
+    `send_task(stream_id, number)` has a worker call `scan_piece`. It may fail or be slow: it has
+    a thread of its own, and pieces that stay unscanned are sent again.
+    """
+    sender = _Sender(send_task)
+    recorder, courier = (
+        Recorder(database, storage, settings, sender.send),
+        Courier(database, settings),
+    )
+
+    def catch_up() -> None:
+        settle_quiet_streams(database, settings.stream_piece_s)
+        report_abandoned(database, settings.stream_lease_s)
+        for piece in take_overdue(database):
+            sender.send(piece)
+
+    # Each has a thread, so that a slow bucket or a long sweep holds up nothing else.
+    chores = [
+        (_Chore("Sending webhooks", courier.tick), _TICK_S),
+        (_Chore("Upkeep of streams", catch_up), 1.0),
+        (_Chore("Upkeep of audio", partial(sweep_audio, database, storage, settings)), _SWEEP_S),
+        (_Chore("Upkeep of webhooks", partial(sweep_deliveries, database)), 6 * _SWEEP_S),
+    ]
+    threads = [
+        threading.Thread(target=each.repeat, args=[every_s, stop]) for each, every_s in chores
+    ]
+    for thread in threads:
+        thread.start()
+    recording = _Chore("Recording", recorder.step)
+    try:
+        while not stop.is_set():
+            (recorder.wake if recording.run() else stop).wait(_TICK_S)
+    finally:
+        stop.set()
+        recorder.close()
+        for thread in threads:
+            thread.join()
+        courier.close()
+        sender.close()
+
+
+class _Chore:
+    """Work that is simply tried again. A failure that lasts is logged once."""
+
+    def __init__(self, name: str, work: Callable[..., object]) -> None:
+        self._name, self._work = name, work
+        self._failure: type[Exception] | None = None
+
+    def run(self, *arguments: object) -> bool:
+        try:
+            self._work(*arguments)
+        except Exception as error:
+            if type(error) is not self._failure:
+                is_bug = not isinstance(error, QuadprintError)
+                log.error("%s is held up. %s", self._name, error, exc_info=is_bug)
+            self._failure = type(error)
+            return False
+        if self._failure:
+            log.info("%s goes on.", self._name)
+        self._failure = None
+        return True
+
+    def repeat(self, every_s: float, stop: threading.Event) -> None:
+        self.run()
+        while not stop.wait(every_s):
+            self.run()
+
+
+class _Sender:
+    """A piece waits here at most once, however long the broker is away."""
+
+    def __init__(self, send_task: Callable[[int, int], object]) -> None:
+        self._chore = _Chore("Sending pieces to the workers", send_task)
+        self._thread = ThreadPoolExecutor(1)
+        self._waiting: set[Piece] = set()
+        self._is_closing = False
+
+    def send(self, piece: Piece) -> None:
+        if piece not in self._waiting:
+            self._waiting.add(piece)
+            self._thread.submit(self._send, piece)
+
+    def close(self) -> None:
+        self._is_closing = True
+        self._thread.shutdown()
+
+    def _send(self, piece: Piece) -> None:
+        if (
+            piece in self._waiting
+            and not self._chore.run(piece.stream_id, piece.number)
+            and self._is_closing
+        ):
+            self._waiting.clear()
+        self._waiting.discard(piece)

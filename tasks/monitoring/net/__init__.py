@@ -1,0 +1,1 @@
+"""Outgoing connections, each of which obeys `allowed_networks`."""

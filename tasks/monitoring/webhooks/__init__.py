@@ -1,0 +1,1 @@
+"""Events, sent after the Standard Webhooks specification."""

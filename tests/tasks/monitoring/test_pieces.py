@@ -1,0 +1,140 @@
+"""Scanning and keeping pieces, when things go wrong."""
+
+import io
+import time
+
+import pytest
+
+from fingerprint import CatalogError
+from tasks.monitoring.audio import retention
+from tasks.monitoring.audio.frames import Coding, Frame, pack
+from tasks.monitoring.audio.listening import write_play_audio
+from tasks.monitoring.audio.storage import FolderStorage
+from tasks.monitoring.errors import AudioGoneError, StorageFullError
+from tasks.monitoring.history import pieces
+from tasks.monitoring.history.outages import list_outages
+from tasks.monitoring.moments import DAY_MS
+from tasks.monitoring.scanning import MOST_ATTEMPTS, scan_piece
+from tests.tasks.monitoring.material import (
+    SETTINGS,
+    SHORT,
+    HandFed,
+    match,
+    moment,
+    plays_of,
+    settings_with,
+)
+
+T = moment("2025-06-01")
+
+
+def as_piece(samples):
+    return pack([Frame(Coding("pcm_f32le", 16_000, 1), samples.tobytes(), len(samples) / 16_000)])
+
+
+def causes(stream):
+    return [each["cause"] for each in list_outages(stream.database, stream.id, start="2025-06-01")]
+
+
+class Failing:
+    def __init__(self, error):
+        self.error = error
+
+    def scan(self, *_, **__):
+        raise self.error
+
+
+def test_a_piece_that_is_lost_damaged_or_silent_is_an_outage(sqlite, storage, catalog):
+    stream, noise = HandFed(sqlite), pack([Frame(Coding("mp3", 44_100, 2), b"noise", 12)])
+    contents = [
+        None,
+        b"damaged",
+        noise,
+        as_piece(0 * SHORT.samples),
+        as_piece(SHORT.samples),
+        None,
+        None,
+    ]
+    for number, data in enumerate(contents):
+        piece = stream.record(T + 12 * number, T + 12 * number + 12)
+        if data:
+            storage.put(piece.name, data)
+        scan_piece(sqlite, storage, catalog, SETTINGS, stream.id, piece.number)
+    assert causes(stream) == ["not-scanned", "undecodable", "silence", "not-scanned"]
+    (play,) = plays_of(sqlite)
+    assert (play["name"], moment(play["started_at"]) - T) == (
+        SHORT.name,
+        pytest.approx(48, abs=0.5),
+    )
+
+
+def test_a_piece_is_sent_again_until_it_has_killed_its_worker_too_often(
+    database, storage, monkeypatch
+):
+    stream, now = HandFed(database), [round(time.time() * 1000)]
+    monkeypatch.setattr(pieces, "now_ms", lambda: now[0])
+    piece = stream.record(T, T + 12)
+    storage.put(piece.name, as_piece(SHORT.samples))
+
+    def scan(error):
+        scan_piece(database, storage, Failing(error), SETTINGS, stream.id, piece.number)
+
+    for _ in range(2 * MOST_ATTEMPTS):
+        with pytest.raises(CatalogError):
+            scan(CatalogError("Not the piece's fault."))
+    for _ in range(MOST_ATTEMPTS):
+        with pytest.raises(SystemExit):
+            scan(SystemExit())
+        scan(AssertionError("The first scan may still be running."))
+        assert pieces.take_overdue(database) == []
+        now[0] += 61_000
+        assert (pieces.take_overdue(database), pieces.take_overdue(database)) == ([piece], [])
+    scan(AssertionError("It has had its attempts."))
+    now[0] += DAY_MS
+    assert (causes(stream), pieces.take_overdue(database)) == (["not-scanned"], [])
+
+
+@pytest.fixture
+def kept(database, storage):
+    """Eight pieces of 1,000 bytes, of which the last two wait for their scans."""
+    stream, made = HandFed(database), []
+    for start in range(0, 240, 30):
+        made.append(piece := stream.record(T + start, T + start + 30, size=1000))
+        storage.put(piece.name, bytes(1000))
+        if piece.number <= 6:
+            stream.find(piece, *[match(1, T + 1, T + 9)] * (piece.number == 1))
+        time.sleep(0.002)
+    return stream
+
+
+def numbers_kept(database, tmp_path):
+    files = list((tmp_path / "audio").rglob("*.piece"))
+    assert retention.kept_bytes(database) == 1000 * len(files)
+    return sorted(int(each.name.partition("-")[0]) for each in files)
+
+
+def test_old_audio_goes_but_not_what_a_scan_needs(database, storage, kept, tmp_path, monkeypatch):
+    retention.sweep_audio(database, storage, SETTINGS)
+    assert numbers_kept(database, tmp_path) == [1, 2, 3, 4, 5, 6, 7, 8]
+    retention.sweep_audio(database, storage, settings_with(keep_audio_days=0))
+    assert numbers_kept(database, tmp_path) == [4, 5, 6, 7, 8]
+    with pytest.raises(AudioGoneError):
+        write_play_audio(database, storage, plays_of(database)[0]["id"], io.BytesIO())
+    monkeypatch.setattr(retention, "now_ms", lambda: time.time() * 1000 + 7.1 * DAY_MS)
+    retention.sweep_audio(database, storage, SETTINGS)
+    assert numbers_kept(database, tmp_path) == [7, 8]
+
+
+def test_the_limit_on_space_takes_the_oldest_and_at_last_leaves_an_outage(
+    database, storage, kept, tmp_path
+):
+    retention.sweep_audio(database, storage, settings_with(max_kept_audio_mb=0.0035))
+    assert (numbers_kept(database, tmp_path), causes(kept)) == ([6, 7, 8], [])
+    retention.sweep_audio(database, storage, settings_with(max_kept_audio_mb=0.0001))
+    assert (numbers_kept(database, tmp_path), causes(kept)) == ([], ["not-scanned"])
+    assert pieces.count_waiting(database, kept.id) == 0
+
+
+def test_a_folder_leaves_room_on_its_disk(tmp_path):
+    with pytest.raises(StorageFullError):
+        FolderStorage(tmp_path, min_free_mb=1e12).put("1/a", b"audio")
