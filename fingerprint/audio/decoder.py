@@ -20,6 +20,9 @@ Source = str | os.PathLike | bytes | BinaryIO | np.ndarray
 
 LONGEST_FILE_S = 36 * 3600
 
+# Callers pay for each block, so a file's are joined to about this length.
+_YIELDED_S = 7.5
+
 
 class Decoder:
     """Yields a source's audio as mono float32 blocks of some seconds, in constant memory.
@@ -89,11 +92,11 @@ class Decoder:
             try:
                 blocks = self._watch(self._read(source, sample_rate, stack))
                 stack.callback(blocks.close)
-                for samples in to_mono(blocks, target_rate, self._notes):
+                least = 1 if self._notes.is_live else _YIELDED_S * target_rate
+                for samples in _gathered(to_mono(blocks, target_rate, self._notes), least):
                     count += len(samples)
                     self._notes.check_duration((count - 1) / target_rate)
-                    if len(samples):
-                        yield samples
+                    yield samples
             except OSError as error:
                 raise AudioError(f"The input cannot be read: {error.strerror or error}.") from error
         if self.progress is not None:
@@ -106,9 +109,7 @@ class Decoder:
 
         opened = open_input(source, stack)
         if opened.size is None:
-            self.progress = None
-            if formats.needs_a_file(opened.head):
-                opened = opened.saved(stack)
+            self.progress, self._notes.is_live = None, True
         elif self._notes.limit_s is None:
             self._notes.limit_s = LONGEST_FILE_S
         return formats.read_blocks(opened, self._notes)
@@ -122,8 +123,19 @@ class Decoder:
                 block = next(blocks, None)
             if block is None:
                 return
-            self.progress = max(self.progress, block.done)
+            self.progress = max(self.progress, block.done or 0.0)
             yield block
+
+
+def _gathered(blocks: Iterator[Samples], least: float) -> Iterator[Samples]:
+    held: list[Samples] = []
+    for block in blocks:
+        held.append(block)
+        if sum(map(len, held)) >= least:
+            yield np.concatenate(held)
+            held = []
+    if any(map(len, held)):
+        yield np.concatenate(held)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ Readers never learn a file's name, so neither a suffix nor a folder can steer th
 
 import io
 import os
-import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,6 +14,8 @@ from typing import Any
 from fingerprint.errors import AudioError, InvalidArgumentError
 
 _HEAD_BYTES = 512
+_PIPE_BYTES = 1 << 16
+_FURTHEST = 1 << 62
 
 
 class Input:
@@ -35,13 +37,11 @@ class Input:
             return self
         return Input(_Window(self.file, start, end - start), end - start)
 
-    def saved(self, stack: ExitStack) -> "Input":
-        """A pipe as a temporary file."""
-        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        while data := self.file.read(1 << 20):
-            copy.write(data)
-        self.check()
-        return Input(copy, copy.tell())
+    def shielded(self) -> "Input":
+        """The same bytes for a parser, which may ask for any offset or count without an error."""
+        if self.size is None or isinstance(self.file, _Window):
+            return self
+        return Input(_Window(self.file, 0, self.size), self.size, self.head)
 
     def nameless(self) -> Any:
         """The stream at its start, with nothing but the methods that read it."""
@@ -93,7 +93,7 @@ class _Window(_Guarded):
         return len(data)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = max(0, offset + (0, self._at, self._size)[whence])
+        self._at = min(max(0, offset + (0, self._at, self._size)[whence]), _FURTHEST)
         return self._at
 
     def tell(self) -> int:
@@ -101,18 +101,23 @@ class _Window(_Guarded):
 
 
 class _Pipe(_Guarded):
-    def __init__(self, file: Any) -> None:
-        # A buffered stream's `read` would wait until it has all that was asked for.
-        buffered = isinstance(file, io.BufferedReader)
-        self._next = file.read1 if buffered else file.read
-        self.head = b""
-        while len(self.head) < _HEAD_BYTES and (more := self._next(_HEAD_BYTES - len(self.head))):
-            self.head += more
-        self._unread = self.head
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._unread = chunks, bytearray()
+        while len(self._unread) < _HEAD_BYTES and (more := next(chunks, b"")):
+            self._unread += more
+        self.head = bytes(self._unread[:_HEAD_BYTES])
 
     def _read(self, count: int) -> bytes:
-        data, self._unread = self._unread[:count], self._unread[count:]
-        return data or self._next(count)
+        if not self._unread:
+            self._unread += next(self._chunks, b"")
+        data = bytes(self._unread[:count])
+        del self._unread[:count]
+        return data
+
+
+def piped(chunks: Iterable[bytes]) -> Input:
+    pipe = _Pipe(filter(None, chunks))
+    return Input(pipe, None, pipe.head)
 
 
 def open_input(source: Any, stack: ExitStack) -> Input:
@@ -151,5 +156,6 @@ def _open_path(path: Path) -> io.FileIO:
 
 
 def _open_pipe(file: Any) -> Input:
-    pipe = _Pipe(file)
-    return Input(pipe, None, pipe.head)
+    # A buffered stream's `read` would wait until it has all that was asked for.
+    read = file.read1 if isinstance(file, io.BufferedReader) else file.read
+    return piped(iter(lambda: read(_PIPE_BYTES) or b"", b""))

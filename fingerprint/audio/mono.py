@@ -22,13 +22,16 @@ _INVERTED_CORRELATION = -0.5
 
 def to_mono(blocks: Iterable[Block], target_rate: int, notes: Notes) -> Iterator[Samples]:
     for (rate, count), run in groupby(blocks, lambda block: (block.rate, len(block.channels))):
-        clean = (_without_nonsense(block.channels, notes) for block in run)
+        clean = (_without_nonsense(block, notes) for block in run)
         mixed = _mix_stereo(clean, rate) if count == 2 else map(_mix, clean)
         yield from mixed if rate == target_rate else _resample(mixed, rate, target_rate)
 
 
-def _without_nonsense(channels: NDArray[np.float32], notes: Notes) -> NDArray[np.float32]:
-    if channels.min(initial=0) >= -_LOUDEST and channels.max(initial=0) <= _LOUDEST:
+def _without_nonsense(block: Block, notes: Notes) -> NDArray[np.float32]:
+    channels = block.channels
+    if block.is_bounded or (
+        channels.min(initial=0) >= -_LOUDEST and channels.max(initial=0) <= _LOUDEST
+    ):
         return channels
     notes.warn("Some samples are not finite numbers, and count as silence.")
     with np.errstate(invalid="ignore"):

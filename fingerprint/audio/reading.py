@@ -11,18 +11,27 @@ from fingerprint.errors import LimitError
 LOWEST_RATE = 1_000
 HIGHEST_RATE = 2_822_400
 MOST_CHANNELS = 64
+MOST_PARTS = 20_000
+LONGEST_GAP_S = 60.0
 CUT_SHORT = "The file is cut short. The audio that it holds was used."
+DAMAGED = "Parts of the file are damaged and could not be decoded."
 
-_BLOCK_S = 8
+_MOST_GAPS_NAMED = 10
+# Longer blocks leave the processor's cache, and each is given fresh pages by the system.
+_BLOCK_S = 1
 _BLOCK_VALUES = 1 << 20
 
 
 class Block(NamedTuple):
-    """`channels` has the shape (channels, frames). `done` is the share of the input read."""
+    """`channels` has the shape (channels, frames). `done` is the share of the input read.
+
+    `is_bounded` says that the samples were integers, so that they need no check.
+    """
 
     channels: NDArray[np.float32]
     rate: int
-    done: float
+    done: float | None = None
+    is_bounded: bool = False
 
 
 class TooLongError(LimitError):
@@ -38,12 +47,48 @@ class Notes:
     """What readers find out beside the samples, and the longest audio that they may deliver."""
 
     limit_s: float | None
+    is_live: bool = False
+    """The input is a pipe, so that sound is to be handed on as soon as it arrives."""
     tags: dict[str, str] = field(default_factory=dict)
+    best_tags: dict[str, str] = field(default_factory=dict)
+    """Those that FFmpeg reads in part, and that win over its own."""
     warnings: list[str] = field(default_factory=list)
+    heard_s: float = 0.0
+    failure: Exception | None = None
+    """Why the first part that could not be decoded failed."""
+    _filled_s: float = 0.0
+    _parts: int = 0
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def add_tags(self, tags: dict[str, str]) -> None:
+        """Newer tags win, but those of the first sound stand for the whole input."""
+        if not self.heard_s:
+            self.tags |= tags | self.best_tags
+
+    def count_part(self) -> None:
+        self._parts += 1
+        if self._parts > MOST_PARTS and not self.is_live:
+            raise LimitError(f"The file joins more than {MOST_PARTS:,} streams.")
+
+    def may_fill(self, gap_s: float, at_s: float) -> bool:
+        """Whether a gap at this second is to count as silence. Warns either way.
+
+        Filling is bounded by the real sound, so timestamps cannot inflate a small file.
+        """
+        if gap_s <= LONGEST_GAP_S and 2 * self._filled_s <= at_s + LONGEST_GAP_S:
+            self._filled_s += gap_s
+            self.warn("The audio has gaps, which count as silence.")
+            return True
+        if len(self.warnings) < _MOST_GAPS_NAMED:
+            self.warn(
+                f"A gap of {gap_s:.1f} s at {at_s:.1f} s was closed, so what follows it is early."
+            )
+        else:
+            self.warn("Further gaps were closed.")
+        return False
 
     def exceeds_limit(self, seconds: float) -> bool:
         return self.limit_s is not None and seconds > self.limit_s

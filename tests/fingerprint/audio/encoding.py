@@ -11,6 +11,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from fingerprint.audio.decoder import decode
 from fingerprint.signal.synthesis import synthesize_music
 
 SECONDS = 3
@@ -54,6 +55,7 @@ LOSSLESS = {
     "flac-8-channels": Sndfile("FLAC", "PCM_16", 48_000, 8),
     "ogg-flac": FFmpeg("ogg", "flac"),
     "wavpack": FFmpeg("wv", "wavpack"),
+    "tta": FFmpeg("tta", "tta"),
     "alac": FFmpeg("ipod", "alac"),
 }
 LOSSY = {
@@ -68,6 +70,7 @@ LOSSY = {
     "mp3-8-khz": FFmpeg("mp3", "libmp3lame", 8000, 1, None, 32_000, {"write_xing": "0"}),
     "mp2": FFmpeg("mp2", "mp2"),
     "aac": FFmpeg("adts", "aac"),
+    "aac-loas": FFmpeg("latm", "aac"),
     "m4a": FFmpeg("ipod", "aac"),
     "vorbis": Sndfile("OGG", "VORBIS"),
     "opus": FFmpeg("ogg", "libopus", 48_000),
@@ -84,6 +87,7 @@ LOSSY = {
     "matroska-aac": FFmpeg("matroska", "aac"),
     "mpegts-video": FFmpeg("mpegts", "mp2", 48_000, video="mpeg2video"),
     "mpegts-aac": FFmpeg("mpegts", "aac"),
+    "mpegts-blu-ray": FFmpeg("mpegts", "ac3", 48_000, options={"mpegts_m2ts_mode": "1"}),
     "avi-video": FFmpeg("avi", "libmp3lame", video="mpeg4"),
 }
 FORMATS = LOSSLESS | LOSSY
@@ -126,8 +130,8 @@ def _mux(file, frames, form, tags, sound_starts_s):
         container.metadata.update(tags)
         video = form.video and container.add_stream(form.video, 25, width=32, height=32)
         audio = container.add_stream(form.codec, form.rate, layout=layout, bit_rate=form.bit_rate)
-        if form.codec == "wavpack":
-            audio.format = "s16p"
+        if form.codec in ("wavpack", "tta"):
+            audio.format = "s16p" if form.codec == "wavpack" else "s16"
         for number in range(25 * len(frames) // form.rate if video else 0):
             picture = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8))
             picture.pts = number
@@ -157,12 +161,12 @@ def _silent_frames(count):
     for number in range(count):
         counter = chr(number).encode(errors="surrogatepass")
         header = b"\xff\xf8\x74\x08" + counter + b"\xff\xfe"
-        frame = header + _crc(header, 0x07, 8) + bytes(3)
-        parts.append(frame + _crc(frame, 0x8005, 16))
+        frame = header + crc(header, 0x07, 8) + bytes(3)
+        parts.append(frame + crc(frame, 0x8005, 16))
     return b"".join(parts)
 
 
-def _crc(data, polynomial, bits):
+def crc(data, polynomial, bits):
     value = 0
     for byte in data:
         value ^= byte << bits - 8
@@ -194,3 +198,19 @@ def lag_and_likeness(samples, original):
     best = int(product.argmax())
     likeness = product[best] / np.linalg.norm(samples) / np.linalg.norm(original)
     return best if best < len(samples) else best - size, float(likeness)
+
+
+def from_file_and_pipe(data):
+    """What the bytes decode to, once it is checked that a pipe gives the same."""
+    whole, live = decode(data), decode(Pipe(data, 4099))
+    assert (live.duration, live.warnings) == (whole.duration, whole.warnings)
+    np.testing.assert_allclose(live.samples, whole.samples, atol=1e-4)
+    return whole
+
+
+def start_of(original, decoded):
+    """The second at which `original` plays in what was decoded, where it must play clearly."""
+    lag, _ = lag_and_likeness(decoded.samples, original)
+    heard = decoded.samples[max(0, lag) : lag + len(original)]
+    assert lag_and_likeness(heard, original[max(0, -lag) :][: len(heard)])[1] > 0.9
+    return lag / 8000

@@ -2,6 +2,7 @@ import io
 import signal
 import socket
 import sys
+from contextlib import suppress
 
 import av
 import numpy as np
@@ -67,6 +68,19 @@ def test_any_damage_gives_finite_audio_or_a_clear_error(name, random, piped):
     else:
         assert 0 < decoded.duration <= 30.001
         assert np.isfinite(decoded.samples).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["wave64", "caf", "rf64", "matroska-aac"])
+def test_a_size_past_any_disk_prints_no_traceback(name, tmp_path, capfd):
+    for at in range(8, 112, 4):
+        data = sample_file(name, 1)
+        data = data[:at] + b"\x7f\xff\xff\x3f" + data[at + 4 :]
+        (tmp_path / "file").write_bytes(data)
+        for source in (tmp_path / "file", Pipe(data, 30_000)):
+            with suppress(AudioError, LimitError):
+                decode(source)
+    assert "Traceback" not in capfd.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -141,7 +155,7 @@ def test_a_failed_read_never_passes_for_the_end(name, can_seek, failure, raised)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["wav-PCM_16", "vorbis", "mp3"])
+@pytest.mark.parametrize("name", ["wav-PCM_16", "vorbis", "m4a"])
 def test_ctrl_c_on_the_way_into_a_read_is_not_swallowed(name):
     def press_once(frame, event, argument):
         is_callback = (

@@ -14,9 +14,9 @@ from tests.fingerprint.audio.encoding import (
     LOSSLESS,
     SECONDS,
     FFmpeg,
-    Pipe,
     Sndfile,
     encode,
+    from_file_and_pipe,
     lag_and_likeness,
     music,
     sample_file,
@@ -37,11 +37,7 @@ def test_every_format_gives_the_same_audio_at_the_same_time(name):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_pipe_gives_what_the_file_gives(name):
-    whole, piped = decode(sample_file(name)), decode(Pipe(sample_file(name)))
-    shared = len(whole.samples) - 200
-    assert piped.warnings == []
-    assert piped.duration == pytest.approx(whole.duration, abs=0.03)
-    np.testing.assert_allclose(piped.samples[:shared], whole.samples[:shared], atol=1e-4)
+    assert from_file_and_pipe(sample_file(name)).warnings == []
 
 
 @pytest.mark.parametrize("name", ["wav-PCM_16", "mp3", "aac", "mpegts-aac", "webm-from-a-browser"])
@@ -120,7 +116,9 @@ def test_time_in_a_video_counts_from_its_first_picture():
 @pytest.mark.parametrize("length", [0, 1000, 0x7FFFF000, 0xFFFFFFFF])
 def test_a_wav_header_with_the_wrong_length_is_overruled(length):
     data = sample_file("wav-PCM_16")
-    decoded = decode(data[:40] + length.to_bytes(4, "little") + data[44:], max_duration_s=10)
+    data = data[:40] + length.to_bytes(4, "little") + data[44:]
+    assert from_file_and_pipe(data).duration == SECONDS
+    decoded = decode(data, max_duration_s=10)
     assert (decoded.duration, decoded.warnings) == (SECONDS, [])
 
 

@@ -24,11 +24,12 @@ def read_blocks(source: Input, notes: Notes) -> Iterator[Block]:
             if sound.format not in ("OGG", "FLAC"):
                 notes.check_duration(sound.frames / sound.samplerate)
             dtype = "int16" if sound.subtype == "PCM_16" else "float32"
-            count = 0
+            count, is_bounded = 0, sound.subtype.startswith("PCM")
             while len(values := sound.read(frames, dtype, always_2d=True)):
                 source.check()
                 count += len(values)
-                yield Block(to_float(values).T, sound.samplerate, count / max(count, sound.frames))
+                done = count / max(count, sound.frames)
+                yield Block(to_float(values).T, sound.samplerate, done, is_bounded)
             if count < sound.frames - sound.samplerate // 2:
                 raise UnreadableError("libsndfile stopped before the end")
     except soundfile.LibsndfileError as error:

@@ -1,55 +1,79 @@
 """Holds decoded sound against a stream's timestamps, so that positions are those of a player."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import av
 from av.audio.stream import AudioStream
 
+from fingerprint.audio.readers.collector import USUAL_DELAY
+from fingerprint.audio.reading import LONGEST_GAP_S
+
 # Where a header states the length. For the other formats FFmpeg guesses it from the bit rate.
-_STATES_LENGTH = {"ape", "asf", "au", "caf", "flac", "matroska", "mov", "tta", "wv"}
-# The samples by which the usual encoder of each codec is late, for files that do not say.
-_USUAL_DELAY = {"mp3": 1105, "mp2": 481, "aac": 1024, "ac3": 256, "eac3": 256, "amr_nb": 40}
-# Timestamps wobble by less than the first. A jump past the second is a new clock, not a gap.
+_STATES_LENGTH = {"ape", "au", "caf", "flac", "matroska", "mov", "tta", "wv"}
+# Timestamps wobble by less than this.
 _SHORTEST_GAP_S = 0.1
-_LONGEST_GAP_S = 60.0
+
+
+@dataclass
+class Programme:
+    """What is known of a broadcast that is read in parts: the sound's PID and its last time."""
+
+    stream_id: int | None = None
+    end_s: float | None = None
 
 
 class Clock:
-    def __init__(self, stream: AudioStream) -> None:
-        self._stream = stream
+    def __init__(self, stream: AudioStream, programme: Programme) -> None:
+        self._stream, self._programme = stream, programme
         self._container: Any = stream.container
         self.format: str = self._container.format.name.split(",")[0]
         codec = stream.codec_context.codec.canonical_name
-        self.usual_delay = _USUAL_DELAY.get(codec, 0)
+        self.usual_delay = USUAL_DELAY.get(codec, 0)
         # AMR sends no sound while the speaker pauses.
         self.has_pauses = codec.startswith("amr")
         # FFmpeg's WMA decoder drops two frames at the start, and its encoder adds only one.
         encoder = self._container.metadata.get("encoder", "")
         self._lacks_a_frame = codec in ("wmav1", "wmav2") and encoder.startswith("Lavf")
-        self._filled_s = 0.0
-        self._origin_s = self._video_start_s()
+        self._origin_s = self._video_start_s() if programme.end_s is None else programme.end_s
+        self._lead_s = 0.0
+        programme.stream_id = stream.id
+
+    def goes_on_with(self, frame: av.AudioFrame) -> bool:
+        """Whether this first frame follows the programme's last, so that no encoder starts here."""
+        end_s = self._programme.end_s
+        return (
+            end_s is not None and frame.pts is not None and abs((frame.time or 0) - end_s) < 0.005
+        )
 
     def gap_before(self, frame: av.AudioFrame, heard_s: float, *, lost: bool) -> float:
-        """The silence that belongs between the `heard_s` seconds so far and this frame.
+        """The time between the `heard_s` seconds so far and this frame.
 
         `lost` says that a packet has just failed, so that even a short gap is real.
         """
         if frame.pts is None or (time_s := frame.time) is None:
             return 0.0
         if self._origin_s is None:
-            lead_s = frame.samples / frame.sample_rate if self._lacks_a_frame else 0.0
-            self._origin_s = time_s - lead_s
-            return lead_s
+            self._lead_s = frame.samples / frame.sample_rate if self._lacks_a_frame else 0.0
+            self._origin_s = time_s - heard_s - self._lead_s
+            return self._lead_s
         gap_s = time_s - self._origin_s - heard_s
         if abs(gap_s) < (0.005 if lost or self.has_pauses else _SHORTEST_GAP_S):
             return 0.0
-        # Filling is bounded by the real sound, so timestamps cannot inflate a small file.
-        affordable = self.has_pauses or 2 * self._filled_s <= heard_s + _LONGEST_GAP_S
-        if 0 < gap_s <= _LONGEST_GAP_S and affordable:
-            self._filled_s += gap_s
-            return gap_s
-        self._origin_s += gap_s
-        return 0.0
+        if gap_s < 0:  # a new clock
+            self.close_gap(gap_s)
+        return max(0.0, gap_s)
+
+    def expects(self, gap_s: float, at_s: float) -> bool:
+        """Whether a gap is no loss: a speaker's pause, or the time before the sound starts."""
+        return gap_s <= LONGEST_GAP_S and (self.has_pauses or not at_s or gap_s == self._lead_s)
+
+    def close_gap(self, gap_s: float) -> None:
+        self._origin_s = (self._origin_s or 0.0) + gap_s
+
+    def stop(self, heard_s: float) -> None:
+        if heard_s and self._origin_s is not None:
+            self._programme.end_s = self._origin_s + heard_s
 
     def stated_s(self) -> float:
         """The length that the header states, or 0 if it states none."""

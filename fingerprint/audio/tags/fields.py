@@ -1,18 +1,26 @@
 """Title, artist, album and ISRC, from the keys and encodings that taggers use."""
 
+import io
 import re
 from collections.abc import Iterable
 
 LONGEST_TAG = 500
+MOST_FIELDS = 10_000
+MOST_TAG_BYTES = 16 << 20
 
-# Vorbis comments, FFmpeg's own names, and the codes of RIFF, ID3 and ASF that it passes on.
+# Vorbis comments, FFmpeg's own names, and the codes of RIFF, ID3 and ASF.
 _KEYS = {
-    "title": ("title", "inam"),
-    "artist": ("artist", "iart", "author", "album_artist", "albumartist", "performer"),
-    "album": ("album", "iprd"),
+    "title": ("title", "inam", "tit2", "tt2"),
+    "artist": (
+        *("artist", "iart", "tpe1", "tp1", "author"),
+        *("album_artist", "albumartist", "album artist", "tpe2", "tp2", "performer", "tpe3"),
+    ),
+    "album": ("album", "iprd", "talb", "tal"),
     "isrc": ("isrc", "tsrc", "trc", "wm/isrc"),
 }
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff]+")
+# Windows-1252 has quotes, dashes and letters where Latin-1 has control characters.
+_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or " " for code in range(0x80, 0xA0)}
 _ISRC = re.compile(r"[A-Z]{2}-?[A-Z0-9]{3}-?[0-9]{2}-?[0-9]{5}", re.IGNORECASE)
 
 
@@ -30,12 +38,18 @@ def read_tags(fields: Iterable[tuple[str, bytes]]) -> dict[str, str]:
     return tags
 
 
-def id3v1_tags(tail: bytes) -> dict[str, str]:
-    """From a file's last 128 bytes, which FFmpeg ignores if the file has any newer tag."""
-    if len(tail) != 128 or not tail.startswith(b"TAG"):
-        return {}
-    starts = {"title": 3, "artist": 33, "album": 63}
-    return read_tags((key, tail[at : at + 30].partition(b"\0")[0]) for key, at in starts.items())
+def comment_tags(data: bytes) -> dict[str, str]:
+    """From Vorbis comments, as Ogg and FLAC hold them."""
+    file, fields = io.BytesIO(data), []
+
+    def number() -> int:
+        return int.from_bytes(file.read(4), "little")
+
+    file.read(number())  # the encoder's name
+    for _ in range(min(number(), MOST_FIELDS)):
+        key, _, value = file.read(number()).partition(b"=")
+        fields.append((key.decode("latin-1"), value))
+    return read_tags(fields)
 
 
 def riff_tags(fields: Iterable[tuple[str, bytes]]) -> dict[str, str]:
@@ -47,5 +61,5 @@ def _text(raw: bytes) -> str:
     try:
         text = raw.decode()
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    return _CONTROLS.sub(" ", text).strip()
+        text = raw.decode("latin-1")
+    return _CONTROLS.sub(" ", text.translate(_WINDOWS)).strip()

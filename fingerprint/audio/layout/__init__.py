@@ -1,0 +1,1 @@
+"""Knows the bytes: the headers of frames and pages, and where a stream of any format starts."""

@@ -1,0 +1,1 @@
+"""Title, artist, album and ISRC, from wherever taggers put them."""
