@@ -18,6 +18,7 @@ from benchmarks.console import argument_parser, print_table
 from benchmarks.measuring import cpu_seconds, use_one_thread
 from benchmarks.scaling.seaweed import BUCKET, Seaweed
 from fingerprint import Catalog
+from fingerprint.catalog.store import Store
 
 _URL = f"s3://{BUCKET}/catalog"
 
@@ -30,6 +31,22 @@ def wall_ms(work: Callable[..., object], *arguments: object) -> float:
 
 def disk_bytes(folder: Path) -> int:
     return sum(each.stat().st_blocks * 512 for each in folder.rglob("*") if each.is_file())
+
+
+def look_ms(store: Store) -> list[float]:
+    """All that a query asks of its storage, which the noise of whole queries would hide."""
+
+    def look() -> None:
+        snapshot = store.snapshot()
+        for engine in snapshot.coverage:
+            snapshot.tables(engine)
+
+    times = []
+    for _ in range(200):
+        # As between jobs, the server and the agent have gone to sleep.
+        time.sleep(0.02)
+        times.append(wall_ms(look))
+    return times
 
 
 def compare_queries(folder: Catalog, cache: Path, clips: Sequence[Path], rounds: int) -> None:
@@ -46,13 +63,16 @@ def compare_queries(folder: Catalog, cache: Path, clips: Sequence[Path], rounds:
                 times[catalog].append(wall_ms(catalog.identify, clip))
     local, remote = (each[len(clips) :] for each in times.values())
     extra = [there - here for here, there in zip(local, remote, strict=True)]
+    looks = [look_ms(Store(at, cache=cache, read_only=True)) for at in (folder.path, _URL)]
     figures = {
         "Index, MB": size / 1e6,
         "Cached by a search of names, MB": listing / 1e6,
         "Filling the cache, MB/s": size / 1e3 / cold_ms,
+        "Getting the newest tables from a folder, median ms": median(looks[0]),
+        "From a bucket, median ms": median(looks[1]),
+        "From a bucket, 90th percentile ms": quantiles(looks[1], n=10)[-1],
         "Query on a folder, median ms": median(local),
         "More on a bucket, median ms": median(extra),
-        "More on a bucket, 90th percentile ms": quantiles(extra, n=10)[-1],
     }
     print_table(["Bucket", ""], [(name, f"{value:,.1f}") for name, value in figures.items()])
 
@@ -97,7 +117,8 @@ def main() -> None:
         folder.warm_up()
         folder.backup(_URL)
         compare_queries(folder, Path(work, "cache"), args.clips, args.rounds)
-        compare_shards(folder, Path(work), args.clips, args.shards)
+        if args.shards:
+            compare_shards(folder, Path(work), args.clips, args.shards)
 
 
 if __name__ == "__main__":

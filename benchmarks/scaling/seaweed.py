@@ -20,7 +20,7 @@ _PRIVATE = (
 
 
 class Seaweed:
-    """Keeps its data in `folder`, so `kill` and then `start` is a restart after a power cut."""
+    """Keeps its data in `folder`, so `kill` and then `start` is a restart after a crash."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)

@@ -22,8 +22,10 @@ from fingerprint import (
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.store import Store
 from fingerprint.signal.synthesis import synthesize_music
+from tests.bucket import use_bucket
 
 RAW = {"sample_rate": SAMPLE_RATE}
+on_both = pytest.mark.parametrize("catalog", ["folder", "bucket"], indirect=True)
 
 
 def flac(seed, seconds=12, start_s=0, **tags):
@@ -44,8 +46,10 @@ def refuse(_):
 
 
 @pytest.fixture
-def catalog(tmp_path):
-    with Catalog(tmp_path / "data", engines=["quad"]) as catalog:
+def catalog(request, tmp_path, monkeypatch):
+    in_bucket = getattr(request, "param", None) == "bucket"
+    place = use_bucket(monkeypatch, tmp_path) if in_bucket else tmp_path / "data"
+    with Catalog(place, engines=["quad"]) as catalog:
         yield catalog
 
 
@@ -85,6 +89,7 @@ def test_the_same_bytes_are_stored_once_and_not_decoded_again(catalog, tmp_path)
     assert catalog.stats().version == 1
 
 
+@on_both
 def test_replace_swaps_the_audio_in_one_commit_and_keeps_the_rest(catalog):
     assert catalog.add(flac(1, title="Old"), name="a", metadata={"n": 1}, replace=True).created
     catalog.add(flac(1, title="Old"), engines=["philips"])
@@ -132,6 +137,7 @@ def test_writers_that_race_to_replace_one_name_leave_one_track(catalog):
     assert (catalog.stats().tracks, catalog.check()) == (1, [])
 
 
+@on_both
 def test_a_retagged_file_gets_a_warning_that_names_the_first_track(catalog):
     catalog.add(flac(1), name="a.flac")
     assert catalog.add(flac(2), name="b.flac").warnings == []
@@ -153,6 +159,7 @@ def test_an_array_is_the_same_track_only_at_the_same_rate(catalog):
     assert catalog.add(stereo, sample_rate=9000).created
 
 
+@on_both
 def test_threads_that_race_with_one_file_store_it_once(catalog):
     with ThreadPoolExecutor(4) as pool:
         answers = list(pool.map(catalog.add, [flac(1)] * 4))
@@ -177,6 +184,7 @@ def test_adding_again_fills_in_an_engine_under_the_same_file_id(catalog):
     assert catalog.track(3).engines == ["quad", "philips"]
 
 
+@on_both
 def test_another_process_s_changes_show_at_once(catalog):
     reader = Catalog(catalog.path, read_only=True)
     assert "empty" in reader.identify(flac(1, 8)).warnings[0]

@@ -12,6 +12,7 @@ import pytest
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.signal.synthesis import synthesize_music
+from tests.bucket import use_bucket
 
 FORMAT_1 = Path(__file__).parent.parent / "fixtures" / "format-1"
 ENGINES = ["quad", "philips", "landmark", "sift"]
@@ -50,6 +51,16 @@ def test_format_1_lists_its_tracks_and_checks_clean():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_format_1_answers_with_every_engine(engine):
     assert_every_track_is_found(Catalog(FORMAT_1, read_only=True), engine)
+
+
+def test_format_1_moves_to_a_bucket_and_divides_into_shards(tmp_path, monkeypatch):
+    url = use_bucket(monkeypatch, tmp_path)
+    Catalog(FORMAT_1, read_only=True).backup(url)
+    assert_every_track_is_found(Catalog(url), "quad")
+    shards = [Catalog(url, shard=(number, 2)) for number in (1, 2)]
+    for file_id, (name, metadata) in TRACKS.items():
+        found = [match for each in shards for match in matches(each, metadata["seed"], "philips")]
+        assert [(match.file_id, match.name) for match in found] == [(file_id, name)]
 
 
 def test_format_1_takes_new_tracks_and_merges(tmp_path):
