@@ -1,8 +1,12 @@
-"""A timeline as text. Each play is written as it arrives, so a live stream can be followed."""
+"""A timeline as text. Plays are written as they arrive, so a live stream can be followed.
+
+A CUE sheet waits for the last: it goes by starts, and a song ends after the jingle inside it.
+"""
 
 import csv
 import io
 import json
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
@@ -69,7 +73,8 @@ def _cue(matches: Iterable[Match], query_name: str) -> Iterator[str]:
     kind = _CUE_FILE_TYPES.get(recording.suffix.lower(), "WAVE")
     yield f"FILE {_cue_text(recording.name)} {kind}\n"
     frames = -1
-    for number, match in enumerate(matches, 1):
+    by_start = sorted(matches, key=lambda match: (match.query_start, match.file_id))
+    for number, match in enumerate(by_start, 1):
         # A sheet's indexes must rise, also where two plays start together.
         frames = max(frames + 1, round(match.query_start * _CUE_FRAMES_PER_S))
         seconds, frame = divmod(frames, _CUE_FRAMES_PER_S)
@@ -122,8 +127,9 @@ def _row(*cells: object) -> str:
 
 
 def _cue_text(text: str) -> str:
-    """A sheet has no way to escape a quotation mark."""
-    return '"' + _one_line(text).replace('"', "'") + '"'
+    """A sheet has no way to escape a quotation mark, though libcue takes a backslash for one."""
+    text = _one_line(text).replace('"', "'")
+    return f'"{text} "' if text.endswith("\\") else f'"{text}"'
 
 
 def _pexeso_id(name: str) -> str:
@@ -133,7 +139,8 @@ def _pexeso_id(name: str) -> str:
 
 
 def _whole_seconds(start: float, end: float) -> tuple[int, int]:
-    return round(start), max(round(end), round(start) + 1)
+    """Outwards, as in the toolkit's own annotations."""
+    return math.floor(start), max(math.ceil(end), math.floor(start) + 1)
 
 
 _WRITERS: dict[str, Callable[[Iterable[Match], str], Iterator[str]]] = {

@@ -55,15 +55,31 @@ def test_audacity_labels_have_a_start_an_end_and_a_text():
     assert text("audacity").splitlines()[0] == "61.520000\t101.700000\tAnn - Battle"
 
 
-def test_pexeso_rows_have_whole_seconds_and_are_never_empty():
+def test_pexeso_rows_round_outwards_and_are_never_empty():
     assert text("pexeso").splitlines() == [
         "reference_id,query_id,reference_begin,reference_end,query_begin,query_end",
-        "battle,mix,12,53,62,102",
+        "battle,mix,12,53,61,102",
         "-id_1,mix,0,1,6000,6001",
     ]
+    moment = replace(FIRST, position=1.9, reference_end=3.1, query_start=5.0, query_end=5.0)
+    assert text("pexeso", [moment]).endswith("1,4,5,6\n")
 
 
-@pytest.mark.parametrize("format", FORMATS)
+def test_a_cue_sheet_goes_by_starts_though_a_stream_gives_its_plays_by_ends():
+    jingle = replace(SECOND, query_start=81.52, query_end=85.52)
+    sheet = text("cue", iter([jingle, FIRST]))
+    assert sheet == text("cue", [FIRST, jingle])
+    assert re.findall("INDEX 01 (.*)", sheet) == ["01:01:39", "01:21:39"]
+
+
+def test_a_backslash_never_escapes_a_closing_quote_in_a_cue_sheet():
+    match = replace(FIRST, metadata={"title": "AC\\", "artist": 'a\\"b\\\\'})
+    sheet = text("cue", [match], "mix\\")
+    assert '\\"' not in sheet
+    assert re.findall('"(.*)"', sheet) == ["mix\\ ", "AC\\ ", "a\\'b\\\\ "]
+
+
+@pytest.mark.parametrize("format", sorted(set(FORMATS) - {"cue"}))
 def test_a_play_is_written_before_the_next_is_asked_for(format):
     def live():
         yield FIRST
