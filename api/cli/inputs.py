@@ -1,10 +1,12 @@
 """Turns the paths on a command line into the files to work on."""
 
+import json
 import os
 import re
 import stat
 import sys
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,18 +17,9 @@ from api.cli.terminal import note
 
 STANDARD_INPUT = "-"
 
-# What lies beside music. Any other file is tried, because audio can have any suffix or none.
-_COMPANION = re.compile(
-    r"^\.|\.(jpe?g|png|gif|bmp|webp|tiff?|svg|ico|txt|nfo|md|rtf|pdf|docx?|html?|xml|json|jsonl"
-    r"|csv|tsv|xlsx?|ods|log|cue|lrc|srt|m3u8?|pls|wpl|xspf|sfv|md5|ffp|accurip|ini|db|url|lnk"
-    r"|asd|pk|reapeaks|zip|rar|7z|torrent)$",
-    re.IGNORECASE,
-)
-_AUDIO_START = re.compile(
-    rb"RIFF....WAVE|RF64|FORM|OggS|fLaC|ID3|wvpk|caff|\.snd|#!AMR|\x1aE\xdf\xa3|0&\xb2u|....ftyp"
-    rb"|\xff[\xe2\xe3\xf1-\xf5\xf9-\xfd]",
-    re.DOTALL,
-)
+# The page needs the same list, and can read only what is served.
+_COMPANIONS = Path(__file__).parents[1] / "web/static/parts/companions.json"
+_HIDDEN = re.compile(r"\.[^.]")
 _CATALOG_PARTS = ("segments", "spool", "run")
 _SYSTEM_FOLDERS = {".git", ".Trash", ".Trashes", "$RECYCLE.BIN", "__MACOSX", "@eaDir"}
 
@@ -97,10 +90,18 @@ def _is_special(entry: os.DirEntry[str]) -> bool:
 
 
 def _is_companion(file: str) -> bool:
-    if not _COMPANION.search(Path(file).name):
-        return False
-    try:
-        with Path(file).open("rb") as stream:
-            return not _AUDIO_START.match(stream.read(12))
-    except OSError:
+    """Audio can have any name, so the name only raises the question."""
+    listed, name = _companions(), Path(file).name
+    suffix = name.rpartition(".")[2].lower() if "." in name else ""
+    if name in listed["names"] or suffix in listed["suffixes_that_start_like_audio"]:
         return True
+    if suffix not in listed["suffixes"] and not _HIDDEN.match(name):
+        return False
+    from fingerprint.audio.layout.starts import starts_as_audio
+
+    return not starts_as_audio(file)
+
+
+@cache
+def _companions() -> dict[str, list[str]]:
+    return json.loads(_COMPANIONS.read_bytes())

@@ -1,11 +1,14 @@
 """Recognises the start of a stream, and finds the next one past tags, damage or another format."""
 
 import re
+from contextlib import ExitStack, suppress
 from enum import Enum, auto
 
 from fingerprint.audio.cursor import Cursor
+from fingerprint.audio.inputs import open_input
 from fingerprint.audio.layout import flac, frames, ogg
 from fingerprint.audio.reading import Notes
+from fingerprint.errors import AudioError
 
 TS_PACKET_BYTES = 188
 WAV = rb"(?:RIFF|RF64|BW64)....WAVE"
@@ -79,6 +82,14 @@ def kind_at(cursor: Cursor, offset: int = 0) -> Kind | None:
         return Kind.OGG if ogg.page_at(cursor, offset) else None
     known = {Kind.TAG: _TAG, Kind.WAV: _WAV, Kind.FLAC: _FLAC, Kind.CONTAINER: _CONTAINER}
     return next((kind for kind, pattern in known.items() if pattern.match(head)), None)
+
+
+def starts_as_audio(path: str) -> bool:
+    """A quick look, without a search or a decoder."""
+    with suppress(AudioError, OSError), ExitStack() as stack:
+        cursor = Cursor(open_input(path, stack))
+        return cursor.peek(3) == b"ID3" or kind_at(cursor) not in (None, Kind.TAG)
+    return False
 
 
 def container_name(head: bytes) -> str | None:

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from api.cli.inputs import find_files
 from api.cli.phrases import change, clock, size
 from api.cli.terminal import printable
+from tests.fingerprint.audio.by_hand import silent_ape
+from tests.fingerprint.audio.encoding import sample_file
 
 
 @pytest.fixture
@@ -26,10 +28,19 @@ def make(tmp_path, monkeypatch):
 
 def test_a_folder_gives_what_may_be_audio_and_says_what_it_skipped(make, capsys):
     make("m/b.mp3", "m/no suffix", "m/...And More/a.xyz", "m/cover.JPG", "m/._b.mp3", "m/.git/x")
-    make("m/.hidden", "m/misnamed.txt", content=b"OggS")
+    make("m/.hidden", "m/misnamed.txt", content=b"RIFF\0\0\0\0WAVE")
     expected = ["m/.hidden", "m/b.mp3", "m/misnamed.txt", "m/no suffix", "m/...And More/a.xyz"]
     assert find_files(["m"]) == expected
     assert capsys.readouterr().err == "Skipped m/._b.mp3 and 1 other file: not audio.\n"
+
+
+def test_leading_dots_do_not_hide_music_and_its_sidecars_are_skipped(make):
+    make("m/...And More.ape", "m/.38 Special.ape", content=silent_ape(1))
+    make("m/...And More.dts", "m/.DS_Store", "m/.notes.swp")
+    make("m/Icon\r", content=b"")
+    make("m/a.wv", "m/a.WVC", content=sample_file("wavpack"))
+    expected = ["m/...And More.ape", "m/...And More.dts", "m/.38 Special.ape", "m/a.wv"]
+    assert find_files(["m"]) == expected
 
 
 def test_named_paths_stay_as_they_were_given(make):

@@ -2,12 +2,15 @@
 
 import { byId } from "./dom.js";
 
-// What lies in a folder beside music. Any other file is tried: audio can have any suffix.
-const COMPANION = new RegExp(
-  "^\\._|^\\.[^.]*$|\\.(jpe?g|png|gif|bmp|webp|tiff?|txt|nfo|md|rtf|pdf|html?|xml|json|csv|xlsx?" +
-    "|log|cue|lrc|m3u8?|pls|sfv|md5|ffp|accurip|ini|db|url|asd|zip|rar|7z)$",
-  "i",
-);
+const HIDDEN = /^\._|^\.[^.]*$/;
+// The command line reads the same list. Without it, every file is tried.
+const companions = fetch(new URL("companions.json", import.meta.url))
+  .then((answer) => answer.json())
+  .then(({ names, suffixes, suffixes_that_start_like_audio: others }) => [
+    ...names,
+    ...[...suffixes, ...others].map((suffix) => `.${suffix}`),
+  ])
+  .catch(() => []);
 
 export function onChoose(buttonId, inputId, take) {
   const input = byId(inputId);
@@ -45,8 +48,11 @@ export function onDrop(take) {
   });
 }
 
-function handOver(loose, inFolders, take) {
-  const audio = inFolders.filter((file) => file && !COMPANION.test(file.name));
+async function handOver(loose, inFolders, take) {
+  const listed = new Set(await companions);
+  const suffixOf = (name) => name.slice(name.lastIndexOf(".")).toLowerCase();
+  const isCompanion = (name) => HIDDEN.test(name) || listed.has(name) || listed.has(suffixOf(name));
+  const audio = inFolders.filter((file) => file && !isCompanion(file.name));
   take([...loose, ...audio], inFolders.length - audio.length);
 }
 
