@@ -1,15 +1,24 @@
 """Reads `add --metadata` sheets as people save them: bytes to text, text to rows, rows to files."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 from api.cli.sheet.encoding import decode_sheet
-from api.cli.sheet.pairing import FileIndex, pair
+from api.cli.sheet.header import find_header
+from api.cli.sheet.index import FileIndex
+from api.cli.sheet.lines import SEPARATORS, split_lines
+from api.cli.sheet.pairing import pair
 from api.cli.sheet.rows import Row, read_rows
+from api.cli.sheet.workbook import is_workbook, read_sheets
 from fingerprint.errors import InvalidArgumentError, LimitError
 
 LARGEST_SHEET_BYTES = 256_000_000
+
+_NO_HEADER = (
+    'Found no header. It needs a column headed "file", and at least one more, such as "title".'
+)
 
 
 @dataclass(frozen=True)
@@ -27,10 +36,30 @@ def read_sheet(path: Path, files: Sequence[str], encoding: str | None = None) ->
         raise LimitError(f"{path}: A sheet can have at most {LARGEST_SHEET_BYTES:,} bytes.")
     index = FileIndex(files)
     try:
-        text, encoding_warnings = decode_sheet(content, encoding, index)
-        rows, row_warnings = read_rows(text, index)
-    except InvalidArgumentError as error:
-        raise InvalidArgumentError(f"{path}: {error}") from error
+        if is_workbook(content):
+            rows, warnings = _read_workbook(content, index)
+        else:
+            rows, warnings = _read_text(content, encoding, index)
+    except (InvalidArgumentError, LimitError) as error:
+        raise type(error)(f"{path}: {error}") from error
     paired, pairing_warnings = pair(rows, index)
-    warnings = [*encoding_warnings, *row_warnings, *pairing_warnings]
-    return Sheet(paired, [f"{path}: {warning}" for warning in warnings])
+    return Sheet(paired, [f"{path}: {warning}" for warning in warnings + pairing_warnings])
+
+
+def _read_text(
+    content: bytes, encoding: str | None, index: FileIndex
+) -> tuple[list[Row], list[str]]:
+    text, encoding_warnings = decode_sheet(content, encoding, index)
+    header = find_header({each: split_lines(text, each) for each in SEPARATORS}, index)
+    if header is None:
+        raise InvalidArgumentError(_NO_HEADER)
+    rows, warnings = read_rows(header, split_lines(text, header.reading, strict=True))
+    return rows, encoding_warnings + warnings
+
+
+def _read_workbook(content: bytes, index: FileIndex) -> tuple[list[Row], list[str]]:
+    with closing(read_sheets(content)) as sheets:
+        for lines in sheets:
+            if header := find_header({"cells": lines}, index):
+                return read_rows(header, lines)
+    raise InvalidArgumentError(_NO_HEADER)

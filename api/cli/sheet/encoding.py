@@ -5,7 +5,7 @@ import re
 import unicodedata
 from contextlib import suppress
 
-from api.cli.sheet.pairing import FileIndex
+from api.cli.sheet.index import FileIndex
 from fingerprint.errors import InvalidArgumentError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -16,7 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What spreadsheets write when they are not asked for Unicode, the most common first.
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "mac_roman", "cp850"),
@@ -35,8 +34,6 @@ _NOT_WESTERN = re.compile(
 
 def decode_sheet(content: bytes, encoding: str | None, index: FileIndex) -> tuple[str, list[str]]:
     """The text, and a warning if its encoding was a guess."""
-    if content.startswith(_WORKBOOK_STARTS):
-        raise InvalidArgumentError("This is a workbook, not a CSV file. Save it as CSV UTF-8.")
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if known := marked or encoding or _wide_encoding(content):
         return _decode(content, known), []

@@ -121,6 +121,28 @@ def test_every_row_that_is_not_used_is_reported_by_its_line(read):
     ]
 
 
+@pytest.mark.parametrize("separator", ",;\t|")
+@pytest.mark.parametrize("title", ['"Tiny" Example', '"A" and "B"', 'The "Tiny" One', '12" Mix'])
+def test_quotes_that_were_typed_stay(read, separator, title):
+    sheet = f"file,title,isrc\none.mp3,{title},007\n".replace(",", separator)
+    assert read(sheet) == ({FILES[0]: {"title": title, "isrc": "007"}}, [])
+
+
+def test_a_lone_quote_between_tabs_is_text(read):
+    found, _ = read('file\ttitle\none.mp3\t"Open\ncafé.flac\t"Two" more\n')
+    assert found == {FILES[0]: {"title": '"Open'}, FILES[1]: {"title": '"Two" more'}}
+
+
+def test_a_label_s_headings_fill_the_tags_and_keep_their_own_keys(read):
+    found, _ = read("File,Song,Track Title,Artist Name,ISRC Code,AlbumName\none.mp3,S,T,A,I,L\n")
+    assert found[FILES[0]] == {
+        **{"song": "S", "track_title": "T", "artist_name": "A", "isrc_code": "I", "albumname": "L"},
+        **{"title": "T", "artist": "A", "isrc": "I", "album": "L"},
+    }
+    found, _ = read("file,title,Track Title\none.mp3,Own,Other\n")
+    assert found[FILES[0]] == {"title": "Own", "track_title": "Other"}
+
+
 def test_files_that_differ_only_in_case_keep_their_own_rows(read):
     found, warnings = read("file,title\na.mp3,small\nA.mp3,big\n", ["A.mp3", "a.mp3"])
     assert (found, warnings) == ({"a.mp3": {"title": "small"}, "A.mp3": {"title": "big"}}, [])
@@ -131,7 +153,8 @@ def test_files_that_differ_only_in_case_keep_their_own_rows(read):
     [
         ("", "Found no header"),
         ("one.mp3,One\ncafé.flac,Two\n", "Found no header"),
-        (b"PK\x03\x04...", "workbook"),
+        (b"PK\x03\x04...", "workbook is damaged"),
+        ('file,title\none.mp3,"Open\ncafé.flac,"Two"\n', "Line 2 cannot be read: a quote is never"),
         ("file,title,Title\none.mp3,a,b\n", 'two columns headed "title"'),
         ("file,title\none.mp3,Stop, go\n", "Line 2 has more cells"),
         ('file,title\none.mp3,"Open\ncafé.flac,Two\n', "Line 2 cannot be read: a quote is never"),
