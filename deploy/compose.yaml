@@ -25,7 +25,7 @@ services:
   redis:
     image: valkey/valkey:9
     command: [valkey-server, --dir, /data, --appendonly, "yes", --appendfsync, always,
-              --maxmemory-policy, noeviction, --save, ""]
+              --maxmemory, "${REDIS_MAXMEMORY:-1gb}", --maxmemory-policy, noeviction, --save, ""]
     restart: unless-stopped
     volumes:
       - redis:/data

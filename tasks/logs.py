@@ -56,4 +56,5 @@ def set_up_logging(settings: Settings, part: str, file: str | None = None) -> No
     for package in ("api", "tasks", "fingerprint"):
         logging.getLogger(package).setLevel(level)
     # Celery reports each lost connection from each process, and the node says it once.
-    logging.getLogger("celery.worker.consumer").setLevel(logging.ERROR)
+    if level > logging.DEBUG:
+        logging.getLogger("celery.worker.consumer").setLevel(logging.ERROR)

@@ -60,10 +60,20 @@ class Client:
         name: str | None = None,
         metadata: Mapping[str, Any] | None = None,
         engines: Sequence[str] | None = None,
+        replace: bool = False,
         progress: Progress | None = None,
     ) -> Added:
-        """Adds a recording. The same bytes again give the same `file_id`."""
-        options = {"name": name, "metadata": metadata, "engines": engines}
+        """Adds a recording. The same bytes again give the same `file_id`.
+
+        With `replace`, a track of the same name gets this audio and keeps its file ID.
+        """
+        # What is not asked for is not sent, so that an older service understands the request.
+        options = {
+            "name": name,
+            "metadata": metadata,
+            "engines": engines,
+            "replace": replace or None,
+        }
         return build(Added, self._run("ingest", source, options, progress))
 
     def identify(
@@ -122,10 +132,12 @@ class Client:
             for node in self._connection.json("GET", "/v1/workers")["nodes"]
         ]
 
-    def ready(self) -> bool:
-        """Whether a job would be served now. Asks once."""
+    def ready(self, kind: Kind | None = None) -> bool:
+        """Whether a job of this kind, by default identify, would be served now. Asks once."""
         with suppress(ServiceError):
-            return self._connection.request("GET", "/readyz", retry=False).is_success
+            return self._connection.request(
+                "GET", "/readyz", params={"kind": kind}, retry=False
+            ).is_success
         return False
 
     def submit(

@@ -15,6 +15,8 @@ from api.client.errors import ServiceError, UnreachableError, error_from
 from fingerprint.errors import InvalidArgumentError, QuadprintError
 
 _TRY_AGAIN = {429, 502, 503, 504}
+# A proxy says these also of a request that the service has carried out.
+_OUTCOME_UNKNOWN = {502, 503, 504}
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 5.0
 # An address that has never answered is more likely mistyped than restarting.
@@ -88,6 +90,8 @@ class Connection:
                 error = self._refusal(response)
                 if response.status_code not in _TRY_AGAIN:
                     raise error
+                by_proxy = isinstance(error, UnreachableError)
+                maybe_done |= by_proxy and response.status_code in _OUTCOME_UNKNOWN
                 pause_s += retry_after_s(response)
             failing_since = failing_since or time.monotonic()
             patience_s = self._retry_s if self._answered or maybe_done else _FIRST_CONTACT_S

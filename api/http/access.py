@@ -12,6 +12,7 @@ from flask import g, request
 
 from api.http.backend import backend
 from api.http.listener import is_loopback
+from api.http.proxies import is_proxied
 from api.http.rate import spend_request
 from tasks.problems import ServiceError
 from tasks.settings import Settings
@@ -58,7 +59,7 @@ def refuse_other_sites() -> None:
         detail = f"This service does not answer to the host {host!r}. Add it to allowed_hosts."
         raise ServiceError(detail, "foreign-origin")
     origin = request.headers.get("Origin")
-    foreign_origin = origin is not None and origin.lower().partition("://")[2] != host
+    foreign_origin = origin is not None and not _is_own_origin(origin, host, settings)
     # A plain GET by an image or script tag has no Origin. Following a link to here is harmless.
     embedded = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and (
         request.method != "GET" or request.headers.get("Sec-Fetch-Dest") != "document"
@@ -86,6 +87,17 @@ def _key_ring(settings: Settings) -> list[tuple[bytes, Caller]]:
 
 def _digest(key: str) -> bytes:
     return hashlib.sha256(key.encode(errors="replace")).digest()
+
+
+def _is_own_origin(origin: str, host: str, settings: Settings) -> bool:
+    page = origin.lower().partition("://")[2]
+    if page == host or not is_proxied():
+        return page == host
+    # A proxy may pass on another host, or leave out the port. Then the browser's word counts, and
+    # where it gives none, as over plain HTTP, a name that was listed.
+    if "Sec-Fetch-Site" in request.headers:
+        return request.headers["Sec-Fetch-Site"] == "same-origin" and _is_own_name(page, settings)
+    return _host_name(page) in map(_host_name, settings.allowed_hosts)
 
 
 def _is_own_name(host: str, settings: Settings) -> bool:

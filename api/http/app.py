@@ -3,15 +3,17 @@
 import logging
 import time
 from importlib.metadata import version
+from typing import Any, cast
 
 from apiflask import APIFlask
-from flask import Response, g, request
+from flask import Response, g, jsonify, request
 
 from api import web
 from api.http import jobs, openapi, status, submissions, tracks
 from api.http.access import refuse_other_sites
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
+from api.http.proxies import TrustedProxies, is_proxied
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +39,21 @@ def create_app(parts: Backend) -> APIFlask:
     app.url_map.merge_slashes = False
     app.extensions["quadprint"] = parts
     app.spec_processor(lambda document: openapi.complete(document, parts.settings))
+    app.view_functions["openapi.spec"] = lambda: _document(app)
+    app.wsgi_app = TrustedProxies(app.wsgi_app, parts.settings)  # type: ignore[method-assign, assignment]
     app.before_request(_begin)
     app.after_request(_end)
     handle_errors(app)
     for module in (submissions, jobs, tracks, status, web):
         app.register_blueprint(module.blueprint)
     return app
+
+
+def _document(app: APIFlask) -> Response:
+    """Under a prefix, the routes are found relative to the document itself."""
+    under_prefix = request.script_root or is_proxied()
+    servers = {"servers": [{"url": request.script_root or "."}]} if under_prefix else {}
+    return jsonify(cast(dict[str, Any], app.spec) | servers)
 
 
 def _begin() -> None:

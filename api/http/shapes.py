@@ -37,6 +37,8 @@ class Added(BaseModel):
     duration: float
     created: bool
     warnings: list[str]
+    replaced: bool = False
+    metadata_ignored: bool = False
 
 
 class Job(BaseModel):

@@ -13,7 +13,7 @@ from redis import Redis
 
 from api.supervisor.embedded import redis_command
 from benchmarks.service.program import PATIENCE_S, QUADPRINT, Program, wait_until
-from tasks.broker.client import connect
+from tasks.broker.client import connect, wait_for
 from tasks.settings import Settings
 
 Json = dict[str, Any]
@@ -23,6 +23,13 @@ ROUTES = {"identify": "/v1/identify", "scan": "/v1/scan", "ingest": "/v1/tracks"
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def local_redis(port: int) -> Redis:
+    """A client of the server on this port, once that answers."""
+    redis = connect(Settings(redis_url=f"redis://127.0.0.1:{port}"))
+    wait_for(redis.ping, quietly=True)
+    return redis
 
 
 class Deployment:
@@ -56,7 +63,8 @@ class Deployment:
         raise NotImplementedError
 
     def redis(self) -> Redis:
-        return connect(Settings(data=self.data, redis_url=self.settings.get("redis_url")))
+        where = {name: self.settings.get(name) for name in ("redis_url", "sentinel_master")}
+        return connect(Settings(data=self.data, **where))
 
     def submit(self, kind: str, audio: bytes | Iterator[bytes], **options: Any) -> Json:
         """The job, as it was accepted."""
@@ -110,7 +118,7 @@ class Deployment:
             if kind in (None, process["queue"])
         ]
 
-    def _run(self, name: str, command: Sequence[str], **settings: Any) -> Program:
+    def run(self, name: str, command: Sequence[str], **settings: Any) -> Program:
         self.programs.append(
             Program(command, self.folder / f"{name}.log", self.settings | settings)
         )
@@ -131,12 +139,19 @@ class Deployment:
 class Service(Deployment):
     """`quadprint serve`, ready for jobs. `prefix` is a command to run it under."""
 
-    def __init__(self, folder: Path, *, prefix: Sequence[str] = (), **settings: Any) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        prefix: Sequence[str] = (),
+        command: Sequence[str] = QUADPRINT,
+        **settings: Any,
+    ) -> None:
         super().__init__(folder, **settings)
-        self._prefix = prefix
+        self._command = [*prefix, *command, "serve"]
 
     def start(self) -> None:
-        self.program = self._run("serve", [*self._prefix, *QUADPRINT, "serve"])
+        self.program = self.run("serve", self._command)
         self._connect(self.program)
         self.program.wait_for(lambda: "Ready at" in self.program.log)
         self.http.get("/healthz")
@@ -166,7 +181,7 @@ class Cluster(Deployment):
         api_prefix: Sequence[str] = (),
         **settings: Any,
     ) -> None:
-        port = free_port()
+        self.redis_port = port = free_port()
         own = {"redis_url": f"redis://{redis_host}:{port}", "port": free_port()}
         super().__init__(folder, **own | settings)
         where = ["--bind", redis_host, "--port", str(port), "--protected-mode", "no"]
@@ -174,14 +189,29 @@ class Cluster(Deployment):
         self._api_prefix = api_prefix
 
     def start(self) -> None:
-        self.redis_server = self._run("redis-server", self._redis_command)
-        self.api = self._run("api", [*self._api_prefix, *QUADPRINT, "api"])
+        self.redis_server = self.run("redis-server", self._redis_command)
+        self.start_api()
+
+    def start_api(self) -> None:
+        self.api = self.run("api", [*self._api_prefix, *QUADPRINT, "api"])
         self._connect(self.api)
         self.api.wait_for(lambda: self.http.get("/v1/workers").is_success)
 
     def start_node(self, *, prefix: Sequence[str] = (), **settings: Any) -> Program:
         """Starts `quadprint worker`. `report` waits until it is ready."""
-        return self._run(f"node-{len(self.programs)}", [*prefix, *QUADPRINT, "worker"], **settings)
+        return self.run(f"node-{len(self.programs)}", [*prefix, *QUADPRINT, "worker"], **settings)
+
+    def start_replica(self) -> tuple[Program, Redis]:
+        """Another Redis on loopback, once it has caught up with the first."""
+        folder, port = self.folder / "replica", free_port()
+        folder.mkdir()
+        where = ["--bind", "127.0.0.1", "--port", str(port)]
+        source = ["--replicaof", "127.0.0.1", str(self.redis_port)]
+        server = self.run("replica", [*redis_command(folder), *where, *source])
+        primary, replica = local_redis(self.redis_port), local_redis(port)
+        primary.config_set("repl-diskless-sync-delay", 0)
+        wait_until(lambda: replica.info()["master_link_status"] == "up")
+        return server, replica
 
     def report(self, node: Program) -> Json:
         """What `/v1/workers` says of this node."""

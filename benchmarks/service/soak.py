@@ -28,7 +28,7 @@ _RESULT_TTL_S = 30
 _MOST_GROWTH = 1.1
 _VICTIMS = {"process": 10, "node": 2, "redis": 2, "api": 1}
 # Keys that do not belong to any one job.
-_LASTING = ("last-job", "metrics", "answers", "node", "cores", "rate", "swept", "_kombu")
+_LASTING = ("last-job", "metrics", "answers", "node", "cores", "rate", "swept", "taken", "_kombu")
 
 
 class Sample(NamedTuple):

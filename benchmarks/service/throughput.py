@@ -3,17 +3,20 @@
     python -m benchmarks.service.throughput
 
 The load generator shares the machine with the service. Without --data and --clips, the catalog is
-synthetic and the clips are 20 s of Ogg Vorbis at 44.1 kHz.
+synthetic and the clips are 20 s of Ogg Vorbis at 44.1 kHz. With --beside, another version
+takes turns with this one, both with two workers.
 """
 
 import argparse
 import json
+import shlex
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from http.client import HTTPConnection
 from itertools import count, cycle
 from pathlib import Path
@@ -78,53 +81,54 @@ def _for(seconds: float, clips: list[bytes]) -> Iterator[bytes]:
             return
 
 
-def _cpu_s(service: Service) -> dict[str, float]:
-    def used(parent: psutil.Process) -> float:
-        return sum(sum(each.cpu_times()[:2]) for each in (parent, *parent.children()))
+def _usage(service: Service) -> dict[str, float]:
+    def cpu_ms(parent: psutil.Process) -> float:
+        family = (parent, *parent.children(recursive=True))
+        return 1000 * sum(sum(each.cpu_times()[:2]) for each in family)
 
-    parts = {name: used(service.part(name)) for name in ("worker", "api", "redis")}
-    return parts | {"client": time.process_time()}
+    parts = {f"{name} ms": cpu_ms(service.part(name)) for name in ("worker", "api", "redis")}
+    memory = service.redis().info()["used_memory"]
+    return parts | {"client ms": 1000 * time.process_time(), "redis kB": memory / 1000}
 
 
-def measure_overhead(service: Service, clips: list[bytes], seconds: float) -> None:
-    catalog = Catalog(service.data, read_only=True)
+def measure_overhead(services: dict[str, Service], clips: list[bytes], seconds: float) -> None:
+    """Each clip goes to the library and to every service in turn."""
+    catalog = Catalog(next(iter(services.values())).data, read_only=True)
     catalog.warm_up()
-    pairs = []
-    with _sender(service) as send:
+    rows = []
+    with ExitStack() as stack:
+        senders = [stack.enter_context(_sender(service)) for service in services.values()]
         for clip in _for(seconds, clips):
             began = time.perf_counter()
             catalog.identify(clip)
-            pairs.append((time.perf_counter() - began, send("identify", clip)))
-    library, served = 1000 * np.array(pairs).T
-    print(f"Library call, median: {np.median(library):.1f} ms ({len(pairs)} clips)")
-    print(f"Job over HTTP, median: {np.median(served):.1f} ms")
-    print(f"Overhead per job, median: {np.median(served - library):.1f} ms")
+            rows.append(
+                [time.perf_counter() - began, *(send("identify", clip) for send in senders)]
+            )
+    library, *served = 1000 * np.array(rows).T
+    print(f"Library call, median: {np.median(library):.1f} ms ({len(rows)} clips)")
+    for name, times in zip(services, served, strict=True):
+        print(f"Overhead per job, median, {name}: {np.median(times - library):.1f} ms")
 
 
-def measure_rates(services: list[Service], clips: list[bytes], seconds: float) -> None:
+def measure_rates(services: dict[str, Service], clips: list[bytes], seconds: float) -> None:
     """The services take turns, so that a change in the machine's speed meets both."""
-    jobs, elapsed = np.zeros((2, len(services)))
-    last = services[-1]
-    cpu_before, bytes_before, last_jobs = _cpu_s(last), last.redis().info()["used_memory"], 0
-    client_s = 0.0
-    for number, service in 4 * list(enumerate(services)):
-        client_before = time.process_time()
+    totals = {name: defaultdict[str, float](float) for name in services}
+    for name, service in 4 * list(services.items()):
+        total, used_before = totals[name], _usage(service)
         with _load(service, "identify", lambda n: clips[n % len(clips)]) as done:
             time.sleep(0.5)
             began, before = time.perf_counter(), len(done)
             time.sleep(seconds / 4)
-            jobs[number] += len(done) - before
-            elapsed[number] += time.perf_counter() - began
-        if service is last:
-            last_jobs += len(done)
-            client_s += time.process_time() - client_before
-    one, two = jobs / elapsed
-    print(f"Jobs a second: {one:.1f} with one worker, {two:.1f} with two: {two / one:.2f} times")
-    cpu = {name: used - cpu_before[name] for name, used in _cpu_s(last).items()}
-    for name, used in (cpu | {"client": client_s}).items():
-        print(f"CPU per job, {name}: {1000 * used / last_jobs:.2f} ms")
-    grown = last.redis().info()["used_memory"] - bytes_before
-    print(f"Redis memory per finished job: {grown / last_jobs / 1000:.1f} kB")
+            total["timed jobs"] += len(done) - before
+            total["seconds"] += time.perf_counter() - began
+        total["jobs"] += len(done)
+        for what, used in _usage(service).items():
+            total[what] += used - used_before[what]
+    rates = [total.pop("timed jobs") / total.pop("seconds") for total in totals.values()]
+    for (name, total), rate in zip(totals.items(), rates, strict=True):
+        jobs = total.pop("jobs")
+        costs = ", ".join(f"{what} {used / jobs:.2f}" for what, used in total.items())
+        print(f"{name}: {rate:.1f} jobs a second, {rate / rates[0]:.2f} times. Per job: {costs}")
 
 
 def measure_bulk(service: Service, clips: list[bytes], seconds: float, track: bytes) -> None:
@@ -163,6 +167,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a catalog to use a copy of")
     parser.add_argument("--clips", type=Path, help="a folder of clips of that catalog")
     parser.add_argument("--seconds", type=float, default=20, help="the length of each measurement")
+    parser.add_argument("--beside", type=shlex.split, help="the quadprint command to compare with")
     args = parser.parse_args()
     if bool(args.data) != bool(args.clips):
         parser.error("--data and --clips go together")
@@ -172,15 +177,18 @@ def main() -> None:
             clips = [path.read_bytes() for path in sorted(args.clips.iterdir())]
         else:
             clips = _synthetic_catalog(source)
-        track = encoded(synthesize_music(1000, 180, _RATE), _RATE, "MP3")
         for name in ("one", "two"):
             Catalog(source, read_only=True).backup(folder / name / "data")
-        with Service(folder / "one", workers=1) as one, Service(folder / "two", workers=2) as two:
-            measure_overhead(one, clips, args.seconds)
-            measure_rates([one, two], clips, args.seconds)
-            measure_bulk(two, clips, args.seconds, track)
-            two.program.kill()
-            measure_bulk(one, clips, args.seconds, track)
+        other = {"workers": 2, "command": args.beside} if args.beside else {"workers": 1}
+        with Service(folder / "one", **other) as one, Service(folder / "two", workers=2) as two:
+            services = {"the other" if args.beside else "one worker": one, "two workers": two}
+            measure_overhead(services, clips, args.seconds)
+            measure_rates(services, clips, args.seconds)
+            if not args.beside:
+                track = encoded(synthesize_music(1000, 180, _RATE), _RATE, "MP3")
+                measure_bulk(two, clips, args.seconds, track)
+                two.program.kill()
+                measure_bulk(one, clips, args.seconds, track)
 
 
 if __name__ == "__main__":

@@ -56,8 +56,9 @@ spec:
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
+          # Without workers or room, a pod refuses jobs itself, and must go on answering polls.
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: "/readyz?kind=read", port: http}
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
@@ -68,12 +69,11 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: shared, subPath: catalog, mountPath: /data}
-            - {name: shared, subPath: spool, mountPath: /spool}
-            - {name: scratch, subPath: cache, mountPath: /cache}
-            - {name: scratch, subPath: tmp, mountPath: /tmp}
+            - {name: shared, mountPath: /data}
+            - {name: shared, mountPath: /uploads}
+            - {name: cache, mountPath: /cache}
+            - {name: tmp, mountPath: /tmp}
       volumes:
-        - name: shared
-          persistentVolumeClaim: {claimName: quadprint}
-        - name: scratch
-          emptyDir: {}
+        - {name: shared, persistentVolumeClaim: {claimName: quadprint}}
+        - {name: cache, emptyDir: {}}
+        - {name: tmp, emptyDir: {}}

@@ -33,6 +33,8 @@ spec:
                 secretKeyRef: {name: quadprint, key: redis-password}
             - name: QUADPRINT_REDIS_URL
               value: redis://:$(REDIS_PASSWORD)@redis:6379
+            # For each of four processes, so that a huge file fails its job and not the pod.
+            - {name: QUADPRINT_MAX_WORKER_MEMORY_MB, value: "1536"}
           # A new pod compiles its kernels first. A ready one keeps touching the file.
           startupProbe:
             exec: {command: [sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]}
@@ -43,19 +45,18 @@ spec:
             periodSeconds: 20
             timeoutSeconds: 5
           resources:
-            requests: {cpu: "2", memory: 4Gi}
-            limits: {cpu: "2", memory: 4Gi}
+            requests: {cpu: "2", memory: 8Gi}
+            limits: {cpu: "2", memory: 8Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: shared, subPath: catalog, mountPath: /data, readOnly: true}
-            - {name: shared, subPath: spool, mountPath: /spool}
-            - {name: scratch, subPath: cache, mountPath: /cache}
-            - {name: scratch, subPath: tmp, mountPath: /tmp}
+            - {name: shared, mountPath: /data, readOnly: true}
+            - {name: shared, mountPath: /uploads}
+            - {name: cache, mountPath: /cache}
+            - {name: tmp, mountPath: /tmp}
       volumes:
-        - name: shared
-          persistentVolumeClaim: {claimName: quadprint}
-        - name: scratch
-          emptyDir: {}
+        - {name: shared, persistentVolumeClaim: {claimName: quadprint}}
+        - {name: cache, emptyDir: {}}
+        - {name: tmp, emptyDir: {}}

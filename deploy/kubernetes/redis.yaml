@@ -31,7 +31,8 @@ spec:
         - name: redis
           image: valkey/valkey:9
           command: [valkey-server]
-          args: [--dir, /data, --appendonly, "yes", --appendfsync, always,
+          # maxmemory is half of the limit, as rewriting the log can take as much again.
+          args: [--dir, /data, --appendonly, "yes", --appendfsync, always, --maxmemory, 1gb,
                  --maxmemory-policy, noeviction, --save, "", --requirepass, $(REDIS_PASSWORD)]
           env:
             - name: REDIS_PASSWORD

@@ -1,4 +1,5 @@
-# KEDA keeps one pod for every `listLength` jobs that wait.
+# KEDA keeps one pod for every `listLength` jobs that wait, or that run, whichever is more.
+# Without the running ones, it would take away pods in the middle of long jobs.
 apiVersion: keda.sh/v1alpha1
 kind: TriggerAuthentication
 metadata:
@@ -26,8 +27,20 @@ spec:
       authenticationRef: {name: redis}
       metadata:
         address: redis.quadprint.svc:6379
+        listName: quadprint:index:all:identify:running
+        listLength: "2"
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
         listName: quadprint:queue:scan
         listLength: "4"
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
+        listName: quadprint:index:all:scan:running
+        listLength: "2"
 ---
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
@@ -44,3 +57,9 @@ spec:
         address: redis.quadprint.svc:6379
         listName: quadprint:queue:ingest
         listLength: "200"
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
+        listName: quadprint:index:all:ingest:running
+        listLength: "2"

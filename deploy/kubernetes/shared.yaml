@@ -3,8 +3,9 @@ kind: ConfigMap
 metadata:
   name: quadprint
 data:
-  QUADPRINT_DATA: /data
-  QUADPRINT_SPOOL: /spool
+  # The service makes both folders. As a subPath, the kubelet would make them for root.
+  QUADPRINT_DATA: /data/catalog
+  QUADPRINT_SPOOL: /uploads/spool
   QUADPRINT_HEARTBEAT_FILE: /tmp/alive
 ---
 # Holds the catalog and the uploads, for every pod. NFS will do.

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from celery.exceptions import Ignore
+from kombu.utils.json import dumps
 
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
@@ -38,7 +39,7 @@ def take_in(
         _OWNER,
         check_name(parsed.name or "upload"),
         library_arguments(parsed, store.settings),
-        canvas={name: sending[name] for name in _CANVAS if sending[name] is not None},
+        canvas=dumps({name: sending[name] for name in _CANVAS if sending[name] is not None}),
     )
     # Whatever Celery has a last word on, such as a revoked task, is not begun again.
     if process.insist(lambda: task.AsyncResult(job_id).ready() or store.get(job_id)):

@@ -39,6 +39,9 @@ class IngestOptions(JobOptions):
     metadata: Annotated[Any, _AS_TEXT] = Field(
         None, description="A JSON object to store with the track."
     )
+    replace: bool = Field(
+        False, description="Give this audio to the track of the same name, under its file ID."
+    )
 
 
 class ScanOptions(JobOptions):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from kombu.exceptions import ChannelError, KombuError
+from kombu.utils.json import loads
 from redis import RedisError
 
 from tasks.broker.client import primary_of
@@ -22,9 +23,7 @@ class Publisher:
         self._app = app
         self._primaries: WeakKeyDictionary[Any, object] = WeakKeyDictionary()
 
-    def publish(
-        self, job_id: str, kind: Kind, *, again: bool = False, canvas: dict[str, Any] | None = None
-    ) -> None:
+    def publish(self, job_id: str, kind: Kind, *, again: bool = False, canvas: str = "{}") -> None:
         """Tries once. The record is the promise, and the reconciler makes up for a lost message."""
         queues, primary = queues_of(kind), primary_of(self._app.redis)
         with self._app.producer_or_acquire() as producer:
@@ -41,7 +40,7 @@ class Publisher:
                     declare=[],
                     retry=False,
                     add_to_parent=False,
-                    **canvas or {},
+                    **loads(canvas),
                 )
             except (KombuError, ChannelError, RedisError, OSError) as error:
                 log.warning("Job left to the reconciler: %s", error, extra={"job_id": job_id})

@@ -15,7 +15,10 @@ LONGEST_JOB_ID = 100
 
 @dataclass(frozen=True)
 class Submission:
-    """A job as it is handed over. `digest` tells a repeat from a reuse of the same key."""
+    """A job as it is handed over. `digest` tells a repeat from a reuse of the same key.
+
+    `canvas` has, in Celery's JSON, the options of `apply_async` that tie the task to others.
+    """
 
     id: str
     kind: Kind
@@ -25,7 +28,7 @@ class Submission:
     idempotency_key: str | None = None
     digest: str = ""
     upload_s: float = 0.0
-    canvas: dict[str, Any] = field(default_factory=dict)
+    canvas: str = "{}"
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Job:
     started_at: float | None = None
     finished_at: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    canvas: dict[str, Any] = field(default_factory=dict)
+    canvas: str = "{}"
     holder: str | None = None
     progress: float = 0.0
     attempts: int = 0
@@ -69,7 +72,7 @@ class Job:
             owner=fields["owner"],
             name=json.loads(fields["name"]),
             options=json.loads(fields.get("options", "{}")),
-            canvas=json.loads(fields.get("canvas", "{}")),
+            canvas=fields.get("canvas", "{}"),
             holder=fields.get("holder"),
             progress=1.0 if succeeded else float(fields.get("progress", 0)),
             attempts=int(fields.get("attempts", 0)),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from celery.app.task import Context
 from celery.backends.redis import RedisBackend
+from kombu.utils.json import loads
 
 from tasks.broker.client import EVEN_IF_FULL, PREFIX
 from tasks.jobs.publisher import Publisher
@@ -134,7 +135,7 @@ class JobStore:
         """Queues again the jobs that were found without a message `grace_s` ago, and still are."""
         lost = self._step("lost", kind, *queues_of(kind), grace_s)
         for job_id, canvas in lost:
-            self._publisher.publish(job_id, kind, again=True, canvas=json.loads(canvas))
+            self._publisher.publish(job_id, kind, again=True, canvas=canvas)
         return [job_id for job_id, _ in lost]
 
     def forget_expired(self) -> None:
@@ -148,7 +149,7 @@ class JobStore:
             "owner": job.owner,
             "name": json.dumps(job.name),
             "options": json.dumps(job.options),
-            "canvas": json.dumps(job.canvas),
+            "canvas": job.canvas,
             "key": _idempotency(job.owner, job.idempotency_key),
             "digest": job.digest,
             "ttl": str(self.settings.result_ttl_s),
@@ -178,5 +179,5 @@ def _idempotency(owner: str, key: str | None) -> str:
 def _request(job: Job, holder: str) -> Context:
     """Stands in for the task's own request, so that Celery also tells the rest of its canvas."""
     renamed = {"link": "callbacks", "link_error": "errbacks", "group_id": "group"}
-    canvas = {renamed.get(name, name): value for name, value in job.canvas.items()}
+    canvas = {renamed.get(name, name): value for name, value in loads(job.canvas).items()}
     return Context(canvas, id=job.id, holder=holder)

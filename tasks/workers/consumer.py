@@ -7,10 +7,10 @@ from celery import bootsteps
 from celery.app.task import Context
 from celery.worker import consumer, state
 from celery.worker.control import control_command, nok
-from redis import ConnectionError, RedisError, ResponseError
+from redis.exceptions import ConnectionError, OutOfMemoryError, RedisError
 
 from fingerprint.errors import InvalidArgumentError
-from tasks.broker.client import primary_of, wait_for
+from tasks.broker.client import PREFIX, primary_of, wait_for
 
 _GLANCE_S = 0.2
 _TRY_CONTROL_AGAIN_S = 2.0
@@ -31,10 +31,12 @@ class Control(consumer.Control):
                 self._listen(parent)
 
         try:
-            self.box.start(parent)
-        except ResponseError:
-            self.box.stop(parent)
+            # A write that is refused to Celery ends its connection, so ours is tried first.
+            parent.app.redis.set(PREFIX + "nothing", "", px=1)
+        except OutOfMemoryError:
             parent.timer.call_after(_TRY_CONTROL_AGAIN_S, try_again)
+        else:
+            self.box.start(parent)
 
 
 class Watch(bootsteps.StartStopStep):
@@ -68,7 +70,6 @@ class Watch(bootsteps.StartStopStep):
 
 class Consumer(consumer.Consumer):
     class Blueprint(consumer.Consumer.Blueprint):
-        # Gossip and mingle are left out: what workers must know of each other is in the records.
         default_steps = (
             consumer.Connection,
             consumer.Events,

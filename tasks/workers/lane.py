@@ -17,9 +17,10 @@ from multiprocessing.process import BaseProcess
 from multiprocessing.sharedctypes import RawArray, RawValue
 from typing import Any
 
+from billiard import get_logger
 from celery import signals
 from celery.apps.worker import Worker
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.utils.log import current_process_index
 from celery.worker import state
 
@@ -119,11 +120,14 @@ class Lane:
             signal.signal(number, signal.SIG_IGN)
         # The warning against running as root is about pickle, which is never accepted.
         warnings.simplefilter("ignore", SecurityWarning)
+        get_logger().propagate = True
         signals.setup_logging.connect(lambda **_: None, weak=False)
         signals.worker_process_init.connect(self._seat_process)
         signals.worker_ready.connect(self._note_consuming)
         fixed = {"concurrency": len(self.seats), "consumer_cls": Consumer, "quiet": True}
-        worker = _Worker(app=self._app, **self._plan.options | fixed)
+        # What workers must know of each other is in the records.
+        worker = _Worker(app=self._app, **self._plan.options | fixed | {"without_mingle": True})
+        warnings.simplefilter("ignore", CPendingDeprecationWarning)
         worker.start()
         os._exit(worker.exitcode or 0)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 from celery.concurrency import get_implementation
+from celery.concurrency.prefork import TaskPool
 from celery.platforms import create_pidlock
 from celery.utils.nodenames import default_nodename, nodesplit
 from celery.utils.text import str_to_list
@@ -102,7 +103,8 @@ class WorkerProgram:
     exitcode = 0
 
     def __init__(self, app: App, **options: Any) -> None:
-        if options.get("autoscale") or _pool(options.get("pool_cls")) is not _pool(None):
+        pool = get_implementation(options.get("pool") or options.get("pool_cls") or TaskPool)
+        if options.get("autoscale") or pool is not TaskPool:
             raise click.UsageError("Workers are pinned to cores, in a prefork pool of fixed size.")
         if options.get("purge"):
             raise click.UsageError("Accepted jobs outlive their messages. Cancel them instead.")
@@ -127,10 +129,6 @@ class WorkerProgram:
                 run(self._settings, **self._options)
             except QuadprintError as error:
                 raise click.ClickException(str(error)) from error
-
-
-def _pool(choice: Any) -> type:
-    return get_implementation(choice or "prefork")
 
 
 def _kinds(queues: Any) -> tuple[Kind, ...]:

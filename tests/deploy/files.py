@@ -96,9 +96,9 @@ def kubernetes_unit(name):
         elif not secret.get("optional"):
             environment[variable["name"]] = SECRETS[secret["key"]]
     mounts = {
-        mount["mountPath"]: f"{mount['name']}-{mount.get('subPath')}"
+        mount["mountPath"]: mount["name"]
         for mount in container["volumeMounts"]
-        if mount["name"] != "scratch"
+        if mount["name"] not in ("cache", "tmp")
     }
     probes = [
         probe["exec"]["command"] if "exec" in probe else probe["httpGet"]["path"]
@@ -137,7 +137,7 @@ class Host(Deployment):
             base_url=self.url, headers=headers, timeout=PATIENCE_S, trust_env=False
         )
 
-    def run(self, unit):
+    def start_unit(self, unit):
         name = f"unit-{len(self.programs)}"
         folders = {at: self.folder / to for at, to in ({"/tmp": name} | unit.mounts).items()}
         for folder in folders.values():

@@ -8,11 +8,14 @@ import tomllib
 
 import pytest
 
+from tasks.jobs.queues import queues_of
+from tasks.jobs.store import index_key
 from tasks.settings import KINDS, Settings
 from tests.deploy.files import (
     DEPLOY,
     ROOT,
     compose_file,
+    compose_unit,
     instructions,
     kubernetes_unit,
     manifests,
@@ -61,13 +64,36 @@ def test_pods_have_whole_cpus_and_no_root():
         assert pod["enableServiceLinks"] is False
 
 
+def megabytes(size):
+    return int(size[:-2]) * {"gb": 1024, "Gi": 1024, "mb": 1, "Mi": 1}[size[-2:]]
+
+
+def test_redis_and_workers_meet_their_own_limit_before_that_of_their_pod():
+    assert "--maxmemory" in compose_unit("redis").command
+    for name in ("redis", "identify", "ingest"):
+        limits, unit = pods()[name]["containers"][0]["resources"]["limits"], kubernetes_unit(name)
+        if name == "redis":
+            most_mb = 2 * megabytes(unit.command[unit.command.index("--maxmemory") + 1])
+        else:
+            processes = int(limits["cpu"]) * len(unit.command[-1].split(","))
+            most_mb = processes * int(unit.environment["QUADPRINT_MAX_WORKER_MEMORY_MB"])
+        assert most_mb <= megabytes(limits["memory"])
+
+
+def test_no_folder_is_left_for_the_kubelet_to_make():
+    mounts = [mount for pod in pods().values() for mount in pod["containers"][0]["volumeMounts"]]
+    assert mounts and not any("subPath" in mount for mount in mounts)
+
+
 def test_each_queue_scales_the_pods_that_serve_it():
     served = []
     for scaled in manifests("ScaledObject").values():
         command = kubernetes_unit(scaled["spec"]["scaleTargetRef"]["name"]).command
         queues = command[command.index("--queues") + 1].split(",")
         lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
-        assert [name.rpartition(":")[2] for name in lists] == queues
+        assert lists == [
+            name for kind in queues for name in (queues_of(kind).new, index_key(kind, "running"))
+        ]
         served += queues
     assert sorted(served) == sorted(KINDS)
 

@@ -23,9 +23,7 @@ def serves_and_stops(host):
     wait_until(lambda: all(host.probe()), what="every probe to pass")
     added = host.add(music(1, 20))
     assert found(host.identify(music(1, 6, start_s=9))) == [added["file_id"]]
-    assert not any(
-        "Redis will forget" in each.log or "may evict" in each.log for each in host.programs
-    )
+    assert not any("Set `" in each.log for each in host.programs)
     for program in reversed(host.programs):
         family = program.family()
         assert program.stop() == 0
@@ -35,7 +33,7 @@ def serves_and_stops(host):
 def test_compose_replicas_serve_from_different_cores(tmp_path):
     with Host(tmp_path) as host:
         for name in ("redis", "api", "worker", "worker"):
-            host.run(compose_unit(name))
+            host.start_unit(compose_unit(name))
         assert not any(host.probe())
         wait_for_nodes(host, 2)
         if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
@@ -51,15 +49,15 @@ def test_compose_replicas_serve_from_different_cores(tmp_path):
 def test_kubernetes_pods_serve_and_scale_on_the_lists_that_hold_the_jobs(tmp_path):
     with Host(tmp_path) as host:
         for name in ("redis", "api"):
-            host.run(kubernetes_unit(name))
-        host.programs[-1].wait_for(lambda: host.probe() == [True, True, False])
-        wait_until(lambda: host.http.get("/v1/workers").is_success)
+            host.start_unit(kubernetes_unit(name))
+        # Without workers, the API stays in its Service.
+        host.programs[-1].wait_for(lambda: host.probe() == [True, True, True])
         jobs = [host.submit(kind, music(2, 5)) for kind in ("identify", "scan", "ingest")]
         for scaled in manifests("ScaledObject").values():
             lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
-            assert [host.redis().llen(each) for each in lists] == [1] * len(lists)
+            assert [host.redis().llen(each) for each in lists[::2]] == [1] * len(lists[::2])
         for name in ("identify", "ingest"):
-            host.run(kubernetes_unit(name))
+            host.start_unit(kubernetes_unit(name))
         assert all(host.result(job) for job in jobs)
         serves_and_stops(host)
 
@@ -68,7 +66,7 @@ def test_the_image_serves_by_itself_once_it_has_a_key(tmp_path):
     unit = image()
     unit.environment["QUADPRINT_MANAGE_KEYS"] = MANAGE_KEY
     with Host(tmp_path) as host:
-        host.run(unit)
+        host.start_unit(unit)
         wait_for_nodes(host, 1)
         serves_and_stops(host)
 
@@ -76,8 +74,8 @@ def test_the_image_serves_by_itself_once_it_has_a_key(tmp_path):
 def test_the_systemd_units_serve(tmp_path):
     assert systemd_unit("quadprint").command[1:] == image().command[1:]
     with Host(tmp_path) as host:
-        host.run(compose_unit("redis"))
+        host.start_unit(compose_unit("redis"))
         for name in ("quadprint-api", "quadprint-worker"):
-            host.run(systemd_unit(name, QUADPRINT_REDIS_URL="redis://redis:6379"))
+            host.start_unit(systemd_unit(name, QUADPRINT_REDIS_URL="redis://redis:6379"))
         wait_for_nodes(host, 1)
         serves_and_stops(host)

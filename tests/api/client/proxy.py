@@ -9,11 +9,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import httpx
 
 LOSE_ANSWER = "lose the answer"
+TIME_OUT = "pass the request on, and answer 504"
 
 
 @dataclass
 class Proxy:
-    """Each request meets the next of `faults`: LOSE_ANSWER, or a status with its headers."""
+    """Each request meets the next of `faults`: one of the above, or a status with its headers."""
 
     url: str = ""
     faults: list = field(default_factory=list)
@@ -36,6 +37,8 @@ def proxy_for(service):
                 answer = service.http.request(
                     self.command, self.path, content=body, headers=headers
                 )
+            if fault == TIME_OUT:
+                answer = httpx.Response(504, html="<h1>Gateway Time-out</h1>")
             if fault != LOSE_ANSWER:
                 self.send_response_only(answer.status_code)
                 for name, value in answer.headers.items():

@@ -16,7 +16,7 @@ from api.cli import quadprint
 from api.client import Client, JobTimeoutError, ServiceError, UnreachableError
 from api.client.connection import retry_after_s
 from fingerprint import AudioError, Catalog, EngineError, InvalidArgumentError, TrackNotFoundError
-from tests.api.client.proxy import LOSE_ANSWER, proxy_for
+from tests.api.client.proxy import LOSE_ANSWER, TIME_OUT, proxy_for
 from tests.service import IDENTIFY_KEY, MANAGE_KEY, Cluster, Service, music
 
 CLIP = music(1, 8, start_s=10)
@@ -127,6 +127,24 @@ def test_a_lost_answer_never_makes_a_second_job(client, proxy):
         proxy.faults.append(LOSE_ANSWER)
         patient.remove(added.file_id)
     assert added.file_id not in [track.file_id for track in client.tracks().tracks]
+
+
+def test_a_removal_that_a_proxy_gave_up_on_is_a_success(client, proxy):
+    file_id = client.add(music(4, 12)).file_id
+    with Client(proxy.url, api_key=MANAGE_KEY) as patient:
+        proxy.faults.append(TIME_OUT)
+        patient.remove(file_id)
+        proxy.faults.append((429, {}))
+        with pytest.raises(TrackNotFoundError):
+            patient.remove(file_id)
+
+
+def test_replace_gives_a_track_new_audio_under_its_file_id(client):
+    first = client.add(music(5, 12), name="jingle.wav")
+    second = client.add(music(6, 15), name="jingle.wav", replace=True)
+    assert (first.replaced, second.replaced, second.file_id) == (False, True, first.file_id)
+    assert client.track(first.file_id).duration == 15
+    client.remove(first.file_id)
 
 
 def test_retry_after_is_honoured(proxy):
