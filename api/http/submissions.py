@@ -26,6 +26,8 @@ from tasks.settings import Kind
 blueprint = APIBlueprint("submissions", __name__, url_prefix="/v1", tag="Audio")
 
 _LONGEST_IDEMPOTENCY_KEY = 255
+# Reading this much costs about as little as asking Redis twice whether it has room.
+_SMALL_UPLOAD_BYTES = 1_000_000
 
 
 @blueprint.before_request
@@ -88,9 +90,10 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
     # Whatever can be refused without the body is refused before it is read.
     _describe(query, Upload())
     store, most_bytes = backend().store, backend().settings.max_upload_mb * 1e6
-    store.spool.check_room(check_length(most_bytes))
+    store.spool.check_room(length := check_length(most_bytes))
     backend().check_redis()
-    store.check_room(kind, owner, key)
+    if not 0 < length <= _SMALL_UPLOAD_BYTES:
+        store.check_room(kind, owner, key)
     if not backend().upload_seats.acquire(blocking=False):
         raise ServiceError("The service is reading as many uploads as max_uploads allows.", "busy")
     try:

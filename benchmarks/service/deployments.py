@@ -63,7 +63,7 @@ class Deployment:
         raise NotImplementedError
 
     def redis(self) -> Redis:
-        where = {name: self.settings.get(name) for name in ("redis_url", "sentinel_master")}
+        where: Json = {name: self.settings.get(name) for name in ("redis_url", "sentinel_master")}
         return connect(Settings(data=self.data, **where))
 
     def submit(self, kind: str, audio: bytes | Iterator[bytes], **options: Any) -> Json:

@@ -12,7 +12,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import httpx
 
@@ -55,7 +55,9 @@ class WatchedCluster(Cluster):
         self.start_api()
 
     def is_watched(self) -> bool:
-        views = (each.sentinel_master(_NAME, return_responses=True) for each in self.sentinels)
+        views: list[Any] = [
+            each.sentinel_master(_NAME, return_responses=True) for each in self.sentinels
+        ]
         return all(view["num-other-sentinels"] == 2 and view["num-slaves"] for view in views)
 
 
