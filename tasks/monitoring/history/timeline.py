@@ -28,6 +28,8 @@ _GRACE_S = 20.0
 # A stored play whose track comes back within this time, as after an outage, is made longer.
 _REMEMBERED_S = 900.0
 _MOST_REMEMBERED = 64
+# After the database was down, recorders need this long to hand in the pieces that they hold.
+_CATCH_UP_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ def record_findings(database: Database, piece: Piece, findings: Findings, piece_
 
 def settle_quiet_streams(database: Database, piece_s: float) -> None:
     """Stores the last plays of streams that have stopped giving audio."""
+    if database.has_failed_within(_CATCH_UP_S):
+        return
     quiet = select(streams.c.id).where(
         streams.c.settle_ms < now_ms(), streams.c.joined_piece == streams.c.last_piece
     )
@@ -130,7 +134,10 @@ class _Timeline:
         is_moving = self.joined > stream.joined_piece
         is_quiet = not is_moving and self.joined == stream.last_piece
         is_settling = is_quiet and stream.settle_ms is not None and stream.settle_ms < now
-        over_s = inf if is_settling else self._heard_ms / 1000 - _OVER_S
+        over_s, patience_s = self._heard_ms / 1000 - _OVER_S, piece_s + _GRACE_S
+        if is_settling:
+            # The clock says nothing about audio that has run ahead of it.
+            over_s = inf if self._heard_ms > now else max(over_s, now / 1000 - patience_s)
         unstored = [each for each in self._recent if each.stored is None]
         over = [each for each in unstored if each.match.query_end <= over_s]
         add_plays(self._connection, stream.id, [each.match for each in over])
@@ -138,7 +145,7 @@ class _Timeline:
             each.stored = to_ms(each.match.query_start)
 
         ends = [to_ms(each.match.query_end) for each in unstored if each.stored is None]
-        settle_ms = min(now, *ends) + to_ms(piece_s + _GRACE_S) if ends else None
+        settle_ms = min(now, *ends) + to_ms(patience_s) if ends else None
         oldest_s = self._heard_ms / 1000 - _REMEMBERED_S
         self._recent.sort(key=lambda each: -each.match.query_end)
         recent = [

@@ -79,11 +79,15 @@ class _Held:
 
 
 class Cutter:
-    """For one connection. `repeated_s` is how much of it was left out as heard before."""
+    """For one connection. Its first piece has `first_share` of the usual length.
 
-    def __init__(self, piece_s: float, bookmark: Bookmark) -> None:
+    `repeated_s` is how much of the connection was left out as heard before.
+    """
+
+    def __init__(self, piece_s: float, bookmark: Bookmark, first_share: float = 1.0) -> None:
         self.bookmark, self.repeated_s = bookmark, 0.0
         self._piece_s, self._before = piece_s, bookmark
+        self._due_s = piece_s * first_share
         self._held = _Held()
         self._frames: list[Frame] = []
         self._start, self._seconds, self._size, self._least_late_s = bookmark.ended_at, 0.0, 0, inf
@@ -197,7 +201,7 @@ class Cutter:
             self._size += len(frame.data) + _FRAME_OVERHEAD_BYTES
             if self._size > MOST_HELD_BYTES:
                 raise LimitError(f"A piece of a stream may have {MOST_HELD_BYTES >> 20} MiB.")
-            if self._seconds >= self._piece_s:
+            if self._seconds >= self._due_s:
                 cuts += self._cut()
         self._held = _Held()
         return cuts
@@ -213,7 +217,7 @@ class Cutter:
             end, self._opening, _checksum(self._last_taken), count, self._is_live
         )
         cut = Cut(self._frames, self._start, self.bookmark)
-        self._frames, self._start = [], end
+        self._frames, self._start, self._due_s = [], end, self._piece_s
         self._seconds, self._size, self._least_late_s = 0.0, 0, inf
         return [cut]
 

@@ -25,6 +25,7 @@ MOST_QUEUED_BYTES = 8 << 20
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
 _LONGEST_REPLAY_PAUSE_S = 3600.0
+_GOLDEN_RATIO = 0.618_034
 _HEALTHY_S = 10.0
 _MOST_SHORT_CONNECTIONS = 4
 
@@ -75,9 +76,11 @@ class Station(threading.Thread):
         self.health: Health | None = None
 
     def run(self) -> None:
+        # Streams that start together must not all hand the workers a piece at the same moment.
+        first_share = max(0.05, self.lease.stream_id * _GOLDEN_RATIO % 1)
         failures = 0
         while True:
-            cutter = Cutter(self._settings.stream_piece_s, self._bookmark)
+            cutter = Cutter(self._settings.stream_piece_s, self._bookmark, first_share)
             began = time.monotonic()
             error = self._follow(cutter)
             with suppress(LimitError):

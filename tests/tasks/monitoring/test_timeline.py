@@ -94,6 +94,13 @@ def test_a_play_under_way_waits_for_the_next_piece_and_for_a_backlog(database, s
     assert spans(database) == []
 
 
+def test_a_late_piece_hurries_only_the_play_whose_minute_is_running_out(database, stream):
+    now = round(time.time())
+    stream.hear(now - 68, now - 38, match(1, now - 60, now - 52), match(2, now - 52, now - 38))
+    settle_quiet_streams(database, 30)
+    assert [play["file_id"] for play in plays_of(database)] == [1]
+
+
 def test_outages_have_their_causes_and_neighbours_of_one_cause_are_one(database, stream):
     stream.hear(T, T + 30)
     stream.hear(T + 40, T + 70, fault="silence")
