@@ -74,7 +74,7 @@ def _submit(kind: Kind, query: Submitting) -> Response:
     # If Redis fails here it may still have taken the job, so the upload is left to the sweep.
     g.job_id = job_id = store.submit(submission)
     try:
-        job = backend().waiting.wait(job_id, wait_s)
+        job = backend().waiting.wait(job_id, wait_s, is_new=job_id == submission.id)
     except RedisError:
         job = None
     # The job is accepted, whatever has happened since: an error would make the client resend it.

@@ -2,11 +2,13 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from redis import RedisError
 
+from tasks.broker.client import primary_of
 from tasks.jobs.record import Job
 from tasks.jobs.store import ENDED_CHANNEL, JobStore
 
@@ -22,15 +24,22 @@ class WaitingRoom:
         self._store = store
         self._lock = threading.Lock()
         self._bells: dict[str, set[threading.Event]] = {}
+        self._just_ended: deque[str] = deque(maxlen=256)
         self._seats = threading.Semaphore(store.settings.max_waiters)
         self.is_open: Callable[[], bool] = lambda: True
 
-    def wait(self, job_id: str, seconds: float) -> Job | None:
-        """The job once it has ended, or as it stands after `seconds`."""
+    def wait(self, job_id: str, seconds: float, *, is_new: bool = False) -> Job | None:
+        """The job once it has ended, or as it stands after `seconds`.
+
+        One that was submitted a moment ago need not be read before its bell rings.
+        """
         if seconds <= 0 or not self._seats.acquire(blocking=False):
             return self._store.get(job_id)
         deadline = time.monotonic() + seconds
         with self._seat(job_id) as bell:
+            if is_new:
+                bell.wait(min(seconds, _LOOK_AGAIN_S))
+                bell.clear()
             while True:
                 job = self._store.get(job_id)
                 left_s = deadline - time.monotonic()
@@ -46,13 +55,15 @@ class WaitingRoom:
     def _listen(self) -> None:
         while True:
             with suppress(RedisError), self._store.redis.pubsub() as subscription:
+                primary = primary_of(self._store.redis)
                 subscription.subscribe(ENDED_CHANNEL)
-                while True:
+                while primary_of(self._store.redis) == primary:
                     message = subscription.get_message(timeout=_PING_S)
                     if message is None:
                         subscription.ping()
                     elif message["type"] == "message":
                         with self._lock:
+                            self._just_ended.append(message["data"])
                             for bell in self._bells.get(message["data"], ()):
                                 bell.set()
             time.sleep(0.25)
@@ -62,6 +73,8 @@ class WaitingRoom:
         bell = threading.Event()
         with self._lock:
             self._bells.setdefault(job_id, set()).add(bell)
+            if job_id in self._just_ended:
+                bell.set()
         try:
             yield bell
         finally:

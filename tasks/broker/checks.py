@@ -35,7 +35,12 @@ def check_permissions(redis: Redis, settings: Settings) -> None:
     """A script that meets a missing permission stops halfway, so all are tried beforehand."""
     text = _NEEDS.format(ours="quadprint:key", db=Address.of(settings).db)
     commands = [each.strip() for line in text.strip().splitlines() for each in line.split(";")]
-    if refused := _refused(redis, commands):
+    try:
+        refused = _refused(redis, commands)
+    except ResponseError as error:
+        # Such as a database that it does not have, which waiting would not mend.
+        raise ServiceError(f"Redis refuses the connection: {error}.", "redis-unavailable") from None
+    if refused:
         raise ServiceError(
             f"The Redis user may not run `{refused[0]}` (NOPERM). It needs the ACL rules "
             f"`{ACL_RULES}`.",

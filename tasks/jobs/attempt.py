@@ -46,7 +46,8 @@ class Attempt:
             self._check()
             result = work(self).to_dict()
         except Cancelled:
-            self._process.insist(lambda: self._store.cancel(self.job, self._process.holder))
+            holder = self._process.holder
+            self._process.insist(lambda: self._store.release(self.job.id, holder, "it was stopped"))
             raise
         except QuadprintError as error:
             raise ServiceError(self._with_name(str(error)), error.code) from None

@@ -61,6 +61,10 @@ class ResultBackend(RedisBackend):
         finally:
             _ending.reset(token)
 
+    def get(self, key: bytes) -> Any:
+        """Celery looks for an earlier ending before it stores one. `end` does that in its step."""
+        return None if _ending.get() else super().get(key)
+
     def set(self, key: bytes, value: str, *arguments: Any, **options: Any) -> None:
         if ending := _ending.get():
             self.app.store.end(ending, value)

@@ -148,7 +148,12 @@ end
 function steps.finish(id, holder, status, value, problem, usual_ttl)
   local job = load(id)
   local ttl_ms = math.ceil((job.ttl or usual_ttl) * 1000)
-  if not job.status then return store(id, value, ttl_ms) end
+  if not job.status then
+    -- The task is no job. As in any backend of Celery's, nothing replaces a success.
+    local earlier = redis.call('GET', RESULT_PREFIX .. id)
+    if not earlier or cjson.decode(earlier).status ~= 'SUCCESS' then store(id, value, ttl_ms) end
+    return false
+  end
   if job.status ~= 'queued' and job.status ~= 'running' then return false end
   if holder ~= '' and not held_by(job, holder) then return false end
   -- A running ingest may be about to commit, so only its worker can say how it ended.

@@ -27,6 +27,8 @@ class JobTask(Task):
     Request = "tasks.workers.request:JobRequest"
     throws = (QuadprintError,)
     typing = False
+    # Enough for Flower to show the best match. Celery takes a millisecond to spell out more.
+    resultrepr_maxsize = 80
 
     def __call__(self, *arguments: Any, **options: Any) -> dict[str, Any]:
         process, store, job_id = self.app.process, self.app.store, self.request.id

@@ -7,6 +7,7 @@ from celery import bootsteps
 from celery.app.task import Context
 from celery.worker import consumer, state
 from celery.worker.control import control_command, nok
+from kombu.common import ignore_errors
 from redis.exceptions import ConnectionError, OutOfMemoryError, RedisError
 
 from fingerprint.errors import InvalidArgumentError
@@ -52,17 +53,20 @@ class Watch(bootsteps.StartStopStep):
     def stop(self, parent: "Consumer") -> None:
         if self._timer:
             self._timer.cancel()
+        ignore_errors(parent, parent.flush_events)
 
     shutdown = stop
 
     def _glance(self, parent: "Consumer") -> None:
         # The pool reports a dead process's task only on its next round, which is 5 s away.
         parent.pool.maintain_pool()
+        parent.flush_events()
         # By itself, `revoke` spares a task that has begun.
         for request in tuple(state.active_requests):
             if request.id in state.revoked:
                 with suppress(RedisError):
-                    if (job := parent.app.store.get(request.id)) and not job.stopping:
+                    job = parent.app.store.get(request.id)
+                    if job and not job.ended and not job.stopping:
                         parent.app.store.cancel(job)
         if primary_of(parent.app.redis) != self._primary:
             raise ConnectionError("The sentinels have named another primary.")
@@ -84,6 +88,13 @@ class Consumer(consumer.Consumer):
         """Reconnects as soon as Redis is back, where Celery's own would pause for up to 30 s."""
         wait_for(lambda: state.maybe_shutdown() or self.app.redis.ping(), quietly=True)
         return super().ensure_connected(connection)
+
+    def on_send_event_buffered(self) -> None:
+        """`Watch` sends events in batches. One by one, they are half of this process's work."""
+
+    def flush_events(self) -> None:
+        if self.event_dispatcher:
+            self.event_dispatcher.flush()
 
     def on_invalid_task(self, body: Any, message: Any, exc: Exception) -> None:
         super().on_invalid_task(body, message, exc)

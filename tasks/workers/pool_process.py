@@ -68,6 +68,7 @@ class PoolProcess:
         self.queue = queue
         self.holder = holder_name(node_id, os.getpid())
         self._seat = seat
+        self._is_idle = False
         self._merged_version: int | None = None
         self._merging: threading.Thread | None = None
 
@@ -111,14 +112,17 @@ class PoolProcess:
                 time.sleep(0.25)
 
     def _wake(self, **_: object) -> None:
+        self._is_idle = False
         signal.setitimer(signal.ITIMER_REAL, 0)
 
     def _rest(self, **_: object) -> None:
-        self._seat.job_id = b""
+        self._seat.job_id, self._is_idle = b"", True
         signal.setitimer(signal.ITIMER_REAL, _IDLE_S)
 
     def _tidy(self, *_: object) -> None:
         """Runs while the process waits for a task, and never during one."""
+        if not self._is_idle:
+            return
         with suppress(CatalogError):
             # Looking lets go of the segments that merges have replaced, which frees their disk.
             version = self.catalog.stats().version

@@ -114,6 +114,12 @@ def test_a_missing_permission_is_named_and_the_check_writes_nothing(service, cha
     assert not service.redis().exists("quadprint:key", "celery-task-meta-id")
 
 
+def test_a_database_that_redis_lacks_is_named(service):
+    settings = Settings(redis_url=f"redis://127.0.0.1:{service.redis_port}?db=99")
+    with pytest.raises(ServiceError, match="out of range"):
+        check_permissions(connect(settings), settings)
+
+
 @pytest.mark.parametrize("part", [["api", "--port", "0"], ["worker"]])
 def test_no_part_starts_without_its_permissions(service, part):
     where = ["--data", service.data, "--redis-url", service.user("narrow", "resetchannels")]

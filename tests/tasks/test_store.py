@@ -33,6 +33,13 @@ def test_the_first_ending_wins_and_deletes_the_upload(store):
     assert not store.report(job_id, "a", 0.5)
 
 
+def test_a_task_that_is_no_job_gets_its_result_and_keeps_a_success(store):
+    store.fail("other", "", "internal-error", "no")
+    store.succeed("other", 1)
+    store.fail("other", "", "internal-error", "late")
+    assert store._app.AsyncResult("other").result == 1
+
+
 def test_a_holder_that_lost_its_job_cannot_fail_it_but_its_result_counts(store):
     job_id = store.put()
     store.claim(job_id, "a")
