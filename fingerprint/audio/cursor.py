@@ -27,6 +27,10 @@ class Cursor:
             pass
         return bytes(self._held[offset:end])
 
+    def has(self, count: int) -> bool:
+        size = self.source.size
+        return (self.at_hand(count) if size is None else size - self.position) >= count
+
     def take(self, count: int) -> bytes:
         data = self.peek(count)
         del self._held[:count]

@@ -14,7 +14,14 @@ from fingerprint.audio.formats import containers, refusal, wav
 from fingerprint.audio.formats.forecast import Forecast
 from fingerprint.audio.inputs import Input, piped
 from fingerprint.audio.layout import icy
-from fingerprint.audio.layout.starts import Kind, find_start, kind_at, skip_to_stream, tag_size
+from fingerprint.audio.layout.starts import (
+    MOST_TAGS_IN_A_ROW,
+    Kind,
+    find_start,
+    kind_at,
+    skip_to_stream,
+    tag_size,
+)
 from fingerprint.audio.readers import bursts, or_skipped
 from fingerprint.audio.reading import Block, Notes
 from fingerprint.audio.tags.ends import trailing_tags
@@ -129,7 +136,9 @@ class _Reading:
 def _leading_tags(cursor: Cursor) -> dict[str, str]:
     """Taggers made for MP3 put ID3v2 in front of any format, and some add a second tag."""
     tags: dict[str, str] = {}
-    while size := tag_size(cursor):
+    for _ in range(MOST_TAGS_IN_A_ROW):
+        if not (size := tag_size(cursor)):
+            break
         tags = id3v2_tags(cursor.peek(min(size, MOST_TAG_BYTES))) | tags
         cursor.skip(size)
     return tags

@@ -69,7 +69,7 @@ def _is_cut(cursor: Cursor, frame: Frame, notes: Notes) -> bool:
         return False
     if start := find_start(cursor, 1, frame.size):
         notes.warn(DAMAGED)
-    elif cursor.peek(1, frame.size - 1):
+    elif cursor.has(frame.size):
         return False
     else:
         notes.warn(CUT_SHORT)

@@ -1,6 +1,5 @@
 """MPEG-TS. FFmpeg follows one PID with one decoder, so it starts anew where the sound changes."""
 
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,15 +25,12 @@ _SYNC = ord("G")
 def read_blocks(cursor: Cursor, notes: Notes) -> Iterator[Block]:
     splitter = _Splitter(cursor, notes)
     while splitter.stride:
-        part = splitter.next_part()
-        blocks = ffmpeg.read_blocks(
-            piped(part), notes, format="mpegts", programme=splitter.programme
-        )
+        part = piped(splitter.next_part())
+        blocks = ffmpeg.read_blocks(part, notes, format="mpegts", programme=splitter.programme)
         yield from or_skipped(blocks, notes)
         if notes.failure and not notes.heard_s and not splitter.has_split:
             cursor.end()  # a broadcast with no sound, which may never end
             return
-        deque(part, 0)
 
 
 class _Splitter:

@@ -103,7 +103,7 @@ def _read_chunk(cursor: Cursor, layout: _Layout) -> tuple[bytes, int]:
 
 
 def _samples_follow(cursor: Cursor) -> bool:
-    if not cursor.peek(1, _FEWEST_STRAY_BYTES):
+    if not cursor.has(_FEWEST_STRAY_BYTES):
         return False
     return not any(kind_at(cursor, pad) or _is_chunk(cursor, pad) for pad in (0, 1))
 
@@ -115,7 +115,7 @@ def _is_chunk(cursor: Cursor, offset: int) -> bool:
         _CHUNK_NAME.match(head)
         and length <= _LONGEST_LATE_CHUNK
         and not kind_at(cursor, offset)
-        and cursor.peek(1, offset + 7 + length)
+        and cursor.has(offset + 8 + length)
     )
 
 

@@ -9,6 +9,8 @@ SIGNATURE = rb"fLaC[\x00\x80]\x00\x00\x22"
 
 _SYNC = re.compile(rb"\xff[\xf8\xf9]")
 _HEADER_BYTES = 16
+# One frame in some hundreds holds bytes that pass for a header.
+_MOST_CHANCE_HEADERS = 8
 _BLOCK_SIZES = (0, 192, 576, 1152, 2304, 4608, 0, 0, *(256 << power for power in range(8)))
 
 
@@ -47,14 +49,15 @@ def header_at(cursor: Cursor, offset: int = 0) -> Header | None:
 
 def successor(cursor: Cursor, header: Header, offset: int = 0) -> tuple[int, Header] | None:
     """The offset and header of the frame that is numbered next, if it comes in time."""
-    at, stop = offset, offset + header.most_bytes
+    at, stop, strangers = offset, offset + header.most_bytes, 0
     while (found := cursor.find(_SYNC, at + 1, stop)) is not None:
         at = found
         if other := header_at(cursor, at):
             # Early encoders counted samples without saying so.
             if other.number - header.number in (1, header.samples):
                 return at, other
-            if not other.number:
+            strangers += 1
+            if not other.number or strangers > _MOST_CHANCE_HEADERS:
                 break
     return None
 

@@ -11,6 +11,7 @@ from fingerprint.audio.reading import Notes
 from fingerprint.errors import AudioError
 
 TS_PACKET_BYTES = 188
+MOST_TAGS_IN_A_ROW = 1000
 WAV = rb"(?:RIFF|RF64|BW64)....WAVE"
 # Signatures too long to turn up by chance in other audio.
 CONTAINERS = {
@@ -135,16 +136,17 @@ def find_start(cursor: Cursor, start: int, stop: int) -> int | None:
 
 def skip_to_stream(cursor: Cursor, notes: Notes, *, is_first: bool = False) -> Kind | None:
     """Moves to the next stream, or gives None. Warns if what it passes may have been sound."""
-    skipped = 0
+    skipped = tags = 0
     while cursor.at_hand():
         kind = kind_at(cursor)
-        if kind is Kind.TAG:
-            cursor.skip(tag_size(cursor))
-        elif kind:
+        if kind and kind is not Kind.TAG:
             return kind
-        elif skipped > _MOST_SKIPPED_BYTES:
-            notes.warn(f"Reading stopped after {_MOST_SKIPPED_BYTES >> 20} MB without audio.")
+        if skipped > _MOST_SKIPPED_BYTES or tags > MOST_TAGS_IN_A_ROW:
+            notes.warn("Reading stopped at a long stretch that is not audio.")
             cursor.end()
+        elif kind:
+            cursor.skip(tag_size(cursor))
+            tags += 1
         else:
             passed = cursor.take(find_start(cursor, 1, _STEP_BYTES) or _STEP_BYTES)
             skipped += len(passed)
@@ -170,7 +172,7 @@ def _frames_follow(cursor: Cursor, offset: int) -> bool:
         head = cursor.peek(10, offset)
         frame = frames.parse_header(head)
         if frame is None:
-            ends_here = _TAG.match(head) or (not head and cursor.peek(1, offset - 1))
+            ends_here = _TAG.match(head) or (not head and cursor.has(offset))
             return count > 1 and bool(ends_here)
         if not frame.is_extra:
             codecs.add(frame.codec)

@@ -56,6 +56,13 @@ def silent_ape(frames):
     return b"MAC " + descriptor + header + table + frame * frames
 
 
+def silent_he_aac(frames):
+    """Mono ADTS at 22,050 Hz. Each frame has an empty channel, and a fill element marked as SBR."""
+    bits = "0000000" + "01100100" + "0" * 14 + "110" + "0010" + "1101" + "0" * 12 + "111"
+    body = int(bits.ljust(56, "0"), 2).to_bytes(7)
+    return (b"\xff\xf1\x5c" + (1 << 30 | 14 << 13 | 0x1FFC).to_bytes(4) + body) * frames
+
+
 def dsdiff(samples):
     rate = 2_822_400
     density = (soxr.resample(samples.astype(float), 8000, rate) / 2 + 1) / 2

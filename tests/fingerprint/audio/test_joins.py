@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fingerprint.audio import reading
 from fingerprint.audio.decoder import decode
-from fingerprint.errors import LimitError
+from fingerprint.errors import AudioError, LimitError
 from tests.fingerprint.audio.by_hand import ape_tag, changing_flac, id3, id3v1, silent_ape
 from tests.fingerprint.audio.encoding import (
     FORMATS,
@@ -18,6 +18,7 @@ from tests.fingerprint.audio.encoding import (
     FFmpeg,
     Pipe,
     Sndfile,
+    crc,
     encode,
     from_file_and_pipe,
     music,
@@ -140,6 +141,13 @@ def test_what_is_skipped_between_streams_is_reported():
     decoded = from_file_and_pipe(sample_file("mp3") + COVER[:100_000] + sample_file("vorbis"))
     assert decoded.duration == 2 * SECONDS
     assert decoded.warnings == ["Some bytes are damaged or not audio, and were skipped."]
+
+
+def test_bytes_that_only_look_like_headers_and_tags_are_refused():
+    header = b"\xff\xf8\x74\x78\x05\xff\xfe"
+    for data in ((header + crc(header, 0x07, 8)) * 5000, id3({}) * 10**6):
+        with pytest.raises(AudioError):
+            decode(data)
 
 
 def test_a_file_may_join_only_so_many_streams_but_a_pipe_any_number(monkeypatch):

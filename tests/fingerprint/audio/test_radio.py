@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from fingerprint.audio.decoder import Decoder, decode
 from fingerprint.errors import AudioError
-from tests.fingerprint.audio.by_hand import id3, with_icy_titles
+from tests.fingerprint.audio.by_hand import id3, silent_he_aac, with_icy_titles
 from tests.fingerprint.audio.encoding import (
+    FFmpeg,
     Pipe,
     encode,
     from_file_and_pipe,
@@ -68,6 +69,18 @@ def test_a_piece_of_a_saved_stream_with_titles_keeps_its_length():
     assert decoded.warnings
 
 
+def test_he_aac_has_twice_the_rate_that_its_headers_state():
+    decoded = from_file_and_pipe(silent_he_aac(220) + sample_file("aac"))
+    assert start_of(music(), decoded) == pytest.approx(220 * 2048 / 44_100, abs=0.05)
+
+
+def test_flv_may_announce_another_rate_midway():
+    first, second = (encode(music(seed=s), 8000, FFmpeg("flv", "aac", s * 8000)) for s in (2, 6))
+    decoded = from_file_and_pipe(first + second[13:])
+    assert decoded.duration == pytest.approx(6, abs=0.1)
+    assert start_of(music(seed=6), decoded) == pytest.approx(3, abs=0.1)
+
+
 def test_the_tags_between_the_segments_of_hls_leave_no_trace():
     data, segments = sample_file("aac"), []
     while data:
@@ -102,7 +115,7 @@ def test_an_endless_stream_of_something_else_ends_the_reading(start):
             return next(self.chunks)
 
     if start:
-        assert "Reading stopped after 16 MB without audio." in decode(Endless()).warnings
+        assert "Reading stopped at a long stretch that is not audio." in decode(Endless()).warnings
     else:
         with pytest.raises(AudioError, match="it is text"):
             decode(Endless())
