@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,6 +29,7 @@ _COLUMNS = (Column("ID", True), Column("File"), Column("Length", True), Column("
     epilog=examples(
         "quadprint add music/",
         "quadprint add music/ --metadata tracks.csv",
+        "quadprint add remaster/battle.ogg --replace",
         "quadprint add new.flac --server http://127.0.0.1:8000",
     )
 )
@@ -44,11 +45,16 @@ _COLUMNS = (Column("ID", True), Column("File"), Column("Length", True), Column("
     "--metadata",
     "sheet",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    metavar="FILE.csv",
-    help='A sheet with a "file" column. Its other columns become metadata.',
+    metavar="FILE",
+    help='A CSV, .xlsx or .ods sheet with a "file" column. Its other columns become metadata.',
 )
 @click.option(
     "--encoding", metavar="NAME", help="The sheet's encoding, such as cp1250.  [default: detected]"
+)
+@click.option(
+    "--replace",
+    is_flag=True,
+    help="Give the track of the same name this audio. It keeps its ID and metadata.",
 )
 @jobs_option
 @json_option
@@ -58,6 +64,7 @@ def add(
     engines: tuple[str, ...] | None,
     sheet: Path | None,
     encoding: str | None,
+    replace: bool,
     jobs: int | None,
     as_json: bool,
 ) -> None:
@@ -72,7 +79,9 @@ def add(
         raise click.UsageError("--encoding is the encoding of a --metadata sheet.")
     files = find_files(paths, target.data)
     rows = _read_sheet(sheet, files, encoding) if sheet else {}
-    works = [partial(_add, file, rows.get(file), engines) for file in files]
+    if replace:
+        _check_names_differ(files, rows)
+    works = [partial(_add, file, rows.get(file), engines, replace) for file in files]
     batch = Batch(target, files, as_json, write=True, engines=engines)
     done: list[tuple[str, Added]] = []
     try:
@@ -105,24 +114,45 @@ def _read_sheet(path: Path, files: list[str], encoding: str | None) -> dict[str,
     return sheet.rows
 
 
+def _check_names_differ(files: list[str], rows: dict[str, Row]) -> None:
+    from fingerprint.catalog.metadata import name_of_file
+
+    first_of: dict[str, str] = {}
+    for file in files:
+        name = (rows[file].name if file in rows else None) or name_of_file(file)
+        if first_of.setdefault(name, file) != file:
+            raise click.UsageError(
+                f"{first_of[name]} and {file} have the same name, so one would replace the other. "
+                'Name them in the "name" column of a --metadata sheet.'
+            )
+
+
 def _add(
     file: str,
     row: Row | None,
     engines: tuple[str, ...] | None,
+    replace: bool,
     catalog: Catalog | Client,
     progress: Progress | None,
 ) -> Added:
     name, metadata = (row.name, row.metadata) if row else (None, None)
     added = catalog.add(
-        source_of(file), name=name, metadata=metadata, engines=engines, progress=progress
+        source_of(file),
+        name=name,
+        metadata=metadata,
+        engines=engines,
+        replace=replace,
+        progress=progress,
     )
     if row and not added.created:
         track = catalog.track(added.file_id)
         if (name or track.name, track.metadata | row.metadata) != (track.name, track.metadata):
             track = catalog.update(added.file_id, name=name, metadata=metadata)
         # The catalog warns that it kept the old values, which is no longer so.
-        warnings = [each for each in added.warnings if "was not changed" not in each]
-        return replace(added, name=track.name, warnings=warnings)
+        warnings = added.warnings[:-1] if added.metadata_ignored else added.warnings
+        return dataclasses.replace(
+            added, name=track.name, warnings=warnings, metadata_ignored=False
+        )
     return added
 
 
@@ -132,7 +162,7 @@ def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:
             str(each.file_id),
             file,
             clock(each.duration),
-            "added" if each.created else "already there",
+            "added" if each.created else "replaced" if each.replaced else "already there",
         )
         for file, each in done
     ]
@@ -144,6 +174,8 @@ def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:
     summary = f"Added {counted(len(new), 'track')}"
     if new:
         summary += f" ({clock(sum(added.duration for added in new))})"
-    if known := len(done) - len(new):
+    if replaced := sum(added.replaced for _, added in done):
+        summary += f", {replaced:,} replaced"
+    if known := len(done) - len(new) - replaced:
         summary += f", {known:,} already there"
     print_line(f"{summary}, {failed:,} failed." if failed else f"{summary}.")

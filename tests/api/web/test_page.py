@@ -112,9 +112,11 @@ def test_a_dropped_folder_is_added_searched_and_pruned(page, service, tmp_path):
     (tmp_path / "disc/again.ogg").write_bytes(sample_files()["music/battle.ogg"])
     (tmp_path / "broken.mp3").write_text("not music at all")
     (tmp_path / "cover.jpg").write_text("a picture")
+    (tmp_path / "live one.WVC").write_text("corrections")
+    (tmp_path / "Icon\r").touch()
     page.goto("/#catalog")
     drop(page, tmp_path)
-    summary = "Added 2 tracks, 1 already there, 1 failed, 1 skipped as not audio."
+    summary = "Added 2 tracks, 1 already there, 1 failed, 3 skipped as not audio."
     expect(page.locator(".batch strong")).to_have_text(summary)
     expect(page.locator(".remarks")).to_contain_text("broken.mp3 The file is not audio")
     page.get_by_role("searchbox").fill("LIVE")
@@ -124,6 +126,20 @@ def test_a_dropped_folder_is_added_searched_and_pruned(page, service, tmp_path):
     press(page, "Remove")
     expect(page.get_by_text("No track matches")).to_be_visible()
     assert service.http.get("/v1/tracks?search=live").json()["total"] == 0
+
+
+def test_a_track_s_audio_is_replaced_under_its_id_but_not_by_two_namesakes(page, service, tmp_path):
+    file_id = service.add(music(34, 12), name="spot.wav")["file_id"]
+    for seed, name in enumerate(("spot.wav", "a/intro.wav", "b/intro.wav"), 35):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(music(seed, 15))
+    page.goto("/#catalog")
+    page.get_by_label("Replace the audio of tracks with the same name").check()
+    drop(page, tmp_path)
+    expect(page.locator(".batch strong")).to_have_text("Added 0 tracks, 1 replaced, 2 failed.")
+    expect(page.locator(".remarks")).to_contain_text("intro.wav Another file has this name too")
+    assert service.http.get(f"/v1/tracks/{file_id}").json()["duration"] == 15
+    service.http.delete(f"/v1/tracks/{file_id}")
 
 
 def test_a_track_is_edited_by_keyboard_and_markup_stays_text(page, service):

@@ -8,13 +8,15 @@ import { counted } from "./words.js";
 const AT_ONCE = 4;
 const UPLOAD_SHARE = 0.3;
 
-/** Returns the batch's card. `onAdded` is called for each new track. */
-export function uploadBatch(files, skipped, onAdded) {
+/** Returns the batch's card. `onAdded` is called for each new or replaced track. */
+export function uploadBatch(files, skipped, replace, onAdded) {
   const controller = new AbortController();
   const { signal } = controller;
-  const tally = { added: 0, known: 0, failed: 0 };
+  const tally = { added: 0, replaced: 0, known: 0, failed: 0 };
   const shares = new Map();
-  const finished = () => tally.added + tally.known + tally.failed;
+  const namesakes = new Map();
+  for (const { name } of files) namesakes.set(name, namesakes.has(name));
+  const finished = () => tally.added + tally.replaced + tally.known + tally.failed;
   const status = h("strong", { role: "status" });
   const bar = h("progress", { max: files.length || 1, value: 0, "aria-label": "Files added" });
   const top = h(
@@ -46,10 +48,13 @@ export function uploadBatch(files, skipped, onAdded) {
       showProgress();
     };
     try {
-      const { result } = await runJob("v1/tracks", file, { signal, onProgress });
-      tally[result.created ? "added" : "known"]++;
+      if (replace && namesakes.get(file.name))
+        throw new Error("Another file has this name too, so each would replace the other.");
+      const query = { replace: replace || null };
+      const { result } = await runJob("v1/tracks", file, { query, signal, onProgress });
+      tally[result.created ? "added" : result.replaced ? "replaced" : "known"]++;
       for (const warning of result.warnings ?? []) remark("warning", warning);
-      if (result.created) onAdded();
+      if (result.created || result.replaced) onAdded();
     } catch (problem) {
       if (signal.aborted) return;
       // Every other file would fail in the same way.
@@ -76,6 +81,7 @@ export function uploadBatch(files, skipped, onAdded) {
     const left = files.length - finished();
     const parts = [
       `Added ${counted(tally.added, "track")}`,
+      tally.replaced && `${tally.replaced} replaced`,
       tally.known && `${tally.known} already there`,
       tally.failed && `${tally.failed} failed`,
       skipped && `${skipped} skipped as not audio`,
@@ -87,7 +93,7 @@ export function uploadBatch(files, skipped, onAdded) {
       status,
       button(".quiet.close", "×", () => card.remove(), { "aria-label": "Close" }),
     );
-    const again = () => card.replaceWith(uploadBatch(files, skipped, onAdded));
+    const again = () => card.replaceWith(uploadBatch(files, skipped, replace, onAdded));
     current.replaceWith(obstacle ? problemNotice(obstacle, again) : "");
   }
 

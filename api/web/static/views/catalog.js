@@ -19,7 +19,7 @@ let [loading, typing, refreshing] = [null, null, null];
 export const enter = () => load();
 
 export function takeFiles(files, skipped) {
-  byId("uploads").prepend(uploadBatch(files, skipped, refreshSoon));
+  byId("uploads").prepend(uploadBatch(files, skipped, byId("replace").checked, refreshSoon));
 }
 
 function refreshSoon() {
