@@ -10,14 +10,17 @@ from celery import Celery
 from kombu import Exchange, Queue
 from redis import Redis
 
-import tasks.audio  # noqa: F401
+import tasks.audio
+import tasks.streams  # noqa: F401
 from tasks.broker.address import Address
 from tasks.broker.client import connect, transport_options
-from tasks.jobs.queues import queues_of, task_name
+from tasks.jobs.queues import STREAM_QUEUE, queues_of, task_name
 from tasks.jobs.store import JobStore
 from tasks.settings import KINDS, Settings
 
 if TYPE_CHECKING:
+    from tasks.monitoring.audio.storage import Storage
+    from tasks.monitoring.history.database import Database
     from tasks.workers.pool_process import PoolProcess
 
 _OVERRIDES = ("BROKER_URL", "BROKER_READ_URL", "BROKER_WRITE_URL", "RESULT_BACKEND")
@@ -48,6 +51,19 @@ class App(Celery):
     @cached_property
     def store(self) -> JobStore:
         return JobStore(self)
+
+    @cached_property
+    def history(self) -> "Database":
+        from tasks.history import open_history
+
+        return open_history(self.settings)
+
+    @cached_property
+    def audio(self) -> "Storage":
+        """The recorded pieces of streams."""
+        from tasks.history import open_audio
+
+        return open_audio(self.settings)
 
     @cached_property
     def node_id(self) -> str:
@@ -86,8 +102,7 @@ def _configuration(settings: Settings) -> dict[str, Any]:
         # A queue is a plain list, and declaring it would be a write that a full Redis refuses.
         "task_queues": [
             Queue(name, Exchange(""), routing_key=name, no_declare=True)
-            for kind in KINDS
-            for name in queues_of(kind)
+            for name in [*(name for kind in KINDS for name in queues_of(kind)), STREAM_QUEUE]
         ],
         "task_routes": {task_name(kind): {"queue": queues_of(kind).new} for kind in KINDS},
         "task_default_queue": queues_of("identify").new,

@@ -7,6 +7,8 @@ from urllib.parse import urlsplit
 from pydantic import BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from tasks.monitoring.settings import MonitoringSettings
+
 __all__ = ["Settings"]
 
 Kind = Literal["identify", "scan", "ingest"]
@@ -29,13 +31,12 @@ _Seconds = Annotated[float, Field(gt=0, le=1e9)]
 _Count = Annotated[int, Field(gt=0)]
 
 
-class Settings(BaseSettings):
+class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[misc]
     """Arguments win over the environment. A list may be given as one comma-separated string."""
 
     model_config = SettingsConfigDict(
         env_prefix=_PREFIX,
         env_ignore_empty=True,
-        frozen=True,
         hide_input_in_errors=True,
     )
 

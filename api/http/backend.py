@@ -21,6 +21,8 @@ class Backend:
         self.redis = self.celery.redis
         self.catalog = Catalog(settings.data, engines=settings.engines)
         self.store = self.celery.store
+        self.history = self.celery.history
+        self.audio = self.celery.audio
         self.waiting = WaitingRoom(self.store)
         self.upload_seats = threading.BoundedSemaphore(settings.max_uploads)
         self.answers = Tally(self.redis, "answers")

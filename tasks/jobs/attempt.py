@@ -3,13 +3,15 @@
 import logging
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
 from celery.exceptions import Ignore, SoftTimeLimitExceeded
 from redis import RedisError
 
 from fingerprint.errors import LimitError, QuadprintError
+from tasks.jobs.fetching import fetched
 from tasks.jobs.record import Job
 from tasks.jobs.store import JobStore
 from tasks.problems import ServiceError
@@ -27,7 +29,7 @@ class Cancelled(Ignore):
 
 
 class Attempt:
-    """`audio` is given when it came with the message. Otherwise it is in the spool."""
+    """`audio` is given when it came with the message. Or else it is spooled, or at a URL."""
 
     def __init__(
         self, job: Job, store: JobStore, process: "PoolProcess", audio: bytes | None
@@ -39,12 +41,13 @@ class Attempt:
         self._process = process
         self._path = store.spool.path(job.id)
         self._reported_at = time.monotonic()
-        self.audio: bytes | Path = audio or self._path
+        self.audio: bytes | Path | BinaryIO = audio or self._path
 
     def make(self, work: Callable[[Self], Any]) -> dict[str, Any]:
         try:
-            self._check()
-            result = work(self).to_dict()
+            with ExitStack() as stack:
+                self._prepare(stack)
+                result = work(self).to_dict()
         except Cancelled:
             holder = self._process.holder
             self._process.insist(lambda: self._store.release(self.job.id, holder, "it was stopped"))
@@ -75,9 +78,12 @@ class Attempt:
             # The work goes on without Redis, and does not wait for it at every block.
             self._reported_at = time.monotonic() + 5
 
-    def _check(self) -> None:
+    def _prepare(self, stack: ExitStack) -> None:
         if self.job.stopping:
             raise Cancelled
+        if self.job.url:
+            download = fetched(self.job.url, self.settings, lambda: self.report(0))
+            self.audio = stack.enter_context(download)
         if self.audio is self._path and not self._path.exists():
             detail = f"The upload is not in {self._path.parent}. The API and workers must share it."
             raise ServiceError(detail, "upload-missing")

@@ -8,6 +8,7 @@ from kombu.utils.json import dumps
 
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
+from tasks.jobs.fetching import accept_url
 from tasks.jobs.options import library_arguments, parse_options
 from tasks.jobs.record import LONGEST_JOB_ID, Submission
 from tasks.problems import ServiceError
@@ -24,31 +25,37 @@ _CANVAS = ("link", "link_error", "chain", "chord", "group_id", "group_index")
 
 def take_in(
     task: "JobTask", process: "PoolProcess", arguments: tuple[Any, ...], options: dict[str, Any]
-) -> bytes:
+) -> bytes | None:
     """Records the job and returns its audio. Raises `Ignore` if other workers are to do it."""
     store, job_id = task.app.store, task.request.id
     if len(job_id.encode()) > LONGEST_JOB_ID or not job_id.isprintable():
         raise InvalidArgumentError(f"A task id is up to {LONGEST_JOB_ID} bytes of printable text.")
     given = [*arguments, options.pop("audio")] if "audio" in options else [*arguments]
     parsed = parse_options(task.kind, options)
-    audio = _audio(given, store.settings)
+    url, name, audio = None, "upload", None
+    if parsed.url is None or given:
+        audio = _audio(given, parsed.url, store.settings)
+    else:
+        url, name = accept_url(parsed.url, store.settings)
     sending = task.request.as_execution_options()
     job = Submission(
         job_id,
         task.kind,
         _OWNER,
-        check_name(parsed.name or "upload"),
+        check_name(parsed.name or name),
         library_arguments(parsed, store.settings),
         canvas=dumps({name: sending[name] for name in _CANVAS if sending[name] is not None}),
+        url=url,
     )
     # Whatever Celery has a last word on, such as a revoked task, is not begun again.
     if process.insist(lambda: task.AsyncResult(job_id).ready() or store.get(job_id)):
         raise Ignore
     # A node that may not write the spool still makes the first attempt, from memory.
     with suppress(ServiceError):
-        store.spool.check_room(len(audio))
-        with store.spool.create(job_id) as file:
-            file.write(audio)
+        if audio:
+            store.spool.check_room(len(audio))
+            with store.spool.create(job_id) as file:
+                file.write(audio)
     is_ours = task.kind == process.queue
     process.insist(lambda: store.adopt(job, pass_on=not is_ours))
     if not is_ours:
@@ -56,9 +63,9 @@ def take_in(
     return audio
 
 
-def _audio(given: list[Any], settings: Settings) -> bytes:
-    if len(given) != 1:
-        raise InvalidArgumentError("A task takes one `audio`, and its options by keyword.")
+def _audio(given: list[Any], url: str | None, settings: Settings) -> bytes:
+    if len(given) != 1 or url is not None:
+        raise InvalidArgumentError("A task takes one `audio` or a `url`, and options by keyword.")
     (audio,) = given
     if not isinstance(audio, bytes):
         raise InvalidArgumentError(f"audio: Send the file's bytes, not {type(audio).__name__}.")

@@ -30,6 +30,9 @@ class Strict(BaseModel):
 
 class JobOptions(Strict):
     name: str | None = Field(None, description="What to call the audio. By default, its file name.")
+    url: str | None = Field(
+        None, repr=False, description="Where to fetch the audio from. Needs the manage scope."
+    )
 
 
 class IngestOptions(JobOptions):
@@ -78,7 +81,7 @@ def library_arguments(
     options: JobOptions, settings: Settings, form_metadata: str | None = None
 ) -> dict[str, Any]:
     """What the job's record keeps, and its task passes to the library."""
-    arguments = options.model_dump(exclude={"name", "wait"}, exclude_defaults=True)
+    arguments = options.model_dump(exclude={"name", "url", "wait"}, exclude_defaults=True)
     if metadata := arguments.pop("metadata", None) or form_metadata:
         if isinstance(metadata, str):
             metadata = parse_json_object(metadata, "The metadata")

@@ -1,6 +1,8 @@
 """Sends a recorded job to its queue."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -10,6 +12,7 @@ from redis import RedisError
 
 from tasks.broker.client import primary_of
 from tasks.jobs.queues import queues_of, task_name
+from tasks.problems import ServiceError
 from tasks.settings import Kind
 
 if TYPE_CHECKING:
@@ -25,23 +28,30 @@ class Publisher:
 
     def publish(self, job_id: str, kind: Kind, *, again: bool = False, canvas: str = "{}") -> None:
         """Tries once. The record is the promise, and the reconciler makes up for a lost message."""
-        queues, primary = queues_of(kind), primary_of(self._app.redis)
+        queues = queues_of(kind)
+        try:
+            with self.sending() as options:
+                self._app.tasks[task_name(kind)].apply_async(
+                    [job_id],
+                    task_id=job_id,
+                    queue=queues.again if again else queues.new,
+                    **options,
+                    **loads(canvas),
+                )
+        except ServiceError as error:
+            log.warning("Job left to the reconciler: %s", error, extra={"job_id": job_id})
+
+    @contextmanager
+    def sending(self) -> Iterator[dict[str, Any]]:
+        """The options of `apply_async` for one try at the present primary."""
+        primary = primary_of(self._app.redis)
         with self._app.producer_or_acquire() as producer:
             connection = producer.__connection__
             try:
                 if self._primaries.setdefault(connection, primary) != primary:
                     self._primaries[connection] = primary
                     connection.collect()
-                self._app.tasks[task_name(kind)].apply_async(
-                    [job_id],
-                    task_id=job_id,
-                    queue=queues.again if again else queues.new,
-                    producer=producer,
-                    declare=[],
-                    retry=False,
-                    add_to_parent=False,
-                    **loads(canvas),
-                )
+                yield {"producer": producer, "declare": [], "retry": False, "add_to_parent": False}
             except (KombuError, ChannelError, RedisError, OSError) as error:
-                log.warning("Job left to the reconciler: %s", error, extra={"job_id": job_id})
                 connection.collect()
+                raise ServiceError(str(error), "redis-unavailable") from error

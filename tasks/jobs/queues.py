@@ -5,6 +5,8 @@ from typing import NamedTuple
 from tasks.broker.client import PREFIX
 from tasks.settings import Kind
 
+STREAM_QUEUE = f"{PREFIX}live:stream"
+
 
 class Queues(NamedTuple):
     """Workers read them in the order of their names, so a job that has had its wait goes first."""

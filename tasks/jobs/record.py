@@ -18,6 +18,7 @@ class Submission:
     """A job as it is handed over. `digest` tells a repeat from a reuse of the same key.
 
     `canvas` has, in Celery's JSON, the options of `apply_async` that tie the task to others.
+    A job with a `url` has no upload. The URL may hold a password, and is dropped when the job ends.
     """
 
     id: str
@@ -29,6 +30,7 @@ class Submission:
     digest: str = ""
     upload_s: float = 0.0
     canvas: str = "{}"
+    url: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Job:
     finished_at: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
     canvas: str = "{}"
+    url: str | None = field(default=None, repr=False)
     holder: str | None = None
     progress: float = 0.0
     attempts: int = 0
@@ -73,6 +76,7 @@ class Job:
             name=json.loads(fields["name"]),
             options=json.loads(fields.get("options", "{}")),
             canvas=fields.get("canvas", "{}"),
+            url=fields.get("url") or None,
             holder=fields.get("holder"),
             progress=1.0 if succeeded else float(fields.get("progress", 0)),
             attempts=int(fields.get("attempts", 0)),

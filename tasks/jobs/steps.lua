@@ -6,12 +6,13 @@
 --   index:<owner>:<kind>:<status>    zset   ids by order of arrival; the owner "all" has every job
 --   leases                           zset   running jobs by the time at which their lease ends
 --   expiring                         zset   ended jobs by the time at which they leave the indexes
+--   unannounced                      zset   ended jobs that the webhooks have yet to be given
 --   idempotency:<owner>:<key>        string the id of the job that the key started
 
 local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 local LEASES, EXPIRING, METRICS = PREFIX .. 'leases', PREFIX .. 'expiring', PREFIX .. 'metrics'
-local TAKEN = PREFIX .. 'taken'
+local TAKEN, UNANNOUNCED = PREFIX .. 'taken', PREFIX .. 'unannounced'
 local steps = {}
 
 local function exact(seconds) return string.format('%.6f', seconds) end
@@ -168,7 +169,8 @@ function steps.finish(id, holder, status, value, problem, usual_ttl)
   observe(job.kind, 'total', now - job.created_at)
   count(job.kind, status)
   set_status(job, status, 'finished_at', exact(now), 'error', problem)
-  redis.call('HDEL', record(id), 'options', 'canvas', 'message', 'holder')
+  redis.call('HDEL', record(id), 'options', 'url', 'canvas', 'message', 'holder')
+  redis.call('ZADD', UNANNOUNCED, exact(now), id)
   redis.call('ZREM', LEASES, id)
   redis.call('PEXPIRE', record(id), ttl_ms)
   if job.key ~= '' then redis.call('PEXPIRE', job.key, ttl_ms) end
@@ -229,6 +231,7 @@ function steps.forget_expired()
     local id, owner, kind, status = unpack(cjson.decode(entry))
     redis.call('ZREM', index('all', kind, status), id)
     redis.call('ZREM', index(owner, kind, status), id)
+    redis.call('ZREM', UNANNOUNCED, id)
     redis.call('ZREM', EXPIRING, entry)
   end
   return #entries

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 ENDED_CHANNEL = PREFIX + "ended"
+UNANNOUNCED_KEY = PREFIX + "unannounced"
 METRICS_KEY = PREFIX + "metrics"
 LATENCY_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 300, 3600)
 
@@ -49,7 +50,7 @@ class JobStore:
         self.settings = app.settings
         self.spool = Spool(app.settings)
         self._app = app
-        self._publisher = Publisher(app)
+        self.publisher = Publisher(app)
         self._script = app.redis.register_script(_SCRIPT)
 
     def get(self, job_id: str) -> Job | None:
@@ -68,7 +69,7 @@ class JobStore:
         """Records and queues the job. The id returned is an earlier job's if this repeats it."""
         outcome, job_id = self._record("submit", job, self.settings.max_queue_depth)
         if outcome == "accepted":
-            self._publisher.publish(job.id, job.kind)
+            self.publisher.publish(job.id, job.kind)
             return job_id
         self.spool.discard(job.id)
         self._refuse(outcome, job.kind)
@@ -80,7 +81,7 @@ class JobStore:
     def adopt(self, job: Submission, *, pass_on: bool) -> None:
         """Records a task that a worker already has in hand, so there is no refusing it."""
         if self._record("adopt", job, int(not pass_on)) and pass_on:
-            self._publisher.publish(job.id, job.kind, canvas=job.canvas)
+            self.publisher.publish(job.id, job.kind, canvas=job.canvas)
 
     def claim(self, job_id: str, holder: str) -> Job | None:
         """Starts an attempt, unless the job is running elsewhere or has ended."""
@@ -112,7 +113,7 @@ class JobStore:
             self._app.backend.mark_as_failure(job_id, error, request=_request(job, holder))
         elif self._step("requeue", job_id, holder, int(blameless)):
             log.warning("Job queued again, because %s", cause, extra={"job_id": job_id})
-            self._publisher.publish(job_id, job.kind, again=True, canvas=job.canvas)
+            self.publisher.publish(job_id, job.kind, again=True, canvas=job.canvas)
 
     def end(self, ending: Ending, value: str) -> None:
         """Where every job ends, once. The result backend calls it with the value to store."""
@@ -135,7 +136,7 @@ class JobStore:
         """Queues again the jobs that were found without a message `grace_s` ago, and still are."""
         lost = self._step("lost", kind, *queues_of(kind), grace_s)
         for job_id, canvas in lost:
-            self._publisher.publish(job_id, kind, again=True, canvas=canvas)
+            self.publisher.publish(job_id, kind, again=True, canvas=canvas)
         return [job_id for job_id, _ in lost]
 
     def forget_expired(self) -> None:
@@ -149,6 +150,7 @@ class JobStore:
             "owner": job.owner,
             "name": json.dumps(job.name),
             "options": json.dumps(job.options),
+            "url": job.url or "",
             "canvas": job.canvas,
             "key": _idempotency(job.owner, job.idempotency_key),
             "digest": job.digest,

@@ -8,7 +8,7 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
@@ -21,6 +21,7 @@ from tasks.app import App
 from tasks.broker.client import explain
 from tasks.jobs.reconciler import Reconciler
 from tasks.jobs.record import timestamp
+from tasks.settings import KINDS
 from tasks.workers.cores import CAN_PIN, CoreClaim
 from tasks.workers.lane import Lane, LanePlan, Orphan
 from tasks.workers.registry import report_node, withdraw_node
@@ -145,15 +146,20 @@ class Node:
             "cores": sorted(self._claim.cores) if CAN_PIN else [],
             "queues": self._settings.queues,
             "catalog_version": version,
-            "processes": [
-                {
-                    "pid": seat.pid,
-                    "core": seat.core if CAN_PIN else None,
-                    "queue": lane.name,
-                    "job_id": seat.job_id.decode(errors="replace") or None,
-                }
-                for lane in self._lanes
-                for seat in lane.seats
-                if seat.pid
-            ],
+            "processes": _processes(lane for lane in self._lanes if lane.name in KINDS),
+            "other_processes": _processes(lane for lane in self._lanes if lane.name not in KINDS),
         }
+
+
+def _processes(lanes: Iterable[Lane]) -> list[dict[str, Any]]:
+    return [
+        {
+            "pid": seat.pid,
+            "core": seat.core if CAN_PIN else None,
+            "queue": lane.name,
+            "job_id": seat.job_id.decode(errors="replace") or None,
+        }
+        for lane in lanes
+        for seat in lane.seats
+        if seat.pid
+    ]

@@ -20,10 +20,11 @@ from fingerprint.errors import CatalogError, QuadprintError
 from tasks.app import App
 from tasks.broker.checks import check_permissions, warn_if_absent, warn_if_forgetful
 from tasks.broker.client import wait_for
-from tasks.jobs.queues import queues_of
+from tasks.jobs.queues import STREAM_QUEUE, queues_of
 from tasks.logs import set_up_logging
 from tasks.processes import on_stop_signal
 from tasks.settings import KINDS, Kind, Settings
+from tasks.streams import import_ahead
 from tasks.workers.lane import LanePlan
 from tasks.workers.node import Node
 
@@ -58,6 +59,7 @@ def run(settings: Settings, **options: Any) -> None:
     node = Node(app, catalog, _plan_lanes(app, options))
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
     catalog.warm_up()
+    import_ahead()
     wait_for(lambda: check_permissions(app.redis, settings))
     warn_if_forgetful(app.redis)
     # Otherwise the collector in each fork would write to, and so copy, every inherited object.
@@ -72,8 +74,11 @@ def _plan_lanes(app: App, options: dict[str, Any]) -> list[LanePlan]:
     asked = options.get("hostname")
     name, host = nodesplit(default_nodename(asked))
     plans: list[LanePlan] = []
-    for kind in app.settings.queues:
-        own: dict[str, Any] = {"queues": [*queues_of(kind)], "hostname": f"{kind}@{app.node_id}"}
+    lanes: dict[str, list[str]] = {kind: [*queues_of(kind)] for kind in app.settings.queues}
+    if "scan" in lanes:
+        lanes["piece"] = [STREAM_QUEUE]
+    for kind, queues in lanes.items():
+        own: dict[str, Any] = {"queues": queues, "hostname": f"{kind}@{app.node_id}"}
         if asked:
             own["hostname"] = f"{name}-{kind}@{host}" if plans else f"{name}@{host}"
         if plans:

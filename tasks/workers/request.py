@@ -18,7 +18,14 @@ class JobRequest(Request):
     def __init__(self, message: Any, *, headers: Any = None, **more: Any) -> None:
         # A job ends by having its result stored, whatever its sender thinks of results.
         headers = (headers or message.headers) | {"ignore_result": False}
+        # Events and logs quote the arguments, and a URL may hold a password.
+        if "://" in str(headers.get("kwargsrepr")):
+            headers["kwargsrepr"] = "{'url': '***'}"
         super().__init__(message, headers=headers, **more)
+
+    def info(self, safe: bool = False) -> dict[str, Any]:
+        """What `celery inspect` shows."""
+        return super().info(safe or "url" in self.kwargs)
 
     def terminate(self, pool: Any, signal: Any = None) -> None:
         """Nothing gentler reaches a compiled loop."""

@@ -14,9 +14,13 @@ import pytest
 from celery import Celery
 from celery.exceptions import TaskRevokedError
 
+from benchmarks.monitoring.servers import Receiver, WebServer, whole
 from benchmarks.service.deployments import free_port
 from fingerprint import Catalog
 from fingerprint.signal.synthesis import synthesize_music
+from tasks.monitoring.history.database import Database
+from tasks.monitoring.webhooks.subscriptions import add_webhook
+from tasks.settings import Settings
 from tests.service import Cluster, HeldJob, found, music, wait_until, wav
 
 CELERY = (sys.executable, "-P", "-m", "celery", "-A", "tasks")
@@ -39,7 +43,8 @@ assert not {"tasks", "fingerprint", "api"} & set(sys.modules)
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("celery")
-    with Cluster(folder, engines="quad", lease_s=5, max_task_audio_mb=20) as cluster:
+    settings = {"lease_s": 5, "max_task_audio_mb": 20, "allowed_networks": "127.0.0.1"}
+    with Cluster(folder, engines="quad", **settings) as cluster:
         Catalog(cluster.data).add(music(1, 30))
         flags = ["-n", "one@here", "-c", "1", "--pidfile", "worker.pid"]
         cluster.node = cluster.run("worker", [*CELERY, "worker", *flags], workers=2)
@@ -78,11 +83,12 @@ def test_the_worker_is_pinned_and_answers_remote_control(cluster, app):
     ping = ["--broker", cluster.settings["redis_url"], "inspect", "ping", "-d", "one@here", "-t30"]
     assert "pong" in subprocess.run([*CELERY, *ping], capture_output=True, text=True).stdout
     held = HeldJob(cluster, "scan", CLIP)
-    active = app.control.inspect(timeout=30, limit=3).active()
+    active = app.control.inspect(timeout=30, limit=4).active()
     assert {name: [task["id"] for task in tasks] for name, tasks in active.items()} == {
         "one@here": [],
         "one-scan@here": [held.job["id"]],
         "one-ingest@here": [],
+        "one-piece@here": [],
     }
     cluster.result(held.release())
     (reply,) = app.control.pool_grow(destination=["one@here"], reply=True, timeout=30)
@@ -193,3 +199,35 @@ def test_the_shutdown_command_ends_the_node(cluster, app):
     app.control.shutdown(destination=["one@here"])
     assert cluster.node.process.wait(120) == 0
     assert cluster.nodes() == [] and not (cluster.folder / "worker.pid").exists()
+
+
+def test_a_task_may_give_a_url_whose_password_is_never_shown(cluster, app):
+    with WebServer() as server:
+        url = server.serve("/clip.wav", whole(CLIP)).replace("//", "//ann:hunter2@")
+        task, missing = (send(app, "identify", {"url": each}) for each in (url, url + "x"))
+        assert found(task.get(timeout=120)) == [1]
+        failed = cluster.ended(job_of(cluster, missing))
+    assert job_of(cluster, task)["name"] == "clip.wav"
+    assert failed["error"]["type"].endswith("fetch-failed")
+    record = cluster.redis().hgetall(f"quadprint:job:{task.id}")
+    assert record and "hunter2" not in f"{record} {failed} {cluster.node.log}"
+    with pytest.raises(Exception, match="allowed_networks"):
+        send(app, "scan", {"url": server.url.replace("127.0.0.1", "127.0.0.2")}).get(timeout=120)
+
+
+def test_a_job_that_ends_while_no_recorder_runs_is_announced_later(cluster, app):
+    with Receiver() as receiver, Database(cluster.data / "history.sqlite") as history:
+        allowed = Settings(allowed_networks="127.0.0.1").allowed_networks
+        hook = add_webhook(history, receiver.hook_url, allowed, ["job.finished"])
+        task = send(app, "identify", {"audio": CLIP}, task_id="caf\u00e9 1")
+        result = task.get(timeout=120)
+        program = "from tasks import recorder; recorder.run(recorder.Settings())"
+        recorder = cluster.run("recorder", [sys.executable, "-P", "-c", program])
+
+        def announced():
+            jobs = [job for _, job in receiver.events(hook["secret"], "job.finished")]
+            return [job["result"] for job in jobs if job["id"] == task.id]
+
+        assert recorder.wait_for(announced) == [result]
+        wait_until(lambda: not cluster.redis().exists("quadprint:unannounced"))
+        recorder.kill()

@@ -1,0 +1,39 @@
+"""The task that scans a piece of a stream. It is no job: the history knows what is left to scan."""
+
+import logging
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from celery import Task, shared_task
+
+from fingerprint.errors import QuadprintError
+from tasks.jobs.queues import STREAM_QUEUE
+
+if TYPE_CHECKING:
+    from tasks.app import App
+
+log = logging.getLogger(__name__)
+
+
+@shared_task(bind=True, name="quadprint.scan_stream_piece", ignore_result=True)
+def scan_stream_piece(self: Task, stream_id: int, number: int) -> None:
+    from tasks.monitoring.scanning import scan_piece
+
+    app = self.app
+    try:
+        scan_piece(app.history, app.audio, app.process.catalog, app.settings, stream_id, number)
+    except QuadprintError as error:
+        log.warning("Piece %d of stream %d is left for later. %s", number, stream_id, error)
+
+
+def send_piece(app: "App", stream_id: int, number: int) -> None:
+    """Tries once. A piece that stays unscanned is sent again."""
+    with app.store.publisher.sending() as options:
+        task = app.tasks[scan_stream_piece.name]
+        task.apply_async([stream_id, number], queue=STREAM_QUEUE, **options)
+
+
+def import_ahead() -> None:
+    """For a node, so that its processes share these modules and no first task waits for them."""
+    for name in ("history", "monitoring.scanning", "monitoring.net.download"):
+        import_module(f"tasks.{name}")
