@@ -4,17 +4,18 @@ import os
 import secrets
 import socket
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from celery import Celery
-from kombu import Exchange, Queue
 from redis import Redis
 
 import tasks.audio
+import tasks.fanout.part
 import tasks.streams  # noqa: F401
 from tasks.broker.address import Address
 from tasks.broker.client import connect, transport_options
-from tasks.jobs.queues import STREAM_QUEUE, queues_of, task_name
+from tasks.fanout.shards import WHOLE, Work, queue_of
+from tasks.jobs.queues import STREAM_QUEUE, plain_queue, queues_of, task_name
 from tasks.jobs.store import JobStore
 from tasks.settings import KINDS, Settings
 
@@ -83,6 +84,8 @@ def _configuration(settings: Settings) -> dict[str, Any]:
     for name in _OVERRIDES:
         os.environ.pop(f"CELERY_{name}", None)
     address = Address.of(settings)
+    queues = [name for kind in KINDS for name in queues_of(kind)] + [STREAM_QUEUE]
+    queues += [queue_of(work, settings.shard or WHOLE) for work in get_args(Work)]
     return {
         "broker_url": address.celery_url,
         "broker_connection_max_retries": None,
@@ -99,11 +102,7 @@ def _configuration(settings: Settings) -> dict[str, Any]:
         "result_backend_thread_safe": True,
         "result_expires": max(1, round(settings.result_ttl_s)),
         "accept_content": ["json"],
-        # A queue is a plain list, and declaring it would be a write that a full Redis refuses.
-        "task_queues": [
-            Queue(name, Exchange(""), routing_key=name, no_declare=True)
-            for name in [*(name for kind in KINDS for name in queues_of(kind)), STREAM_QUEUE]
-        ],
+        "task_queues": [*map(plain_queue, queues)],
         "task_routes": {task_name(kind): {"queue": queues_of(kind).new} for kind in KINDS},
         "task_default_queue": queues_of("identify").new,
         "worker_disable_prefetch": True,

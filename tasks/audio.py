@@ -1,12 +1,15 @@
-"""The tasks that take audio. Each is one call of the library, and `job_task` makes it a job."""
+"""The tasks that take audio. `job_task` makes each a job."""
 
 from fingerprint import Added, Result
+from tasks.fanout.spread import identify_on_shards, scan_in_pieces
 from tasks.jobs.attempt import Attempt
 from tasks.jobs.task import job_task
 
 
 @job_task("identify")
 def identify(attempt: Attempt) -> Result:
+    if attempt.settings.shard:
+        return identify_on_shards(attempt)
     return attempt.catalog.identify(
         attempt.audio, max_duration_s=attempt.settings.max_identify_s, **attempt.job.options
     )
@@ -14,12 +17,7 @@ def identify(attempt: Attempt) -> Result:
 
 @job_task("scan")
 def scan(attempt: Attempt) -> Result:
-    return attempt.catalog.scan(
-        attempt.audio,
-        max_duration_s=attempt.settings.max_scan_s,
-        progress=attempt.report,
-        **attempt.job.options,
-    )
+    return scan_in_pieces(attempt)
 
 
 @job_task("ingest")

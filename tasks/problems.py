@@ -41,6 +41,7 @@ PROBLEMS = {
     "not-ready": (503, "No job would be served"),
     "queue-full": (503, "The queue is full"),
     "redis-unavailable": (503, "Redis cannot be used"),
+    "shard-unavailable": (503, "A part of the catalog is not served"),
     "spool-unavailable": (503, "Uploads cannot be stored"),
     "storage-full": (503, "The disk is full"),
 }

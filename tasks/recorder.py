@@ -45,7 +45,8 @@ def _announce(app: App, stop: threading.Event) -> None:
             with suppress(OSError):
                 app.settings.heartbeat_file.touch()
         try:
-            announce_ended_jobs(app.store, app.history)
+            if app.settings.has_history:
+                announce_ended_jobs(app.store, app.history)
         except (RedisError, QuadprintError) as error:
             if not is_held_up:
                 log.warning("The job.finished events are held up. %s", error)

@@ -1,5 +1,6 @@
 """Deployment settings. Each is also the environment variable `QUADPRINT_<NAME>`."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 from urllib.parse import urlsplit
@@ -7,6 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from fingerprint.catalog.location import cache_folder, location_of
 from tasks.monitoring.settings import MonitoringSettings
 
 __all__ = ["Settings"]
@@ -43,6 +45,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     # Where things are
     data: Path = Path("quadprint-data")
     spool: Path | None = None
+    cache: Path | None = None
     redis_url: str | None = Field(default=None, repr=False)
     sentinel_master: str | None = None
     engines: Annotated[tuple[str, ...] | None, NoDecode, _Commas] = None
@@ -61,6 +64,8 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     workers: _Count | None = None
     cores: Annotated[tuple[int, ...] | None, NoDecode, _Commas] = Field(default=None, min_length=1)
     queues: Annotated[tuple[Kind, ...], NoDecode, _Commas] = Field(default=KINDS, min_length=1)
+    shard: str | None = None
+    scan_piece_s: int = Field(default=300, ge=30, le=1800)
     background_nice: int = Field(default=5, ge=0, le=19)
     max_worker_memory_mb: int = Field(default=8192, ge=256)
     preload: bool = False
@@ -70,6 +75,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     lease_s: float = Field(default=20, ge=1, le=3600)
     max_attempts: _Count = 3
     stall_timeout_s: _Seconds = 300
+    max_outage_s: _Seconds = 120
     drain_s: float = Field(default=25, ge=0)
     result_ttl_s: _Seconds = 86_400
     sync_jobs: bool = False
@@ -96,9 +102,32 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    @field_validator("data", "spool", "heartbeat_file", mode="after")
+    @field_validator("data", mode="before")
+    @classmethod
+    def _folder_or_bucket(cls, place: Any) -> Any:
+        """A bucket's URL is kept as a path too, which `Catalog` reads as it was meant."""
+        if not isinstance(place, str | Path):
+            return place
+        location = location_of(place)
+        return location if isinstance(location, str) else location.expanduser().absolute()
+
+    @field_validator("shard")
+    @classmethod
+    def _part_of_whole(cls, shard: str | None) -> str | None:
+        if shard is None:
+            return None
+        from fingerprint.catalog.shard import MOST_SHARDS
+
+        found = re.fullmatch(r" *([0-9]{1,9}) */ *([0-9]{1,9}) *", shard)
+        if not (found and 1 <= int(found[1]) <= int(found[2]) <= MOST_SHARDS):
+            raise ValueError(f"a shard is written as 2/4, from 1, of at most {MOST_SHARDS:,}")
+        return f"{int(found[1])}/{int(found[2])}"
+
+    @field_validator("spool", "cache", "heartbeat_file", mode="after")
     @classmethod
     def _absolute(cls, path: Path | None) -> Path | None:
+        if path and isinstance(location_of(path), str):
+            raise ValueError("this is a local path. The spool is in the bucket if data is")
         return path and path.expanduser().absolute()
 
     @field_validator("log_format", "log_level", mode="before")
@@ -124,14 +153,30 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
         return keys
 
     @property
+    def bucket(self) -> str | None:
+        """The URL, if `data` is in a bucket."""
+        location = location_of(self.data)
+        return location if isinstance(location, str) else None
+
+    @property
+    def own_folder(self) -> Path:
+        """`data`, or with a bucket, a folder beside this node's copies."""
+        bucket = self.bucket
+        return cache_folder(bucket, self.cache).with_suffix(".service") if bucket else self.data
+
+    @property
+    def has_history(self) -> bool:
+        return bool(self.database_url or not self.bucket)
+
+    @property
     def spool_folder(self) -> Path:
-        """Where uploads wait for their job. The API and every worker share it."""
-        return self.spool or self.data / "spool"
+        """Where uploads wait for their job, or with a bucket, where they pass through."""
+        return self.spool or self.own_folder / "spool"
 
     @property
     def run_folder(self) -> Path:
         """Where `serve` keeps its embedded Redis."""
-        return self.data / "run"
+        return self.own_folder / "run"
 
     @property
     def has_keys(self) -> bool:

@@ -2,11 +2,13 @@
 
 import logging
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from celery import Task, shared_task
 
 from fingerprint.errors import QuadprintError
+from tasks.fanout.dispatch import STREAM_LABEL
+from tasks.fanout.spread import Shards
 from tasks.jobs.queues import STREAM_QUEUE
 
 if TYPE_CHECKING:
@@ -19,9 +21,11 @@ log = logging.getLogger(__name__)
 def scan_stream_piece(self: Task, stream_id: int, number: int) -> None:
     from tasks.monitoring.scanning import scan_piece
 
-    app = self.app
+    app, process = self.app, self.app.process
+    catalog: Any = Shards(process) if app.settings.shard else process.catalog
+    process.take(STREAM_LABEL)
     try:
-        scan_piece(app.history, app.audio, app.process.catalog, app.settings, stream_id, number)
+        scan_piece(app.history, app.audio, catalog, app.settings, stream_id, number)
     except QuadprintError as error:
         log.warning("Piece %d of stream %d is left for later. %s", number, stream_id, error)
 

@@ -19,7 +19,7 @@ class Backend:
         self.celery.set_default()
         self.celery.finalize()
         self.redis = self.celery.redis
-        self.catalog = Catalog(settings.data, engines=settings.engines)
+        self.catalog = Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         self.store = self.celery.store
         self.history = self.celery.history
         self.audio = self.celery.audio

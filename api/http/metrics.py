@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import accumulate, product
+from typing import get_args
 
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -14,6 +15,7 @@ from prometheus_client.registry import Collector
 
 from api.http.backend import Backend
 from fingerprint.errors import CatalogError
+from tasks.fanout.shards import Work, queue_of, shard_states
 from tasks.jobs.listing import queue_states
 from tasks.jobs.record import ENDINGS
 from tasks.jobs.store import LATENCY_BUCKETS_S, METRICS_KEY
@@ -21,6 +23,7 @@ from tasks.settings import KINDS
 from tasks.workers.registry import list_nodes
 
 _STAGES = ("upload", "queue", "run", "total")
+_WORK: dict[str, tuple[Work, ...]] = {"identify": ("search",), "scan": ("live", "piece")}
 
 
 class ServiceMetrics(Collector):
@@ -30,6 +33,7 @@ class ServiceMetrics(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._queues()
         yield from self._jobs()
+        yield from self._shards()
         yield self._answers()
         with suppress(CatalogError):
             yield from self._catalog()
@@ -49,6 +53,20 @@ class ServiceMetrics(Collector):
             for kind, value in zip(states, values, strict=True):  # type: ignore[call-overload]
                 gauge.add_metric([kind], value)
             yield gauge
+
+    def _shards(self) -> Iterator[Metric]:
+        labels, redis = ["shard", "queue"], self._backend.redis
+        nodes = GaugeMetricFamily("quadprint_shard_nodes", "Ready nodes.", labels=labels)
+        depth = GaugeMetricFamily("quadprint_shard_queue_depth", "Parts that wait.", labels=labels)
+        for state, kind in product(shard_states(list_nodes(redis)), _WORK):
+            shard = state["shard"]
+            nodes.add_metric([shard, kind], state[kind])
+            waiting = sum(redis.llen(queue_of(work, shard)) for work in _WORK[kind])
+            depth.add_metric([shard, kind], waiting)
+        parts = CounterMetricFamily("quadprint_parts", "Parts begun.", labels=["work"])
+        for work in get_args(Work):
+            parts.add_metric([work], float(redis.hget(METRICS_KEY, f"parts:{work}") or 0))
+        yield from (nodes, depth, parts)
 
     def _jobs(self) -> Iterator[Metric]:
         counts = self._backend.redis.hgetall(METRICS_KEY)

@@ -11,6 +11,7 @@ from api.http.access import admit
 from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
+from tasks.fanout.shards import name_unserved, shard_states, unserved_shards
 from tasks.jobs.listing import queue_states
 from tasks.problems import ServiceError
 from tasks.workers.registry import list_nodes
@@ -21,9 +22,13 @@ blueprint = APIBlueprint("status", __name__, tag="Service")
 @blueprint.get("/v1/workers")
 @blueprint.doc(responses=openapi.answers("Workers"))
 def get_workers() -> Response:
-    """List the nodes, with their processes and cores"""
+    """List the nodes, with their processes and cores
+
+    `shards` says how many ready nodes serve each shard.
+    """
     admit("manage")
-    return jsonify(nodes=list_nodes(backend().redis))
+    nodes = list_nodes(backend().redis)
+    return jsonify(nodes=nodes, shards=shard_states(nodes))
 
 
 @blueprint.get("/v1/stats")
@@ -60,7 +65,7 @@ def get_readiness(query: Probing) -> Response:
     """Whether a job would be served
 
     That takes room in Redis and in the spool, and a worker for its kind that has its kernels and
-    the catalog.
+    the catalog. With shards, each of them needs one.
     """
     nodes = list_nodes(backend().redis)
     if kinds := [kind for kind in query.kind or ["identify"] if kind != "read"]:
@@ -73,4 +78,6 @@ def get_readiness(query: Probing) -> Response:
             starting = "A first start compiles kernels, which takes some tens of seconds."
             cause = next((node["error"] for node in serving if node["error"]), starting)
             raise ServiceError(f"No worker is ready for {kind} jobs. {cause}", "not-ready")
+        if kind != "ingest" and (missing := unserved_shards(nodes, kind)):
+            raise ServiceError(name_unserved(missing, nodes, kind), "not-ready")
     return jsonify(status="ok")

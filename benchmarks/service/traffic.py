@@ -53,7 +53,7 @@ class Traffic:
 
     def verdict(self) -> list[str]:
         """Prints a summary, and returns everything that is wrong."""
-        catalog = Catalog(self._service.data)
+        catalog = Catalog(self._service.data, cache=self._service.folder / "verdict")
         stored = Counter(track.name for track in catalog.tracks(limit=10**6).tracks)
         sent = Counter(self._names)
         outcomes = Counter(f"{sort}: {job['status']}" for sort, job in self.jobs)

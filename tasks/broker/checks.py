@@ -18,7 +18,7 @@ ACL_RULES = "~quadprint:* ~celery-task* ~_kombu.* ~*.pidbox* &* +@all -@dangerou
 _NEEDS = """
     INFO memory; TIME; EVAL return 0; EVALSHA 0 0; SCRIPT LOAD return; WATCH {ours}
     GET {ours}; MGET {ours}; SET {ours} 0; DEL {ours}; EXISTS {ours}; INCR {ours}; PEXPIRE {ours} 1
-    HSET {ours} a 0; HGET {ours} a; HGETALL {ours}; HDEL {ours} a
+    HSET {ours} a 0; HGET {ours} a; HMGET {ours} a; HGETALL {ours}; HDEL {ours} a
     HINCRBY {ours} a 1; HINCRBYFLOAT {ours} a 1; SADD {ours} a; SREM {ours} a; SMEMBERS {ours}
     ZADD {ours} 0 a; ZREM {ours} a; ZCARD {ours}; ZRANGE {ours} 0 0
     ZRANGEBYSCORE {ours} 0 0; ZREVRANGEBYSCORE {ours} 0 0

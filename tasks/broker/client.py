@@ -9,6 +9,7 @@ from typing import Any
 
 from redis import ConnectionPool, Redis, RedisError, exceptions
 from redis.backoff import NoBackoff
+from redis.client import NEVER_DECODE
 from redis.connection import Connection, SSLConnection, UnixDomainSocketConnection
 from redis.retry import Retry
 from redis.sentinel import MasterNotFoundError, Sentinel, SentinelConnectionPool
@@ -104,6 +105,10 @@ def connect(settings: Settings) -> Redis:
         kind = SSLConnection if address.scheme == "rediss" else Connection
         pool = ConnectionPool(kind, host=host, port=port, **options)
     return _Client(connection_pool=pool)
+
+
+def get_bytes(redis: Redis, key: str) -> bytes | None:
+    return redis.execute_command("GET", key, **{NEVER_DECODE: True})
 
 
 def transport_options(address: Address) -> dict[str, Any]:

@@ -4,13 +4,14 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
 from celery.exceptions import Ignore, SoftTimeLimitExceeded
 from redis import RedisError
 
-from fingerprint.errors import LimitError, QuadprintError
+from fingerprint.errors import BucketUnavailableError, LimitError, QuadprintError
 from tasks.jobs.fetching import fetched
 from tasks.jobs.record import Job
 from tasks.jobs.store import JobStore
@@ -31,6 +32,8 @@ class Cancelled(Ignore):
 class Attempt:
     """`audio` is given when it came with the message. Or else it is spooled, or at a URL."""
 
+    audio: bytes | Path | BinaryIO
+
     def __init__(
         self, job: Job, store: JobStore, process: "PoolProcess", audio: bytes | None
     ) -> None:
@@ -38,19 +41,19 @@ class Attempt:
         self.settings = store.settings
         self.catalog = process.catalog
         self._store = store
-        self._process = process
+        self.process = process
         self._path = store.spool.path(job.id)
         self._reported_at = time.monotonic()
-        self.audio: bytes | Path | BinaryIO = audio or self._path
+        self._sent = audio
 
     def make(self, work: Callable[[Self], Any]) -> dict[str, Any]:
         try:
-            with ExitStack() as stack:
-                self._prepare(stack)
-                result = work(self).to_dict()
+            if self.job.stopping:
+                raise Cancelled
+            result = self._outlast_outages(work).to_dict()
         except Cancelled:
-            holder = self._process.holder
-            self._process.insist(lambda: self._store.release(self.job.id, holder, "it was stopped"))
+            holder = self.process.holder
+            self.process.insist(lambda: self._store.release(self.job.id, holder, "it was stopped"))
             raise
         except QuadprintError as error:
             raise ServiceError(self._with_name(str(error)), error.code) from None
@@ -67,26 +70,38 @@ class Attempt:
 
     def report(self, progress: float) -> None:
         """To be called between blocks. Raises `Cancelled` if the work should stop."""
-        self._process.note_life()
+        self.process.note_life()
         if (now := time.monotonic()) - self._reported_at < _REPORT_EVERY_S:
             return
         try:
-            if not self._store.report(self.job.id, self._process.holder, float(progress)):
+            if not self._store.report(self.job.id, self.process.holder, float(progress)):
                 raise Cancelled
             self._reported_at = now
         except RedisError:
             # The work goes on without Redis, and does not wait for it at every block.
             self._reported_at = time.monotonic() + 5
 
-    def _prepare(self, stack: ExitStack) -> None:
-        if self.job.stopping:
-            raise Cancelled
+    def _outlast_outages(self, work: Callable[[Self], Any]) -> Any:
+        outages = self.process.outages
+        while True:
+            try:
+                with ExitStack() as stack:
+                    self.audio = self.process.insist(lambda: self._open(stack))
+                    result = work(self)
+            except BucketUnavailableError:
+                if not self.process.insist(lambda: outages.may_wait("bucket", self.job)):
+                    raise
+                time.sleep(self.settings.tick_s)
+                self.report(0)
+            else:
+                outages.note_over("bucket")
+                return result
+
+    def _open(self, stack: ExitStack) -> bytes | Path | BinaryIO:
+        tick = partial(self.report, 0)
         if self.job.url:
-            download = fetched(self.job.url, self.settings, lambda: self.report(0))
-            self.audio = stack.enter_context(download)
-        if self.audio is self._path and not self._path.exists():
-            detail = f"The upload is not in {self._path.parent}. The API and workers must share it."
-            raise ServiceError(detail, "upload-missing")
+            return stack.enter_context(fetched(self.job.url, self.settings, tick))
+        return self._sent or stack.enter_context(self._store.spool.opened(self.job.id, tick))
 
     def _with_name(self, text: str) -> str:
         """The library knows the upload by its place in the spool, and the user by its name."""

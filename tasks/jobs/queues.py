@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from kombu import Exchange, Queue
+
 from tasks.broker.client import PREFIX
 from tasks.settings import Kind
 
@@ -17,6 +19,11 @@ class Queues(NamedTuple):
 
 def queues_of(kind: Kind) -> Queues:
     return Queues(f"{PREFIX}again:{kind}", f"{PREFIX}queue:{kind}")
+
+
+def plain_queue(name: str) -> Queue:
+    """A queue is a plain list, and declaring it would be a write that a full Redis refuses."""
+    return Queue(name, Exchange(""), routing_key=name, no_declare=True)
 
 
 def task_name(kind: Kind) -> str:

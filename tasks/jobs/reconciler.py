@@ -6,6 +6,7 @@ import time
 from redis import RedisError
 
 from tasks.broker.client import EVEN_IF_FULL, PREFIX
+from tasks.jobs.spool import owner_of
 from tasks.jobs.store import JobStore
 from tasks.settings import KINDS
 
@@ -49,10 +50,10 @@ class Reconciler:
         # Until the replicas surely have an ending, a failover can bring the job back.
         settled = redis.time()[0] - grace_s if self._settings.has_sentinels else float("inf")
 
-        def is_needed(job_id: str) -> bool:
-            job = self._store.get(job_id)
+        def is_needed(name: str) -> bool:
+            job = self._store.get(owner_of(name))
             return job is not None and (job.finished_at is None or job.finished_at > settled)
 
         if redis.eval(_TAKE_TURN, 1, PREFIX + "swept", round(1000 * grace_s)):
-            for job_id in self._store.spool.sweep(is_needed, grace_s):
-                log.info("Deleted an upload that no job needs", extra={"job_id": job_id})
+            for name in self._store.spool.sweep(is_needed, grace_s):
+                log.info("Deleted an upload that no job needs", extra={"job_id": owner_of(name)})

@@ -37,6 +37,12 @@ class ResultBackend(RedisBackend):
     def on_task_call(self, producer: Any, task_id: str) -> None:
         """Publishing subscribes to nothing. `AsyncResult.get` does that when it is called."""
 
+    def add_pending_result(self, result: Any, *arguments: Any, **options: Any) -> Any:
+        """A group would subscribe to its results, and a worker never reads what comes."""
+        if self.app.process:
+            return result
+        return super().add_pending_result(result, *arguments, **options)
+
     def store_result(
         self,
         task_id: str,

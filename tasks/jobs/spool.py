@@ -27,9 +27,7 @@ class Spool:
         self.folder = settings.spool_folder
 
     def path(self, job_id: str) -> Path:
-        return self.folder / (
-            job_id if _UUID.fullmatch(job_id) else f"task-{job_id.encode().hex()}"
-        )
+        return self.folder / file_name_of(job_id)
 
     def check_room(self, size_bytes: int = 0) -> None:
         """Keeps the last of the disk for Redis and the catalog, which accepted jobs need."""
@@ -60,6 +58,16 @@ class Spool:
             self.discard(job_id)
             raise
 
+    @contextmanager
+    def opened(
+        self, job_id: str, tick: Callable[[], None] = lambda: None
+    ) -> Iterator[Path | BinaryIO]:
+        """The upload, as a source for the library. `tick` is called while it is fetched."""
+        if not (path := self.path(job_id)).exists():
+            detail = f"The upload is not in {self.folder}. The API and workers must share it."
+            raise ServiceError(detail, "upload-missing")
+        yield path
+
     def discard(self, job_id: str) -> None:
         # A worker may have the spool read-only. The API's sweep then deletes the file.
         with suppress(OSError):
@@ -70,7 +78,7 @@ class Spool:
         swept = []
         for path in self.folder.iterdir():
             with suppress(OSError):
-                job_id = _job_id_of(path.name)
+                job_id = job_id_of(path.name)
                 if not job_id or time.time() - path.stat().st_mtime < grace_s:
                     continue
                 if not is_needed(job_id):
@@ -91,7 +99,20 @@ class Spool:
             raise ServiceError(detail, "storage-full" if full else "spool-unavailable") from error
 
 
-def _job_id_of(file_name: str) -> str | None:
+def name_beside(job_id: str, token: str) -> str:
+    """Stands for a job's id, to keep a further file for that job. No id has a line break."""
+    return f"{job_id}\n{token}"
+
+
+def owner_of(name: str) -> str:
+    return name.partition("\n")[0]
+
+
+def file_name_of(job_id: str) -> str:
+    return job_id if _UUID.fullmatch(job_id) else f"task-{job_id.encode().hex()}"
+
+
+def job_id_of(file_name: str) -> str | None:
     if spelled := _SPELLED_OUT.fullmatch(file_name):
         return bytes.fromhex(spelled[1]).decode(errors="replace")
     return file_name if _UUID.fullmatch(file_name) else None

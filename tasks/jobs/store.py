@@ -9,7 +9,9 @@ from celery.app.task import Context
 from celery.backends.redis import RedisBackend
 from kombu.utils.json import loads
 
+from fingerprint.catalog.bucket.access import Bucket
 from tasks.broker.client import EVEN_IF_FULL, PREFIX
+from tasks.jobs.bucket_spool import BucketSpool
 from tasks.jobs.publisher import Publisher
 from tasks.jobs.queues import queues_of
 from tasks.jobs.record import Ending, Job, Status, Submission
@@ -49,6 +51,8 @@ class JobStore:
         self.redis = app.redis
         self.settings = app.settings
         self.spool = Spool(app.settings)
+        if url := app.settings.bucket:
+            self.spool = BucketSpool(app.settings, Bucket(url), app.redis)
         self._app = app
         self.publisher = Publisher(app)
         self._script = app.redis.register_script(_SCRIPT)

@@ -28,7 +28,7 @@ from fingerprint import Catalog
 from tasks.app import App
 from tasks.processes import Backoff, describe_exit, die_with_parent
 from tasks.workers.consumer import Consumer
-from tasks.workers.pool_process import PoolProcess, Seat
+from tasks.workers.pool_process import Core, PoolProcess, Seat
 from tasks.workers.registry import holder_name
 
 log = logging.getLogger(__name__)
@@ -36,9 +36,14 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LanePlan:
-    """`options` are those of `celery worker`, with the worker's name and queues among them."""
+    """`options` are those of `celery worker`, with the worker's name and queues among them.
+
+    A lane that `helps` runs parts of jobs that other lanes hold.
+    """
 
     name: str
+    catalog: Catalog
+    helps: bool
     niceness: int
     options: dict[str, Any]
 
@@ -56,14 +61,14 @@ class Orphan:
 class Lane:
     """The node's handle on the worker. Celery replaces its processes, and the node replaces it."""
 
-    def __init__(self, app: App, catalog: Catalog, plan: LanePlan, size: int) -> None:
+    def __init__(self, app: App, plan: LanePlan, cores: Sequence[Core]) -> None:
         self._app = app
-        self._catalog = catalog
+        self._cores = cores
         self._plan = plan
         self._backoff = Backoff()
         self._consuming = RawValue(ctypes.c_bool)
-        self.name = plan.name
-        self.seats: Sequence[Seat] = list(RawArray(Seat, size))
+        self.name, self.helps = plan.name, plan.helps
+        self.seats: Sequence[Seat] = list(RawArray(Seat, len(cores)))
         self.worker: BaseProcess | None = None
         self.was_shut_down = False
 
@@ -136,9 +141,10 @@ class Lane:
 
     def _seat_process(self, **_: object) -> None:
         """A new process gets the index, and so the seat and the core, of the one it replaces."""
-        seat = self.seats[current_process_index(base=0)]
-        self._app.process = PoolProcess(self._catalog, self.name, seat, self._app.node_id)
-        self._app.process.settle(self._app.settings, self._plan.niceness)
+        app, index = self._app, current_process_index(base=0)
+        seat, core = self.seats[index], self._cores[index]
+        app.process = PoolProcess(self._plan.catalog, app.store, self.name, seat, app.node_id, core)
+        app.process.settle(app.settings, self._plan.niceness)
 
 
 class _Worker(Worker):

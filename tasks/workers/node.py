@@ -11,12 +11,11 @@ import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
+from multiprocessing.sharedctypes import RawArray
 from typing import Any
 
 from redis import RedisError, ResponseError
 
-from fingerprint import Catalog
-from fingerprint.errors import CatalogError
 from tasks.app import App
 from tasks.broker.client import explain
 from tasks.jobs.reconciler import Reconciler
@@ -24,6 +23,8 @@ from tasks.jobs.record import timestamp
 from tasks.settings import KINDS
 from tasks.workers.cores import CAN_PIN, CoreClaim
 from tasks.workers.lane import Lane, LanePlan, Orphan
+from tasks.workers.lookout import Lookout
+from tasks.workers.pool_process import Core
 from tasks.workers.registry import report_node, withdraw_node
 
 log = logging.getLogger(__name__)
@@ -34,14 +35,15 @@ _LAST_WORDS_S = 2.5
 
 
 class Node:
-    def __init__(self, app: App, catalog: Catalog, plans: Sequence[LanePlan]) -> None:
+    def __init__(self, app: App, lookout: Lookout, plans: Sequence[LanePlan]) -> None:
         self._store = app.store
-        self._catalog = catalog
+        self._lookout = lookout
         self._settings = app.settings
         self._id = app.node_id
         self._claim = CoreClaim(app.redis, app.settings, self._id)
         self._reconciler = Reconciler(app.store)
-        self._lanes = [Lane(app, catalog, plan, len(self._claim.cores)) for plan in plans]
+        cores = list(RawArray(Core, len(self._claim.cores)))
+        self._lanes = [Lane(app, plan, cores) for plan in plans]
         self._orphans: list[Orphan] = []
         self._started_at: float | None = None
         self._drain_until: float | None = None
@@ -60,6 +62,7 @@ class Node:
                 self._direct(lane)
             self._keep_in_touch()
             self._rest()
+        self._lookout.stop()
         with suppress(RedisError):
             withdraw_node(self._store.redis, self._id)
             self._claim.withdraw()
@@ -90,8 +93,11 @@ class Node:
             lane.keep_running(self._claim.cores)
         elif lane.worker and late_s > _LAST_WORDS_S:
             lane.worker.kill()
-        elif lane.worker:
+        elif lane.worker and not (lane.helps and late_s <= 0 and self._holds_jobs()):
             lane.worker.terminate()
+
+    def _holds_jobs(self) -> bool:
+        return any(lane.worker for lane in self._lanes if not lane.helps)
 
     def _keep_in_touch(self) -> None:
         if self._started_at is None and all(lane.ready for lane in self._lanes):
@@ -130,11 +136,7 @@ class Node:
             self._orphans.pop()
 
     def _description(self) -> dict[str, Any]:
-        version, trouble = None, None
-        try:
-            version = self._catalog.stats().version
-        except CatalogError as error:
-            trouble = str(error)
+        version, trouble = self._lookout.report()
         state = "draining" if self._drain_until else "broken" if trouble else "ready"
         return {
             "id": self._id,
@@ -145,6 +147,7 @@ class Node:
             "started_at": timestamp(self._started_at),
             "cores": sorted(self._claim.cores) if CAN_PIN else [],
             "queues": self._settings.queues,
+            "shard": self._settings.shard,
             "catalog_version": version,
             "processes": _processes(lane for lane in self._lanes if lane.name in KINDS),
             "other_processes": _processes(lane for lane in self._lanes if lane.name not in KINDS),

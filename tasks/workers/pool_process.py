@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from celery import signals
 from redis import RedisError
@@ -18,15 +18,19 @@ from fingerprint import Catalog
 from fingerprint.errors import CatalogError
 from tasks.broker.client import explain
 from tasks.jobs.record import LONGEST_JOB_ID
+from tasks.jobs.store import JobStore
 from tasks.settings import Settings
 from tasks.workers.cores import CAN_PIN
-from tasks.workers.registry import holder_name
+from tasks.workers.outages import Outages
+from tasks.workers.registry import holder_name, list_nodes
 
 log = logging.getLogger(__name__)
 
 Answer = TypeVar("Answer")
 
 _IDLE_S = 2.0
+# Longer than a block takes to decode.
+_DECODING_S = 0.06
 
 
 class Seat(ctypes.Structure):
@@ -60,11 +64,23 @@ class Seat(ctypes.Structure):
                 os.kill(pid, signal.SIGKILL)
 
 
+class Core(ctypes.Structure):
+    """What the processes of one node that are pinned to the same core share."""
+
+    _fields_ = (("decoding_at", ctypes.c_double),)
+
+
 class PoolProcess:
     """What a task finds as `app.process`."""
 
-    def __init__(self, catalog: Catalog, queue: str, seat: Seat, node_id: str) -> None:
+    def __init__(
+        self, catalog: Catalog, store: JobStore, queue: str, seat: Seat, node_id: str, core: Core
+    ) -> None:
         self.catalog = catalog
+        self.store = store
+        self.outages = Outages(store)
+        self._core = core
+        self._nodes: tuple[float, list[dict[str, Any]]] = (-float("inf"), [])
         self.queue = queue
         self.holder = holder_name(node_id, os.getpid())
         self._seat = seat
@@ -96,6 +112,22 @@ class PoolProcess:
 
     def note_life(self) -> None:
         self._seat.active_at = time.monotonic()
+
+    def note_decoding(self) -> None:
+        self._core.decoding_at = time.monotonic()
+
+    def give_way(self) -> None:
+        """Pauses while a scan decodes on this core, since the other cores wait for its pieces."""
+        self.note_life()
+        while time.monotonic() - self._core.decoding_at < _DECODING_S:
+            time.sleep(_DECODING_S / 4)
+            self.note_life()
+
+    def nodes(self) -> list[dict[str, Any]]:
+        """As they were at most half a tick ago."""
+        if time.monotonic() - self._nodes[0] > self.store.settings.tick_s / 2:
+            self._nodes = time.monotonic(), list_nodes(self.store.redis)
+        return self._nodes[1]
 
     def insist(self, step: Callable[[], Answer]) -> Answer:
         """Repeats a step until Redis takes it, so that an outage costs no work."""

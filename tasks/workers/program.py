@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import time
 from contextlib import ExitStack
 from typing import Any
 
@@ -15,17 +14,20 @@ from celery.utils.nodenames import default_nodename, nodesplit
 from celery.utils.text import str_to_list
 from threadpoolctl import threadpool_limits
 
-from fingerprint import Catalog
-from fingerprint.errors import CatalogError, QuadprintError
+from fingerprint.errors import QuadprintError
 from tasks.app import App
 from tasks.broker.checks import check_permissions, warn_if_absent, warn_if_forgetful
 from tasks.broker.client import wait_for
+from tasks.fanout.shards import WHOLE, queue_of
 from tasks.jobs.queues import STREAM_QUEUE, queues_of
 from tasks.logs import set_up_logging
 from tasks.processes import on_stop_signal
 from tasks.settings import KINDS, Kind, Settings
 from tasks.streams import import_ahead
+from tasks.workers.catalogs import Catalogs, open_catalogs
+from tasks.workers.cores import usable_cores
 from tasks.workers.lane import LanePlan
+from tasks.workers.lookout import Lookout
 from tasks.workers.node import Node
 
 log = logging.getLogger(__name__)
@@ -55,11 +57,12 @@ def run(settings: Settings, **options: Any) -> None:
     app.set_default()
     app.finalize()
     warn_if_absent(settings)
-    catalog = _open_catalog(settings)
-    node = Node(app, catalog, _plan_lanes(app, options))
+    catalogs = open_catalogs(settings)
+    usable_cores(settings)
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
-    catalog.warm_up()
+    catalogs.warm_up(settings)
     import_ahead()
+    node = Node(app, Lookout(catalogs.reader, settings), _plan_lanes(app, catalogs, options))
     wait_for(lambda: check_permissions(app.redis, settings))
     warn_if_forgetful(app.redis)
     # Otherwise the collector in each fork would write to, and so copy, every inherited object.
@@ -69,37 +72,35 @@ def run(settings: Settings, **options: Any) -> None:
     log.info("Node stopped")
 
 
-def _plan_lanes(app: App, options: dict[str, Any]) -> list[LanePlan]:
+def _plan_lanes(app: App, catalogs: Catalogs, options: dict[str, Any]) -> list[LanePlan]:
     """The first lane answers to the name that was asked for, and the others to names like it."""
     asked = options.get("hostname")
     name, host = nodesplit(default_nodename(asked))
     plans: list[LanePlan] = []
-    lanes: dict[str, list[str]] = {kind: [*queues_of(kind)] for kind in app.settings.queues}
-    if "scan" in lanes:
-        lanes["piece"] = [STREAM_QUEUE]
-    for kind, queues in lanes.items():
-        own: dict[str, Any] = {"queues": queues, "hostname": f"{kind}@{app.node_id}"}
+    for lane, queues in _queues_by_lane(app.settings).items():
+        own: dict[str, Any] = {"queues": queues, "hostname": f"{lane}@{app.node_id}"}
         if asked:
-            own["hostname"] = f"{name}-{kind}@{host}" if plans else f"{name}@{host}"
+            own["hostname"] = f"{name}-{lane}@{host}" if plans else f"{name}@{host}"
         if plans:
             own |= dict.fromkeys(_ONCE)
-        niceness = 0 if kind == "identify" else app.settings.background_nice
-        plans.append(LanePlan(kind, niceness, options | own))
+        niceness = 0 if lane in ("identify", "search") else app.settings.background_nice
+        catalog = catalogs.writer if lane == "ingest" else catalogs.reader
+        plans.append(LanePlan(lane, catalog, lane in ("search", "piece"), niceness, options | own))
     return plans
 
 
-def _open_catalog(settings: Settings) -> Catalog:
-    if "ingest" in settings.queues:
-        return Catalog(settings.data, engines=settings.engines, preload=settings.preload)
-    told = False
-    while True:
-        try:
-            return Catalog(settings.data, read_only=True, preload=settings.preload)
-        except CatalogError as error:
-            if not told:
-                log.warning("Waiting for the catalog: %s", error)
-            told = True
-            time.sleep(settings.tick_s)
+def _queues_by_lane(settings: Settings) -> dict[str, list[str]]:
+    """A task that waits for others never shares a pool with them, and so cannot shut them out."""
+    lanes: dict[str, list[str]] = {kind: [*queues_of(kind)] for kind in settings.queues}
+    shard = settings.shard
+    if shard and "identify" in lanes:
+        lanes["search"] = [queue_of("search", shard)]
+    if shard and "scan" in lanes:
+        lanes["stream"] = [STREAM_QUEUE]
+        lanes["piece"] = [queue_of("live", shard), queue_of("piece", shard)]
+    elif "scan" in lanes:
+        lanes["piece"] = [STREAM_QUEUE, queue_of("piece", WHOLE)]
+    return lanes
 
 
 class WorkerProgram:

@@ -16,7 +16,13 @@ _data = click.option(
     "--data",
     type=click.Path(file_okay=False),
     metavar="DIR",
-    help="The catalog's folder.  [default: ./quadprint-data]",
+    help="The catalog's folder, or s3://bucket/prefix.  [default: ./quadprint-data]",
+)
+_cache = click.option(
+    "--cache",
+    type=click.Path(file_okay=False),
+    metavar="DIR",
+    help="Where copies from a bucket, or a shard, are kept.  [default: ~/.cache/quadprint]",
 )
 _host = click.option(
     "--host", metavar="ADDRESS", help="The address to listen on.  [default: 127.0.0.1]"
@@ -41,6 +47,7 @@ _anonymous = click.option(
 
 @click.command(epilog=examples("quadprint serve", "quadprint serve --data /srv/music --port 9000"))
 @_data
+@_cache
 @_host
 @_port
 @_workers
@@ -67,6 +74,7 @@ def serve(**flags: Any) -> None:
 
 @click.command(epilog=examples("quadprint api --data /srv/music --redis-url redis://redis:6379"))
 @_data
+@_cache
 @_host
 @_port
 @_shared_redis
@@ -74,7 +82,7 @@ def serve(**flags: Any) -> None:
 def api(**flags: Any) -> None:
     """Run the HTTP API and web page alone.
 
-    It needs a Redis, and the folder that the workers use. Each flag is also a variable, such as
+    It needs a Redis, and the data that the workers use. Each flag is also a variable, such as
     QUADPRINT_REDIS_URL.
     """
     settings = _settings(flags)
@@ -90,17 +98,19 @@ def api(**flags: Any) -> None:
     )
 )
 @_data
+@_cache
 @_shared_redis
 @click.option("--cores", metavar="0,1", help="The cores to pin to.  [default: all]")
 @_workers
 @click.option(
     "--queues", metavar="identify,scan,ingest", help="The kinds of job to take.  [default: all]"
 )
+@click.option("--shard", metavar="2/4", help="Hold and search only this part of the catalog.")
 @_preload
 def worker(**flags: Any) -> None:
     """Run workers alone, each pinned to a core.
 
-    They need a Redis, and the folder that the API uses. SIGTERM lets running jobs finish. Each
+    They need a Redis, and the data that the API uses. SIGTERM lets running jobs finish. Each
     flag is also a variable, such as QUADPRINT_CORES.
     """
     settings = _settings(flags)

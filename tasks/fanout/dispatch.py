@@ -1,0 +1,226 @@
+"""Sends each piece to every shard as a Celery group, and sees to it that every part is answered."""
+
+import logging
+import secrets
+import time
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+from celery import group
+from redis import RedisError
+
+from fingerprint import Result
+from fingerprint.audio import Samples
+from fingerprint.errors import BucketUnavailableError
+from tasks.fanout import parcels
+from tasks.fanout.board import SENT, Board
+from tasks.fanout.merging import merge
+from tasks.fanout.part import search, search_part
+from tasks.fanout.roster import Roster
+from tasks.fanout.shards import WHOLE, Layout, Work, queue_of
+from tasks.jobs.attempt import Cancelled
+from tasks.jobs.queues import plain_queue
+from tasks.jobs.record import Job
+from tasks.problems import ServiceError
+
+if TYPE_CHECKING:
+    from tasks.workers.pool_process import PoolProcess
+
+log = logging.getLogger(__name__)
+
+# What a process shows in place of a job's id.
+STREAM_LABEL = "stream"
+
+# Nodes report once a tick, so a part counts as lost only after several looks.
+_LOOKS = 4
+
+
+@dataclass
+class _Part:
+    name: str
+    shard: str
+    state: Any = None
+    sent_at: float = 0.0
+    missed: int = 0
+    losses: int = 0
+
+
+@dataclass
+class _Piece:
+    samples: Samples
+    layout: Layout = ()
+    parts: list[_Part] = field(default_factory=list)
+    parcel: str | None = None
+
+
+class Dispatch:
+    """`results` has the pieces that are done, by their order. `tick` may raise `Cancelled`.
+
+    A stream's piece has no `job`, and does not wait for an unserved shard.
+    """
+
+    def __init__(
+        self,
+        process: "PoolProcess",
+        work: Work,
+        options: dict[str, Any],
+        job: Job | None,
+        tick: Callable[[], None],
+    ) -> None:
+        self._process, self._store = process, process.store
+        self._work, self._options, self._job, self._tick = work, options, job, tick
+        self._label = job.id if job else STREAM_LABEL
+        self._spooled_for = job.id if job and work == "piece" else None
+        # A later attempt at a scan finds the pieces that an earlier one has finished.
+        name = f"{job.created_at}:{job.id}" if job and self._spooled_for else secrets.token_hex(8)
+        self._board = Board(self._store.redis, name)
+        self._roster = Roster(process, "identify" if work == "search" else "scan")
+        self._patrolled_at = time.monotonic()
+        self._open: dict[int, _Piece] = {}
+        self.results: dict[int, Result] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        for piece in self._open.values():
+            self._drop_parcel(piece)
+        with suppress(RedisError):
+            if not (self._spooled_for and self._may_go_on(error)):
+                self._board.clear()
+
+    def add(self, samples: Samples) -> None:
+        number = len(self._open) + len(self.results)
+        self._open[number] = _Piece(samples)
+        self._process.insist(self._place)
+
+    def make_room(self) -> None:
+        """Waits until there are just enough pieces under way to keep every process busy."""
+        self._process.insist(self._collect)
+        self._wait(lambda: len(self._open) <= self._roster.width())
+
+    def finish(self) -> None:
+        self._wait(lambda: not self._open)
+
+    def _may_go_on(self, error: object) -> bool:
+        if isinstance(error, Cancelled):
+            job = self._store.get(self._label)
+            return bool(job and not job.ended)
+        return isinstance(error, BucketUnavailableError)
+
+    def _wait(self, is_over: Callable[[], bool]) -> None:
+        while not self._process.insist(is_over):
+            self._tick()
+            self._process.insist(self._step)
+
+    def _step(self) -> None:
+        tick_s = self._store.settings.tick_s
+        self._board.wait(tick_s)
+        self._collect()
+        if self._open and time.monotonic() - self._patrolled_at >= tick_s:
+            self._patrolled_at = time.monotonic()
+            self._board.keep()
+            if self._place():
+                for number, piece in list(self._open.items()):
+                    self._send(number, [part for part in piece.parts if self._is_lost(part)])
+
+    def _place(self) -> bool:
+        """Gives the pieces to a layout that is served, and says whether there is one."""
+        layout = self._roster.served_layout(self._job)
+        for number, piece in list(self._open.items()) if layout else ():
+            if layout and piece.layout != layout:
+                # A URL may give other audio to a later attempt.
+                stem = f"{number}:{zlib.crc32(piece.samples.data):x}"
+                piece.parts = [_Part(f"{stem}:{shard}", shard) for shard in layout]
+                if self._job and self._spooled_for:
+                    self._read(piece.parts)
+                self._send(number, [part for part in piece.parts if part.state in (None, SENT)])
+                piece.layout = layout
+        return layout is not None
+
+    def _send(self, number: int, parts: list[_Part]) -> None:
+        if not parts:
+            return
+        piece = self._open[number]
+        try:
+            piece.parcel = piece.parcel or parcels.pack(
+                self._store, piece.samples, self._spooled_for
+            )
+            self._board.offer([part.name for part in parts])
+            with self._store.publisher.sending() as options:
+                group([self._signature(piece, part) for part in parts]).apply_async(**options)
+        except (RedisError, ServiceError) as error:
+            if parts[0].shard != WHOLE:
+                raise RedisError(str(error)) from error
+            # An accepted job must finish even while Redis is full, and this node has every track.
+            ticking = self._options | {"progress": lambda _: self._tick()}
+            self._close(number, search(self._process.catalog, self._work, piece.samples, **ticking))
+        for part in parts:
+            part.state, part.sent_at, part.missed = SENT, time.monotonic(), 0
+
+    def _signature(self, piece: _Piece, part: _Part) -> Any:
+        where = self._label, self._board.name, part.name, piece.parcel
+        queue = plain_queue(queue_of(self._work, part.shard))
+        return search_part.s(*where, self._work, self._options).set(queue=queue)
+
+    def _read(self, parts: list[_Part]) -> None:
+        states = self._board.states([part.name for part in parts])
+        for part in parts:
+            if states[part.name] != part.state:
+                part.state, part.missed = states[part.name], 0
+
+    def _collect(self) -> None:
+        parts = [part for piece in self._open.values() for part in piece.parts]
+        self._read([part for part in parts if not isinstance(part.state, dict)])
+        for number, piece in list(self._open.items()):
+            answered = [part for part in piece.parts if isinstance(part.state, dict)]
+            for part in answered:
+                if "error" in part.state:
+                    self._board.forget(part.name)
+                    if part.state.get("passing"):
+                        raise BucketUnavailableError(part.state["error"])
+                    raise ServiceError(part.state["error"], part.state["code"])
+            if empty_handed := [part for part in answered if "result" not in part.state]:
+                self._drop_parcel(piece)
+                for part in empty_handed:
+                    self._note_loss(part, "it did not find its audio in the spool")
+                self._send(number, empty_handed)
+            elif answered and len(answered) == len(piece.parts):
+                answers = [Result.from_dict(part.state["result"]) for part in answered]
+                catalog = self._process.catalog
+                self._close(
+                    number, merge(catalog, self._work, piece.samples, answers, self._options)
+                )
+
+    def _is_lost(self, part: _Part) -> bool:
+        if isinstance(part.state, dict):
+            return False
+        if part.state not in (None, SENT):
+            part.missed = 0 if self._roster.is_busy(part.state, self._label) else part.missed + 1
+            if part.missed >= _LOOKS:
+                self._note_loss(part, "its worker was lost")
+            return part.missed >= _LOOKS
+        # Its message may have been taken and never claimed. A second one does no harm.
+        is_waiting = self._store.redis.llen(queue_of(self._work, part.shard))
+        part.missed = 0 if is_waiting else part.missed + 1
+        return part.missed >= 2 or time.monotonic() - part.sent_at > self._store.settings.lease_s
+
+    def _note_loss(self, part: _Part, cause: str) -> None:
+        part.losses += 1
+        what = "a piece" if part.shard == WHOLE else f"shard {part.shard}"
+        if part.losses >= self._store.settings.max_attempts:
+            detail = f"Gave up on {what} after {part.losses} attempts. In the last, {cause}."
+            raise ServiceError(detail, "worker-lost")
+        log.warning("Searching %s again, because %s", what, cause, extra={"job_id": self._label})
+
+    def _close(self, number: int, result: Result) -> None:
+        self.results[number] = result
+        self._drop_parcel(self._open.pop(number))
+
+    def _drop_parcel(self, piece: _Piece) -> None:
+        if piece.parcel:
+            parcels.discard(self._store, piece.parcel)
+        piece.parcel = None

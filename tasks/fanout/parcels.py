@@ -1,0 +1,51 @@
+"""Decoded audio on its way to the parts. It is stored once, however many shards read it."""
+
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from redis import RedisError
+
+from fingerprint.audio import Samples
+from fingerprint.catalog.damage import FileError
+from tasks.broker.client import PREFIX, get_bytes
+from tasks.jobs.spool import name_beside
+from tasks.jobs.store import JobStore
+from tasks.problems import ServiceError
+
+_IN_REDIS = PREFIX + "parcel:"
+_KEPT_MS = 600_000
+_SAMPLE = np.dtype("<f4")
+
+
+def pack(store: JobStore, samples: Samples, job_id: str | None) -> str:
+    """Returns the parcel's name. Those of a job go in its spool, if this node can write there."""
+    data, token = np.ascontiguousarray(samples, _SAMPLE).data.cast("B"), secrets.token_hex(8)
+    if job_id:
+        with suppress(ServiceError):
+            store.spool.check_room(len(data))
+            with store.spool.create(name := name_beside(job_id, token)) as file:
+                file.write(data)
+            return name
+    store.redis.set(_IN_REDIS + token, data, px=_KEPT_MS)
+    return _IN_REDIS + token
+
+
+def unpack(store: JobStore, name: str) -> Samples | None:
+    """None if the parcel is gone."""
+    if name.startswith(_IN_REDIS):
+        data = get_bytes(store.redis, name)
+        return np.frombuffer(data, _SAMPLE) if data else None
+    with suppress(ServiceError, FileNotFoundError, FileError), store.spool.opened(name) as source:
+        data = source.read_bytes() if isinstance(source, Path) else source.read()
+        return np.frombuffer(data, _SAMPLE)
+    return None
+
+
+def discard(store: JobStore, name: str) -> None:
+    if name.startswith(_IN_REDIS):
+        with suppress(RedisError):
+            store.redis.delete(name)
+    else:
+        store.spool.discard(name)

@@ -1,0 +1,112 @@
+"""`identify` and `scan` as the library has them, but done by the whole cluster."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fingerprint import Result
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.decoder import Decoder
+from fingerprint.catalog.answers import decode_query
+from fingerprint.errors import LimitError
+from fingerprint.scan.joining import Part, delayed, join_parts
+from tasks.fanout.dispatch import Dispatch
+from tasks.fanout.merging import all_warnings
+from tasks.fanout.part import search
+from tasks.jobs.attempt import Attempt
+from tasks.problems import ServiceError
+
+if TYPE_CHECKING:
+    from tasks.workers.pool_process import PoolProcess
+
+OVERLAP_S = 10
+
+
+def identify_on_shards(attempt: Attempt) -> Result:
+    query, job = decode_query(attempt.audio, None, attempt.settings.max_identify_s), attempt.job
+    with Dispatch(attempt.process, "search", job.options, job, lambda: attempt.report(0)) as parts:
+        parts.add(query.samples)
+        parts.finish()
+    return replace(parts.results[0], warnings=query.warnings + parts.results[0].warnings)
+
+
+def scan_in_pieces(attempt: Attempt) -> Result:
+    """The cuts depend on the audio alone, so any number of workers gives the same timeline."""
+    with Decoder(attempt.audio, max_duration_s=attempt.settings.max_scan_s) as decoder:
+        result = _Scan(attempt, decoder).run()
+    warnings = decoder.warnings + result.warnings
+    return replace(result, duration=round(decoder.duration, 3), warnings=warnings)
+
+
+class _Scan:
+    def __init__(self, attempt: Attempt, decoder: Decoder) -> None:
+        self._attempt, self._decoder = attempt, decoder
+        self._step_s = attempt.settings.scan_piece_s
+        job = attempt.job
+        self._parts = Dispatch(attempt.process, "piece", job.options, job, self._report)
+
+    def run(self) -> Result:
+        attempt, pieces = self._attempt, cut(self._blocks(), self._step_s)
+        first = next(pieces)
+        if len(first) == round(self._decoder.duration * SAMPLE_RATE) and not attempt.settings.shard:
+            options = attempt.job.options | {"progress": attempt.report}
+            return search(attempt.catalog, "piece", first, **options)
+        with self._parts as parts:
+            for samples in chain([first], pieces):
+                parts.add(samples)
+                parts.make_room()
+            parts.finish()
+        results = [parts.results[number] for number in range(len(parts.results))]
+        plays = join_parts(map(self._as_part, range(len(results)), results))
+        return Result(0.0, plays, all_warnings(results))
+
+    def _blocks(self) -> Iterator[Samples]:
+        for block in self._decoder:
+            self._attempt.process.note_decoding()
+            self._report()
+            yield block
+
+    def _report(self) -> None:
+        scanned = min(len(self._parts.results) * self._step_s / (self._decoder.duration or 1), 1)
+        self._attempt.report(scanned * (self._decoder.progress or 0))
+
+    def _as_part(self, number: int, result: Result) -> Part:
+        start_s = number * self._step_s
+        matches = [delayed(match, start_s) for match in result.matches]
+        return Part(start_s, start_s + result.duration, matches)
+
+
+def cut(blocks: Iterator[Samples], step_s: int) -> Iterator[Samples]:
+    """Pieces that start `step_s` apart and overlap. The last takes in what would be a stub."""
+    step, overlap = step_s * SAMPLE_RATE, OVERLAP_S * SAMPLE_RATE
+    held, count = list[Samples](), 0
+    for block in blocks:
+        held.append(block)
+        count += len(block)
+        while count > step + overlap + step // 4:
+            whole = np.concatenate(held)
+            yield whole[: step + overlap]
+            held, count = [whole[step:].copy()], count - step
+    yield np.concatenate(held)
+
+
+class Shards:
+    """Stands in for the catalog when a piece of a stream is scanned."""
+
+    def __init__(self, process: "PoolProcess") -> None:
+        self._process = process
+
+    def scan(self, samples: Samples, *, sample_rate: int, **options: Any) -> Result:
+        try:
+            with Dispatch(self._process, "live", options, None, self._process.note_life) as parts:
+                parts.add(samples)
+                parts.finish()
+        except ServiceError as error:
+            # These are the piece's own fault, and the stream must move on.
+            if error.code in ("worker-lost", LimitError.code):
+                raise LimitError(str(error)) from None
+            raise
+        return parts.results[0]

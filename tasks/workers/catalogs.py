@@ -1,0 +1,63 @@
+"""Opens as much of the catalog as a node's queues need."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from fingerprint import Catalog
+from fingerprint.errors import BucketUnavailableError, CatalogError
+from tasks.settings import Settings
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Catalogs:
+    """`reader` is searched and `writer` takes tracks. They differ only on a shard that ingests."""
+
+    reader: Catalog
+    writer: Catalog
+
+    def warm_up(self, settings: Settings) -> None:
+        warm_up = partial(self.reader.warm_up, index=_searches(settings) or not settings.bucket)
+        _patiently(warm_up, BucketUnavailableError, settings)
+        # No thread may be merging a shard's copy when the node forks.
+        self.reader.close()
+
+
+def open_catalogs(settings: Settings) -> Catalogs:
+    opened = partial(Catalog, settings.data, cache=settings.cache)
+    preload = settings.preload and _searches(settings)
+    shard, writer = None, None
+    if settings.shard and _searches(settings):
+        number, _, count = settings.shard.partition("/")
+        shard = int(number), int(count)
+    if "ingest" in settings.queues:
+        write = partial(opened, engines=settings.engines, preload=preload and not shard)
+        writer = _patiently(write, BucketUnavailableError, settings)
+        if not shard:
+            return Catalogs(writer, writer)
+    read = partial(opened, read_only=True, preload=preload, shard=shard)
+    reader = _patiently(read, CatalogError, settings)
+    return Catalogs(reader, writer or reader)
+
+
+def _searches(settings: Settings) -> bool:
+    return settings.queues != ("ingest",)
+
+
+def _patiently(step: Callable[[], Value], passing: type[Exception], settings: Settings) -> Value:
+    told = False
+    while True:
+        try:
+            return step()
+        except passing as error:
+            if not told:
+                log.warning("Waiting for the catalog: %s", error)
+            told = True
+            time.sleep(settings.tick_s)

@@ -1,0 +1,142 @@
+"""An API and two shards that share only Redis and a bucket."""
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.scaling.cluster import SeparateCluster, metric
+from fingerprint import Catalog
+from fingerprint.audio import SAMPLE_RATE
+from fingerprint.catalog.bucket.access import Bucket
+from fingerprint.signal.synthesis import synthesize_music
+from tasks.app import App
+from tasks.fanout.spread import OVERLAP_S, cut
+from tasks.monitoring.errors import AudioGoneError, HistoryError
+from tasks.settings import Settings
+from tests.bucket import use_bucket
+from tests.service import code_of, found, music, refusal, wait_until, wav
+
+SONGS = {seed: synthesize_music(seed, 40) for seed in range(1, 5)}
+PROGRAMME = wav(np.concatenate([SONGS[2], synthesize_music(90, 15), SONGS[3], SONGS[1], SONGS[4]]))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("shards")
+    settings = {"engines": "quad,landmark", "lease_s": 3, "max_outage_s": 4, "scan_piece_s": 30}
+    settings["database_url"] = f"sqlite:///{folder}/history.sqlite"
+    with pytest.MonkeyPatch.context() as patch:
+        url = use_bucket(patch, folder)
+        with SeparateCluster(folder, data=url, **settings) as cluster:
+            cluster.whole = Catalog(url)
+            for song in SONGS.values():
+                cluster.whole.add(wav(song))
+            cluster.shards = cluster.start_shards(2)
+            yield cluster
+
+
+def test_a_track_is_found_once_added_and_gone_once_removed(cluster):
+    for seed in (11, 12):
+        file_id = cluster.add(music(seed, 20))["file_id"]
+        assert found(cluster.identify(music(seed, 6, start_s=9))) == [file_id]
+        cluster.http.delete(f"/v1/tracks/{file_id}").raise_for_status()
+        assert found(cluster.identify(music(seed, 6, start_s=9))) == []
+
+
+@pytest.mark.parametrize("top", [1, 5])
+def test_shards_answer_as_the_whole_catalog_does(cluster, top):
+    # File IDs 2 and 3 are of one run, and so in different shards.
+    clip = wav(np.concatenate([SONGS[2][: 4 * SAMPLE_RATE], SONGS[3][: 9 * SAMPLE_RATE]]))
+    expected = cluster.whole.identify(clip, top=top, quality=True, evidence=True).to_dict()
+    result = cluster.identify(clip, top=top, quality=True, evidence=True)
+    assert found(result) == found(expected) == [3, 2][:top]
+    assert result["evidence"]["start_s"] == pytest.approx(expected["evidence"]["start_s"], abs=0.5)
+    assert (result["warnings"], result["duration"]) == (expected["warnings"], 13)
+    assert all("quality" in match for match in result["matches"])
+
+
+def test_a_shards_error_is_the_jobs(cluster):
+    job = cluster.ended(cluster.submit("identify", music(1, 6), engine="philips"))
+    assert code_of(job["error"]) == "engine-unavailable"
+
+
+def assert_same_plays(result, expected):
+    assert found(result) == [each.file_id for each in expected] == [2, 3, 1, 4]
+    for play, other in zip(result["matches"], expected, strict=True):
+        times = play["query_start"], play["query_end"]
+        assert times == pytest.approx((other.query_start, other.query_end), abs=0.5)
+
+
+def test_a_scan_in_pieces_has_the_same_plays_and_a_kill_repeats_one_part(cluster):
+    before = metric(cluster, "parts_total", work="piece")
+    others = cluster.report(cluster.shards[1])["other_processes"]
+    (victim,) = (psutil.Process(each["pid"]) for each in others if each["queue"] == "piece")
+    job = cluster.submit("scan", PROGRAMME)
+
+    def caught():
+        """Whether it is stopped with a part in hand."""
+        victim.suspend()
+        redis = cluster.redis()
+        states = (state for key in redis.keys("quadprint:board:*") for state in redis.hvals(key))
+        return any(state.endswith(f"/{victim.pid}") for state in states) or victim.resume()
+
+    wait_until(caught, 30)
+    victim.kill()
+    assert_same_plays(cluster.result(job), cluster.whole.scan(PROGRAMME).matches)
+    assert cluster.job(job)["attempts"] == 1
+    assert metric(cluster, "parts_total", work="piece") - before == 6 * 2 + 1
+    wait_until(lambda: not Bucket(cluster.whole.path).listing("spool"))
+    assert not [key for kind in ("board", "held") for key in cluster.redis().keys(f"*:{kind}*")]
+
+
+def test_jobs_wait_for_an_unserved_shard_and_then_fail_naming_it(cluster):
+    cluster.shards[1].stop()
+    shards = cluster.http.get("/v1/workers").json()["shards"]
+    assert [(each["shard"], each["identify"]) for each in shards] == [("1/2", 1), ("2/2", 0)]
+    assert metric(cluster, "shard_nodes", shard="2/2", queue="scan") == 0
+    answer = cluster.http.get("/readyz")
+    assert refusal(answer) == (503, "not-ready") and "2/2" in answer.json()["detail"]
+    assert cluster.http.get("/readyz?kind=ingest").is_success
+    jobs = [cluster.submit(kind, music(1, 6)) for kind in ("identify", "identify", "scan")]
+    assert not cluster.job(jobs[0], wait_s=1)["finished_at"]
+    for error in (cluster.ended(job)["error"] for job in jobs):
+        assert code_of(error) == "shard-unavailable" and "2/2" in error["detail"]
+    # Another number of shards takes over, with no audio added again.
+    cluster.start_shards(1, queues="identify")
+    assert cluster.http.get("/readyz").is_success
+    jobs = [cluster.submit("identify", music(seed, 6, start_s=9)) for seed in SONGS]
+    assert [found(cluster.result(job)) for job in jobs] == [[seed] for seed in SONGS]
+
+
+def test_a_bucket_holds_large_uploads_and_audio_but_no_history(monkeypatch, tmp_path, redis_url):
+    app = App(Settings(data=use_bucket(monkeypatch, tmp_path), redis_url=redis_url))
+    spool, uploads = app.store.spool, {"small": b"a", "large": bytes(range(256)) * 40_000}
+    spool.check_room()
+    for name, data in uploads.items():
+        with spool.create(name) as file:
+            file.write(data)
+        with spool.opened(name) as file:
+            assert file.read() == data
+    assert not any(spool.folder.iterdir())
+    assert len(Bucket(app.settings.bucket).listing("spool")) == 1
+    assert spool.sweep(lambda _: False, 60) == spool.sweep(lambda _: True, -5) == []
+    assert set(spool.sweep(lambda _: False, -5)) == set(uploads)
+    assert spool.sweep(lambda _: False, -5) == []
+    app.audio.put("1/0/1.piece", b"sound")
+    assert app.audio.read("1/0/1.piece") == b"sound"
+    app.audio.delete("1/0/1.piece")
+    with pytest.raises(AudioGoneError):
+        app.audio.read("1/0/1.piece")
+    with pytest.raises(HistoryError, match="database_url"):
+        app.history.reading()
+
+
+@given(st.lists(st.integers(1, 50 * SAMPLE_RATE), min_size=1, max_size=6))
+def test_pieces_cover_the_audio_however_it_came_in_blocks(sizes):
+    audio = np.arange(sum(sizes), dtype=np.float32)
+    *pieces, last = cut(iter(np.split(audio, np.cumsum(sizes)[:-1])), 30)
+    assert all(len(each) == (30 + OVERLAP_S) * SAMPLE_RATE for each in pieces)
+    assert np.array_equal(np.concatenate([*(p[: 30 * SAMPLE_RATE] for p in pieces), last]), audio)
+    assert len(pieces) == len(list(cut(iter([audio]), 30))) - 1
