@@ -6,7 +6,6 @@ CATALOG is a folder, such as one that `benchmarks.growing` has grown. It is only
 shards' CPU, give clips that it does not hold.
 """
 
-import os
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -16,7 +15,8 @@ from statistics import median, quantiles
 
 from benchmarks.console import argument_parser, print_table
 from benchmarks.measuring import cpu_seconds, use_one_thread
-from benchmarks.scaling.seaweed import BUCKET, Seaweed
+from benchmarks.scaling.cluster import scratch_with_store
+from benchmarks.scaling.seaweed import BUCKET
 from fingerprint import Catalog
 from fingerprint.catalog.store import Store
 
@@ -109,10 +109,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=10)
     args = parser.parse_args()
     use_one_thread()
-    with tempfile.TemporaryDirectory() as work, Seaweed(Path(work, "server")) as server:
-        for name in [each for each in os.environ if each.startswith("AWS_")]:
-            del os.environ[name]
-        os.environ.update(server.environment)
+    with scratch_with_store() as (work, _):
         folder = Catalog(args.catalog, cache=Path(work, "backup"), read_only=True, preload=True)
         folder.warm_up()
         folder.backup(_URL)

@@ -6,14 +6,20 @@ from typing import Any
 
 from fingerprint import Catalog, Result
 from fingerprint.audio import Samples
+from fingerprint.catalog.snapshot import Snapshot
 from tasks.fanout.shards import Work
 from tasks.jobs.options import IdentifyOptions
 
 _USUAL_TOP = IdentifyOptions.model_fields["top"].default
 
 
+class NodeCatalog(Catalog):
+    def snapshot(self) -> Snapshot:
+        return self._store.snapshot()
+
+
 def merge(
-    catalog: Catalog,
+    catalog: NodeCatalog,
     work: Work,
     samples: Samples,
     answers: Sequence[Result],

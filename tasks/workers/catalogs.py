@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from fingerprint import Catalog
 from fingerprint.errors import BucketUnavailableError, CatalogError
+from tasks.fanout.merging import NodeCatalog
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ Value = TypeVar("Value")
 class Catalogs:
     """`reader` is searched and `writer` takes tracks. They differ only on a shard that ingests."""
 
-    reader: Catalog
-    writer: Catalog
+    reader: NodeCatalog
+    writer: NodeCatalog
 
     def warm_up(self, settings: Settings) -> None:
         warm_up = partial(self.reader.warm_up, index=_searches(settings) or not settings.bucket)
@@ -31,7 +31,7 @@ class Catalogs:
 
 
 def open_catalogs(settings: Settings) -> Catalogs:
-    opened = partial(Catalog, settings.data, cache=settings.cache)
+    opened = partial(NodeCatalog, settings.data, cache=settings.cache)
     preload = settings.preload and _searches(settings)
     shard, writer = None, None
     if settings.shard and _searches(settings):

@@ -24,8 +24,8 @@ from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from celery.utils.log import current_process_index
 from celery.worker import state
 
-from fingerprint import Catalog
 from tasks.app import App
+from tasks.fanout.merging import NodeCatalog
 from tasks.processes import Backoff, describe_exit, die_with_parent
 from tasks.workers.consumer import Consumer
 from tasks.workers.pool_process import Core, PoolProcess, Seat
@@ -42,7 +42,7 @@ class LanePlan:
     """
 
     name: str
-    catalog: Catalog
+    catalog: NodeCatalog
     helps: bool
     niceness: int
     options: dict[str, Any]

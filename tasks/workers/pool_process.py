@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 from celery import signals
 from redis import RedisError
 
-from fingerprint import Catalog
 from fingerprint.errors import CatalogError
 from tasks.broker.client import explain
+from tasks.fanout.merging import NodeCatalog
 from tasks.jobs.record import LONGEST_JOB_ID
 from tasks.jobs.store import JobStore
 from tasks.settings import Settings
@@ -74,7 +74,13 @@ class PoolProcess:
     """What a task finds as `app.process`."""
 
     def __init__(
-        self, catalog: Catalog, store: JobStore, queue: str, seat: Seat, node_id: str, core: Core
+        self,
+        catalog: NodeCatalog,
+        store: JobStore,
+        queue: str,
+        seat: Seat,
+        node_id: str,
+        core: Core,
     ) -> None:
         self.catalog = catalog
         self.store = store

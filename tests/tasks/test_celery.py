@@ -173,7 +173,7 @@ def test_flower_lists_a_finished_task(cluster):
         # Flower knows only what happens once it listens.
         cluster.identify(CLIP)
         with suppress(httpx.TransportError):
-            url = f"http://127.0.0.1:{port}/api/tasks?state=SUCCESS"
+            url = f"http://127.0.0.1:{port}/api/tasks?state=SUCCESS&taskname=quadprint.identify"
             return httpx.get(url, auth=("me", "secret"), trust_env=False, timeout=60).json()
 
     task_id, task = flower.wait_for(finished).popitem()
@@ -193,12 +193,6 @@ def test_a_killed_celery_worker_is_replaced_and_its_job_done_again(cluster):
 def test_flags_that_cannot_work_are_refused(flag, words, tmp_path):
     run = subprocess.run([*CELERY, "worker", flag], capture_output=True, text=True, cwd=tmp_path)
     assert run.returncode == 2 and words in run.stderr
-
-
-def test_the_shutdown_command_ends_the_node(cluster, app):
-    app.control.shutdown(destination=["one@here"])
-    assert cluster.node.process.wait(120) == 0
-    assert cluster.nodes() == [] and not (cluster.folder / "worker.pid").exists()
 
 
 def test_a_task_may_give_a_url_whose_password_is_never_shown(cluster, app):
@@ -231,3 +225,9 @@ def test_a_job_that_ends_while_no_recorder_runs_is_announced_later(cluster, app)
         assert recorder.wait_for(announced) == [result]
         wait_until(lambda: not cluster.redis().exists("quadprint:unannounced"))
         recorder.kill()
+
+
+def test_the_shutdown_command_ends_the_node(cluster, app):
+    app.control.shutdown(destination=["one@here"])
+    assert cluster.node.process.wait(120) == 0
+    assert cluster.nodes() == [] and not (cluster.folder / "worker.pid").exists()
