@@ -61,6 +61,10 @@ def check_command_line(words):
         if name in ("--help", "--version"):
             continue
         assert name in quadprint.commands, f"There is no command in {words}"
-        flags = {flag for option in quadprint.commands[name].params for flag in option.opts}
+        command = quadprint.commands[name]
+        if hasattr(command, "commands") and rest != ["--help"]:
+            assert rest[0] in command.commands, f"There is no command in {words}"
+            command = command.commands[rest[0]]
+        flags = {flag for option in command.params for flag in option.opts}
         used = {each.partition("=")[0] for each in rest if each.startswith("--")}
         assert used <= flags | {"--help"}, f"There is no such flag in {words}"

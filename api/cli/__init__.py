@@ -10,7 +10,21 @@ from typing import Any
 
 import click
 
-from api.cli.commands import add, compare, demo, evaluate, identify, scan, service, tracks, upkeep
+from api.cli.commands import (
+    add,
+    compare,
+    demo,
+    evaluate,
+    identify,
+    plays,
+    recorder,
+    scan,
+    service,
+    streams,
+    tracks,
+    upkeep,
+    webhooks,
+)
 from api.cli.options import examples
 from api.cli.terminal import explain
 from fingerprint import QuadprintError
@@ -20,6 +34,7 @@ __all__ = ["main"]
 _SECTIONS = {
     "Start here": [demo.demo, service.serve],
     "Identify": [add.add, identify.identify, scan.scan, compare.compare],
+    "Monitor stations": [streams.streams, plays.plays, plays.report, webhooks.webhooks],
     "Look after a catalog": [
         tracks.list_tracks,
         tracks.remove,
@@ -29,7 +44,7 @@ _SECTIONS = {
         upkeep.backup,
     ],
     "Measure and train": [evaluate.evaluate, compare.train_rare],
-    "Scale out": [service.api, service.worker],
+    "Scale out": [service.api, service.worker, recorder.recorder],
 }
 
 

@@ -15,8 +15,9 @@ from fingerprint.catalog.location import location_of
 
 Command = Callable[..., None]
 
-# The library's own list would load NumPy for `--help`. A test keeps the two equal.
+# The library's own lists would load NumPy for `--help`. A test keeps them equal.
 ENGINES = ("quad", "philips", "landmark", "sift")
+EFFORTS = ("quick", "normal", "thorough")
 
 
 def examples(*lines: str) -> str:
@@ -86,6 +87,13 @@ engine_option = click.option(
     default="auto",
     envvar="QUADPRINT_ENGINE",
     help="The method. The default, auto, tries the catalog's engines until one is sure.",
+)
+effort_option = click.option(
+    "--effort",
+    type=click.Choice(EFFORTS, case_sensitive=False),
+    default="normal",
+    envvar="QUADPRINT_EFFORT",
+    help="How much to spend on audio that is not found at once.  [default: normal]",
 )
 jobs_option = click.option(
     "--jobs",

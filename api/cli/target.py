@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,8 +12,10 @@ from fingerprint import CatalogError
 from fingerprint.catalog.location import Location, location_of
 
 if TYPE_CHECKING:
+    from api.cli.history import History
     from api.client import Client
     from fingerprint import Catalog
+    from tasks.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,25 @@ class Target:
             return Catalog(self.data, engines=engines, cache=self.cache)
         existing = self.catalog()
         return Catalog(self.data, cache=self.cache) if write else existing
+
+    def monitoring(self) -> AbstractContextManager[Client | History]:
+        """A client, or the history of the service that uses this catalog."""
+        if self.server:
+            from api.client import Client
+
+            return Client(self.server, api_key=self.api_key)
+        from api.cli.history import History
+        from tasks.history import open_history
+
+        self.catalog()
+        settings = self.settings()
+        return closing(History(open_history(settings), settings.allowed_networks))
+
+    def settings(self) -> Settings:
+        """Those that a service on this catalog would have."""
+        from api.cli.commands.service import _settings
+
+        return _settings({"data": self.location, "cache": self.cache})
 
     def catalog(self) -> Catalog:
         """The catalog itself, for reading."""

@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -45,6 +45,17 @@ def print_line(text: str) -> None:
 
 def print_json(data: Any) -> None:
     print(json.dumps(data), flush=True)
+
+
+def print_file(texts: Iterable[str]) -> None:
+    """A file gets the bytes of the service's download, whatever the locale."""
+    for text in texts:
+        if sys.stdout.isatty():
+            for line in text.splitlines():
+                print("\t".join(map(printable, line.split("\t"))), flush=True)
+        else:
+            sys.stdout.buffer.write(text.encode(errors="replace"))
+            sys.stdout.buffer.flush()
 
 
 def note(text: str) -> None:

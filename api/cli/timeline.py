@@ -1,16 +1,16 @@
 """Runs a scan and prints its plays: those of a file at the end, those of a stream as they come."""
 
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 from api.cli.batch import Batch
 from api.cli.inputs import STANDARD_INPUT, source_of
 from api.cli.phrases import change, clock, counted, span, track_label
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_line, print_table, printable
+from api.cli.terminal import Column, note, print_file, print_json, print_line, print_table
+from api.client.upload import is_address
 from fingerprint.catalog.metadata import name_of_file
 from fingerprint.results import Match, Result
 from fingerprint.scan.formats import render
@@ -25,12 +25,41 @@ _LIVE_ROW = "{0:>8}  {1:>8}  {2:>6}  {4:>11}  {5:>6}  {6:>6}  {7:>5}  {3}"
 
 
 def print_timeline(target: Target, file: str, engine: str, format_name: str) -> None:
-    live = file == STANDARD_INPUT and not target.server
-    printer = _LivePrinter(format_name) if live else None
+    """`file` may be an address. A service fetches that itself."""
+    options = {"engine": engine}
+    if not is_address(file):
+        live = file == STANDARD_INPUT and not target.server
+        _scan(target, _Input(source_of(file), file, name_of_file(file), live), options, format_name)
+        return
+    from tasks.monitoring.net.addresses import parse_url, shown
+    from tasks.monitoring.net.download import name_of_url
+
+    names = shown(parse_url(file)), name_of_url(file)
+    if target.server:
+        _scan(target, _Input(file, *names, is_live=False), options, format_name)
+        return
+    from api.cli.address import open_address
+
+    with open_address(file, target.settings()) as (audio, live):
+        _scan(target, _Input(audio, *names, live), options, format_name)
+
+
+class _Input(NamedTuple):
+    """`label` stands for it in messages and JSON, and `name` in a CUE sheet."""
+
+    source: str | BinaryIO
+    label: str
+    name: str
+    is_live: bool
+
+
+def _scan(target: Target, given: _Input, options: dict[str, Any], format_name: str) -> None:
+    source, file, name, live = given
+    printer = _LivePrinter(format_name, file) if live else None
 
     def scan(catalog: Any, progress: Any) -> Result:
-        options = {"on_match": printer.put} if printer else {"progress": progress}
-        return catalog.scan(source_of(file), engine=engine, **options)
+        listener = {"on_match": printer.put} if printer else {"progress": progress}
+        return catalog.scan(source, **options, **listener)
 
     batch = Batch(target, [file], as_json=format_name == "json")
     try:
@@ -49,7 +78,7 @@ def print_timeline(target: Target, file: str, engine: str, format_name: str) -> 
             print_table(_COLUMNS, [_row(match) for match in outcome.matches])
         print_line(f"{counted(len(outcome.matches), 'play')} in {clock(outcome.duration)}.")
     elif not live:
-        _print_rendered(format_name, outcome.matches, name_of_file(file))
+        print_file(render(format_name, outcome.matches, name))
     for warning in outcome.warnings:
         note(f"Warning: {file}: {warning}")
 
@@ -57,8 +86,8 @@ def print_timeline(target: Target, file: str, engine: str, format_name: str) -> 
 class _LivePrinter:
     """The formats pull matches from an iterable, and a scan pushes them. A thread joins the two."""
 
-    def __init__(self, format_name: str) -> None:
-        self._format = format_name
+    def __init__(self, format_name: str, label: str) -> None:
+        self._format, self._label = format_name, label
         self._matches: SimpleQueue[Match | None] = SimpleQueue()
         self._error: Exception | None = None
         self._thread = Thread(target=self._print, daemon=True)
@@ -86,9 +115,9 @@ class _LivePrinter:
             elif self._format == "json":
                 for match in matches:
                     so_far = Result(match.query_end, [match])
-                    print_json({"query": STANDARD_INPUT, **so_far.to_dict()})
+                    print_json({"query": self._label, **so_far.to_dict()})
             else:
-                _print_rendered(self._format, matches, "stream")
+                print_file(render(self._format, matches, "stream"))
         except Exception as error:
             self._error = error
 
@@ -104,14 +133,3 @@ def _row(match: Match) -> tuple[str, ...]:
         change(match.pitch_scale),
         f"{match.score:.2f}",
     )
-
-
-def _print_rendered(format_name: str, matches: Iterable[Match], query_name: str) -> None:
-    """A file gets the bytes of the service's download, whatever the locale."""
-    for text in render(format_name, matches, query_name):
-        if sys.stdout.isatty():
-            for line in text.splitlines():
-                print("\t".join(map(printable, line.split("\t"))), flush=True)
-        else:
-            sys.stdout.buffer.write(text.encode(errors="replace"))
-            sys.stdout.buffer.flush()

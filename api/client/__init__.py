@@ -2,16 +2,36 @@
 
 from api.client.client import Client
 from api.client.errors import JobTimeoutError, ServiceError, UnreachableError
-from api.client.records import Job, JobPage, Node, Queue, WorkerProcess
+from api.client.records import (
+    Delivery,
+    DeliveryPage,
+    Job,
+    JobPage,
+    Node,
+    Outage,
+    Play,
+    PlayPage,
+    Queue,
+    Stream,
+    Webhook,
+    WorkerProcess,
+)
 
 __all__ = [
     "Client",
+    "Delivery",
+    "DeliveryPage",
     "Job",
     "JobPage",
     "JobTimeoutError",
     "Node",
+    "Outage",
+    "Play",
+    "PlayPage",
     "Queue",
     "ServiceError",
+    "Stream",
     "UnreachableError",
+    "Webhook",
     "WorkerProcess",
 ]

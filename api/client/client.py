@@ -11,8 +11,9 @@ from urllib.parse import quote
 
 from api.client.connection import Connection, retry_after_s
 from api.client.errors import JobTimeoutError, ServiceError, error_from
+from api.client.monitoring import Monitoring
 from api.client.records import Job, JobPage, Kind, Node, Queue, Status, WorkerProcess
-from api.client.upload import Audio, open_upload
+from api.client.upload import Audio, is_address, open_upload
 from fingerprint import Added, CatalogStats, Track, TrackPage
 from fingerprint.errors import InvalidArgumentError, QuadprintError
 from fingerprint.results import Result, build
@@ -26,11 +27,12 @@ _HOLD_WITH_PROGRESS_S = 1
 _SHORTEST_POLL_S = 0.1
 
 
-class Client:
+class Client(Monitoring):
     """Talks to the service at `url`. One client can be shared between threads.
 
     A request that meets an outage or a limit is repeated for up to `retry_s` seconds, and never
     makes a second job. `timeout_s` bounds the wait for each job. By default there is no bound.
+    Audio that is given as an http or https address is fetched by the service.
     """
 
     def __init__(
@@ -226,6 +228,12 @@ class Client:
         metadata = query.pop("metadata", None)
         if isinstance(query.get("engines"), list | tuple):
             query["engines"] = ",".join(query["engines"])
+        headers = {"Idempotency-Key": key or uuid.uuid4().hex, "Prefer": f"wait={hold_s}"}
+        if is_address(source):
+            query |= {"url": source, "name": _text(query.get("name"))}
+            query["metadata"] = None if metadata is None else _as_json(metadata)
+            answer = self._connection.json("POST", _ROUTES[kind], params=query, headers=headers)
+            return build(Job, answer)
         with open_upload(source) as upload:
             query["name"] = upload.name if query.get("name") is None else _text(query["name"])
             answer = self._connection.json(
@@ -233,7 +241,7 @@ class Client:
                 _ROUTES[kind],
                 params=query,
                 data=None if metadata is None else {"metadata": _as_json(metadata)},
-                headers={"Idempotency-Key": key or uuid.uuid4().hex, "Prefer": f"wait={hold_s}"},
+                headers=headers,
                 parts=upload.as_form,
             )
         return build(Job, answer)

@@ -60,10 +60,14 @@ class Connection:
         path: str,
         *,
         retry: bool = True,
+        repeatable: bool = True,
         parts: Callable[[], dict[str, Any]] = dict,
         **options: Any,
     ) -> httpx.Response:
-        """A successful answer. `parts` gives the options that each attempt needs afresh."""
+        """A successful answer. `parts` gives the options that each attempt needs afresh.
+
+        A request that is not `repeatable` is sent again only if it surely was not carried out.
+        """
         if "params" in options:
             options["params"] = {k: v for k, v in options["params"].items() if v is not None}
         failing_since = None
@@ -96,7 +100,8 @@ class Connection:
             failing_since = failing_since or time.monotonic()
             patience_s = self._retry_s if self._answered or maybe_done else _FIRST_CONTACT_S
             waited_s = time.monotonic() + pause_s - failing_since
-            if not retry or waited_s > min(patience_s, self._retry_s):
+            is_risky = maybe_done and not repeatable
+            if not retry or is_risky or waited_s > min(patience_s, self._retry_s):
                 raise error
 
     def json(self, method: str, path: str, **options: Any) -> dict[str, Any]:

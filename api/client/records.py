@@ -1,7 +1,9 @@
-"""What the service says about its jobs and workers."""
+"""What the service says about its jobs, workers and streams."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
+
+from fingerprint.results import Match
 
 Kind = Literal["identify", "scan", "ingest"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -57,6 +59,7 @@ class Node:
     started_at: str
     processes: list[WorkerProcess]
     error: str | None = None
+    shard: str | None = None
 
 
 @dataclass(frozen=True)
@@ -66,3 +69,81 @@ class Queue:
     queued: int
     running: int
     oldest_s: float | None
+
+
+@dataclass(frozen=True)
+class Stream:
+    """`state` is connecting, up, paused, or down with an `error`.
+
+    `playing` holds the tracks that played at `heard_until`, the end of what has been scanned.
+    """
+
+    id: int
+    url: str
+    name: str
+    state: str
+    since: str
+    error: str | None
+    effort: str
+    created_at: str
+    heard_until: str | None
+    waiting_pieces: int
+    playing: list[dict[str, Any]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Play(Match):
+    """A match on a stream. Its query is the play's own audio."""
+
+    id: str
+    stream_id: int
+    started_at: str
+    ended_at: str
+
+
+@dataclass(frozen=True)
+class PlayPage:
+    """Pass `next` as `after` for the following page. It is None on the last."""
+
+    plays: list[Play]
+    total: int
+    next: str | None
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A time in which a stream was not heard. One that goes on has no `ended_at`."""
+
+    started_at: str
+    ended_at: str | None
+    cause: str
+
+
+@dataclass(frozen=True)
+class Webhook:
+    """Only one that has just been added has its `secret`."""
+
+    id: int
+    url: str
+    events: list[str]
+    active: bool
+    created_at: str
+    secret: str | None = None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One message to a webhook. `state` is pending, delivered or failed."""
+
+    id: str
+    event: str
+    state: str
+    created_at: str
+    next_attempt_at: str | None
+    attempts: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class DeliveryPage:
+    deliveries: list[Delivery]
+    next: int | None

@@ -29,6 +29,10 @@ class Upload:
         return {"files": {"file": ("audio", self.stream, "application/octet-stream")}}
 
 
+def is_address(source: object) -> bool:
+    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
 @contextmanager
 def open_upload(source: Audio) -> Iterator[Upload]:
     """A pipe, or a file that is partly read, is first copied to a temporary file."""

@@ -13,6 +13,7 @@ from api.http import jobs, openapi, status, submissions, tracks
 from api.http.access import refuse_other_sites
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
+from api.http.monitoring import plays, streams, webhooks
 from api.http.proxies import TrustedProxies, is_proxied
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ def create_app(parts: Backend) -> APIFlask:
     )
     app.config.update(
         OPENAPI_VERSION="3.1.0",
-        DESCRIPTION="Add recordings, then find them in clips and long recordings.",
+        DESCRIPTION="Add recordings, then find them in clips, long recordings and stations.",
         AUTO_200_RESPONSE=False,
         AUTO_404_RESPONSE=False,
         AUTO_OPERATION_ID=True,
@@ -44,7 +45,7 @@ def create_app(parts: Backend) -> APIFlask:
     app.before_request(_begin)
     app.after_request(_end)
     handle_errors(app)
-    for module in (submissions, jobs, tracks, status, web):
+    for module in (submissions, jobs, tracks, streams, plays, webhooks, status, web):
         app.register_blueprint(module.blueprint)
     return app
 

@@ -14,6 +14,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from api.http.backend import Backend
+from api.http.stream_metrics import StreamMetrics
 from fingerprint.errors import CatalogError
 from tasks.fanout.shards import Work, queue_of, shard_states
 from tasks.jobs.listing import queue_states
@@ -35,6 +36,7 @@ class ServiceMetrics(Collector):
         yield from self._jobs()
         yield from self._shards()
         yield self._answers()
+        yield from StreamMetrics(self._backend.history).collect()
         with suppress(CatalogError):
             yield from self._catalog()
 

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from api.http.errors import PROBLEM_TYPE
+from api.http.monitoring.shapes import SHAPES as MONITORING_SHAPES
 from api.http.shapes import SHAPES
 from fingerprint.scan.formats import FORMATS
 from tasks.settings import Settings
@@ -15,7 +16,14 @@ Responses = dict[int | str, Any]
 _REFERENCE = "#/components/schemas/{model}"
 _TEXT = {"type": "string"}
 _AUDIO = {"type": "string", "format": "binary"}
-_FIRST_PATHS = ("/v1/identify", "/v1/scan", "/v1/tracks", "/v1/workers", "/v1/stats")
+_SUBMISSIONS = ("/v1/identify", "/v1/scan", "/v1/tracks")
+_FIRST_PATHS = (*_SUBMISSIONS, "/v1/streams", "/v1/plays", "/v1/workers", "/v1/stats")
+_JSON_BODIES = {
+    "edit_track": "TrackEdit",
+    "add_stream": "NewStream",
+    "edit_stream": "StreamEdit",
+    "add_webhook": "NewWebhook",
+}
 _IDEMPOTENCY = "Any text. Sending the same request again with it gives the same job."
 _OPEN_PATHS = ("/healthz", "/readyz")
 
@@ -40,6 +48,11 @@ def answers(shape: str, *problems: int) -> Responses:
     return {200: _answer("OK", _content(shape)), **_problems(*problems)}
 
 
+def created(shape: str) -> Responses:
+    answer = _answer("Created", _content(shape)) | {"headers": {"Location": {"schema": _TEXT}}}
+    return {201: answer, **_problems(408, 413, 422)}
+
+
 SUBMITTED: Responses = {
     200: _answer("The job ended within `wait`. It may have failed.", _content("Job")),
     202: _answer("The job is accepted, and will end whatever dies.", _content("Job"))
@@ -55,10 +68,21 @@ DOWNLOAD: Responses = {
     200: _answer("The matches, as a file", {each.media_type: {} for each in FORMATS.values()}),
     **_problems(404, 409, 422),
 }
+REPORT: Responses = {
+    200: _answer("OK", _content("Report") | {"text/csv": {}}),
+    **_problems(404, 422),
+}
+_SOUND: dict[str, Any] = {"audio/mpeg": {}, "audio/aac": {}}
+PLAY_AUDIO: Responses = {
+    200: _answer("The audio", _SOUND),
+    206: _answer("The part that `Range` asks for", _SOUND),
+    **_problems(404, 410),
+}
 
 
 def complete(document: Any, settings: Settings) -> dict[str, Any]:
-    _, shapes = models_json_schema([(s, "validation") for s in SHAPES], ref_template=_REFERENCE)
+    models = (*SHAPES, *MONITORING_SHAPES)
+    _, shapes = models_json_schema([(s, "validation") for s in models], ref_template=_REFERENCE)
     document["components"] = {
         "schemas": shapes["$defs"],
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
@@ -72,11 +96,11 @@ def complete(document: Any, settings: Settings) -> dict[str, Any]:
             if settings.has_keys and path not in _OPEN_PATHS:
                 operation["security"] = [{"key": []}]
             _describe_parameters(operation["parameters"], maxima)
-            if method == "post":
+            if method == "post" and path in _SUBMISSIONS:
                 operation["parameters"].append(_header("Idempotency-Key", _IDEMPOTENCY))
                 operation["requestBody"] = _audio_body(with_metadata=path == "/v1/tracks")
-            elif method == "patch":
-                operation["requestBody"] = {"required": True, "content": _content("TrackEdit")}
+            elif shape := _JSON_BODIES.get(operation["operationId"]):
+                operation["requestBody"] = {"required": True, "content": _content(shape)}
             elif method == "delete" and (removed := operation["responses"].get("204")):
                 removed.pop("content", None)
     return document
@@ -108,7 +132,7 @@ def _audio_body(*, with_metadata: bool) -> dict[str, Any]:
         fields["metadata"] = _TEXT | {"description": "A JSON object.", "example": "{}"}
     form = {"type": "object", "properties": fields, "required": ["file"]}
     return {
-        "required": True,
+        "description": "The audio, unless `url` is given.",
         "content": {
             "multipart/form-data": {"schema": form},
             "application/octet-stream": {"schema": _AUDIO},

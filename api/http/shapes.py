@@ -90,6 +90,15 @@ class Process(BaseModel):
     job_id: str | None
 
 
+class OtherProcess(BaseModel):
+    """It does a part of a job, or scans streams."""
+
+    pid: int
+    core: int | None
+    queue: Literal["piece", "stream", "search"]
+    job_id: str | None
+
+
 class Node(BaseModel):
     id: str
     host: str
@@ -101,10 +110,21 @@ class Node(BaseModel):
     queues: list[Kind]
     catalog_version: int | None
     processes: list[Process]
+    other_processes: list[OtherProcess] = []
+    shard: str | None = Field(None, examples=["2/4"])
+
+
+class Shard(BaseModel):
+    """How many ready nodes search this part of the catalog, for each kind of job."""
+
+    shard: str
+    identify: int
+    scan: int
 
 
 class Workers(BaseModel):
     nodes: list[Node]
+    shards: list[Shard] = []
 
 
 class CatalogStats(BaseModel):

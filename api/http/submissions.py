@@ -15,9 +15,10 @@ from api.http.access import admit, caller
 from api.http.backend import backend
 from api.http.inputs import Identifying, Ingesting, Scanning, Submitting
 from api.http.jobs import job_response, seconds_to_wait
-from api.http.uploads import Upload, check_length, receive
+from api.http.uploads import Upload, body_blocks, check_length, receive
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError
+from tasks.jobs.fetching import accept_url
 from tasks.jobs.options import library_arguments
 from tasks.jobs.record import Job, Submission
 from tasks.problems import ServiceError
@@ -32,7 +33,8 @@ _SMALL_UPLOAD_BYTES = 1_000_000
 
 @blueprint.before_request
 def _admit() -> None:
-    admit("manage" if request.endpoint == "submissions.add_track" else "identify")
+    is_managing = request.endpoint == "submissions.add_track" or "url" in request.args
+    admit("manage" if is_managing else "identify")
 
 
 @blueprint.post("/identify")
@@ -70,7 +72,7 @@ def add_track(query: Ingesting) -> Response:
 
 def _submit(kind: Kind, query: Submitting) -> Response:
     store, wait_s = backend().store, seconds_to_wait(query)
-    submission = _take_upload(kind, query)
+    submission = _take_upload(kind, query) if query.url is None else _take_address(kind, query)
     # If Redis fails here it may still have taken the job, so the upload is left to the sweep.
     g.job_id = job_id = store.submit(submission)
     try:
@@ -103,9 +105,23 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
             name, options = _describe(query, upload)
     finally:
         backend().upload_seats.release()
-    whole = json.dumps([kind, name, options, upload.sha256], sort_keys=True)
-    digest = hashlib.sha256(whole.encode()).hexdigest() if key else ""
+    digest = _digest(kind, name, options, upload.sha256) if key else ""
     return Submission(job_id, kind, owner, name, options, key, digest, time.monotonic() - began)
+
+
+def _take_address(kind: Kind, query: Submitting) -> Submission:
+    """A worker fetches the audio, so that a slow server holds up no request."""
+    if any(body_blocks(backend().settings.max_upload_mb * 1e6)):
+        raise InvalidArgumentError("Give the audio as `url` or as the body, not both.")
+    (url, file_name), key = accept_url(str(query.url), backend().settings), _idempotency_key()
+    name, options = _describe(query, Upload(file_name))
+    backend().check_redis()
+    digest = _digest(kind, name, options, url) if key else ""
+    return Submission(str(uuid.uuid4()), kind, caller().owner, name, options, key, digest, url=url)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _describe(query: Submitting, upload: Upload) -> tuple[str, dict[str, Any]]:

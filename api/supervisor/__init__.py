@@ -1,4 +1,4 @@
-"""`quadprint serve`: Redis, the API and a node of workers, started and kept alive as one."""
+"""`quadprint serve`: Redis, the API, a node of workers and a recorder, kept alive as one."""
 
 from api.supervisor.service import serve
 

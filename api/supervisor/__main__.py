@@ -1,4 +1,4 @@
-"""How the supervisor starts a part: `worker`, or `api` with the number of the listening socket."""
+"""How the supervisor starts a part: `worker`, `recorder`, or `api` with its socket's number."""
 
 import socket
 import sys
@@ -13,6 +13,10 @@ def main(part: str, descriptor: str = "") -> None:
         from api.http.server import run_on
 
         run_on(socket.socket(fileno=int(descriptor)), Settings())
+    elif part == "recorder":
+        from tasks import recorder
+
+        recorder.run(Settings())
     else:
         from tasks.workers.program import run
 

@@ -21,6 +21,8 @@ from tasks.workers.registry import list_nodes
 # -P keeps the working folder off the path, where someone's own tasks.py or api.py may be.
 _PYTHON = (sys.executable, "-P", "-m", "api.supervisor")
 _GLANCE_S = 0.1
+# Under `serve`, that file stands for the node.
+_NO_HEARTBEAT = {"QUADPRINT_HEARTBEAT_FILE": ""}
 
 
 def serve(settings: Settings) -> None:
@@ -29,17 +31,18 @@ def serve(settings: Settings) -> None:
     usable_cores(settings)
     redis = connect(settings) if settings.redis_url else None
     with listen(settings) as listener, ExitStack() as stack:
-        Catalog(settings.data, engines=settings.engines)
+        Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         embedded = [] if redis else [stack.enter_context(embedded_redis(settings))]
         environment, socket = settings.to_environment(), listener.fileno()
         # The supervisor holds the socket, so connections wait there while the API restarts.
         api = Part("API", [*_PYTHON, "api", str(socket)], environment, [socket])
         node = Part("node", [*_PYTHON, "worker"], environment)
-        supervisor = _Supervisor([*embedded, node, api], node, redis or connect(settings))
+        recorder = Part("recorder", [*_PYTHON, "recorder"], environment | _NO_HEARTBEAT)
+        supervisor = _Supervisor([*embedded, node, api, recorder], node, redis or connect(settings))
         try:
             supervisor.watch(address_of(listener))
         finally:
-            supervisor.stop([node, api, *embedded], settings.drain_s + 5)
+            supervisor.stop([recorder, node, api, *embedded], settings.drain_s + 5)
 
 
 class _Supervisor:

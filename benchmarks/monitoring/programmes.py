@@ -14,7 +14,7 @@ from fingerprint.signal.synthesis import synthesize_music
 
 RATE = 16_000
 
-_MP3_BITS_PER_S = 128_000
+MP3_BITS_PER_S = 128_000
 _STEP_S = 0.25
 
 
@@ -72,8 +72,8 @@ def encode(programme: Sequence[Item], options: str, target: Path | str = "-") ->
 
 def as_mp3(programme: Sequence[Item]) -> list[Chunk]:
     """Stereo at 44.1 kHz and 128 kb/s, in chunks that take no notice of frames."""
-    options = f"-ar 44100 -ac 2 -b:a {_MP3_BITS_PER_S} -compression_level 9 -id3v2_version 0 -f mp3"
-    data, size = encode(programme, options), round(_STEP_S * _MP3_BITS_PER_S / 8)
+    options = f"-ar 44100 -ac 2 -b:a {MP3_BITS_PER_S} -compression_level 9 -id3v2_version 0 -f mp3"
+    data, size = encode(programme, options), round(_STEP_S * MP3_BITS_PER_S / 8)
     starts = range(0, len(data), size)
     return [Chunk(count * _STEP_S, data[at : at + size]) for count, at in enumerate(starts, 1)]
 

@@ -157,12 +157,12 @@ class Service(Deployment):
         self.http.get("/healthz")
 
     def part(self, name: str) -> psutil.Process:
-        """The supervisor's child `redis`, `api` or `worker`."""
+        """The supervisor's child `redis`, `api`, `worker` or `recorder`."""
 
         def name_of(child: psutil.Process) -> str | None:
             with suppress(psutil.NoSuchProcess):
                 words = {"redis"} if "valkey" in child.name() else set(child.cmdline())
-                return next(iter(words & {"redis", "api", "worker"}), None)
+                return next(iter(words & {"redis", "api", "worker", "recorder"}), None)
             return None
 
         supervisor = psutil.Process(self.program.pid)

@@ -59,11 +59,13 @@ def _json(matches: Iterable[Match], query_name: str) -> Iterator[str]:
 
 
 def _csv(matches: Iterable[Match], query_name: str) -> Iterator[str]:
-    yield _row("query_start", "query_end", "file_id", "name", *_CSV_TAGS, *_CSV_NUMBERS, "engine")
+    yield csv_row(
+        "query_start", "query_end", "file_id", "name", *_CSV_TAGS, *_CSV_NUMBERS, "engine"
+    )
     for match in matches:
-        texts = [_cell(text) for text in (match.name, *(_tag(match, tag) for tag in _CSV_TAGS))]
+        texts = [csv_cell(text) for text in (match.name, *(_tag(match, tag) for tag in _CSV_TAGS))]
         numbers = [getattr(match, name) for name in _CSV_NUMBERS]
-        yield _row(
+        yield csv_row(
             match.query_start, match.query_end, match.file_id, *texts, *numbers, match.engine
         )
 
@@ -97,7 +99,7 @@ def _audacity(matches: Iterable[Match], query_name: str) -> Iterator[str]:
 def _pexeso(matches: Iterable[Match], query_name: str) -> Iterator[str]:
     yield "reference_id,query_id,reference_begin,reference_end,query_begin,query_end\n"
     for match in matches:
-        yield _row(
+        yield csv_row(
             _pexeso_id(match.name),
             _pexeso_id(query_name),
             *_whole_seconds(match.position, match.reference_end),
@@ -116,11 +118,11 @@ def _one_line(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
-def _cell(text: str) -> str:
+def csv_cell(text: str) -> str:
     return _FORMULA.sub(r"\1'", _one_line(text))
 
 
-def _row(*cells: object) -> str:
+def csv_row(*cells: object) -> str:
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(cells)
     return line.getvalue()
@@ -135,7 +137,7 @@ def _cue_text(text: str) -> str:
 def _pexeso_id(name: str) -> str:
     """The toolkit knows a file by its name without the suffix, which may start with a dash."""
     stem = re.sub(r"(?<=.)\.[A-Za-z0-9]{1,4}$", "", name.rpartition("/")[2])
-    return stem if re.fullmatch(r"[\w-]+", stem) else _cell(stem)
+    return stem if re.fullmatch(r"[\w-]+", stem) else csv_cell(stem)
 
 
 def _whole_seconds(start: float, end: float) -> tuple[int, int]:

@@ -11,10 +11,11 @@ from fingerprint.scan.formats import FORMATS
     epilog=examples(
         "quadprint scan mix.mp3",
         "quadprint scan mix.mp3 --format cue > mix.cue",
+        "quadprint scan https://radio.example/live.m3u",
         "cat mix.mp3 | quadprint scan - --format csv",
     )
 )
-@click.argument("file", metavar="FILE|-")
+@click.argument("file", metavar="FILE|URL|-")
 @target_options
 @engine_option
 @click.option(
@@ -27,8 +28,8 @@ from fingerprint.scan.formats import FORMATS
 def scan(file: str, target: Target, engine: str, format_name: str | None, as_json: bool) -> None:
     """List what plays when in a mix, a broadcast or a live stream.
 
-    With - it reads standard input for as long as that runs, and prints each play soon after it
-    ends. Through --server, the input is uploaded first, so it has to end.
+    It reads a station, or standard input (-), for as long as that runs, and prints each play soon
+    after it ends. Through --server, the audio has to end.
     """
     from api.cli.timeline import print_timeline
 

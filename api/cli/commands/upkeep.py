@@ -105,16 +105,20 @@ def check(target: Target, as_json: bool) -> None:
 @folder_options
 @json_option
 def backup(destination: Path, target: Target, as_json: bool) -> None:
-    """Copy the catalog to DIR or to a bucket, also while the service runs.
+    """Copy the catalog and the history, also while the service runs.
 
-    The copy is a catalog itself. To restore it, name it in --data.
+    DIR may be a bucket. The copy is a catalog itself. To restore it, name it in --data.
     """
+    from api.cli.history_backup import copy_history_to
+
+    copy = Target(destination, cache=target.cache)
     with progress_bar("Copying"):
         target.catalog().backup(destination)
-    copy = Target(destination, cache=target.cache)
+        has_history = copy_history_to(target, copy)
     copied = copy.catalog().stats()
     if as_json:
         print_json({"destination": str(copy.location), **copied.to_dict()})
     else:
         tracks = counted(copied.tracks, "track")
-        print_line(f"Copied {tracks} ({size(copied.size_bytes)}) to {copy.location}.")
+        history = " and the history" if has_history else ""
+        print_line(f"Copied {tracks} ({size(copied.size_bytes)}){history} to {copy.location}.")

@@ -7,9 +7,10 @@ import * as activity from "./views/activity.js";
 import * as catalog from "./views/catalog.js";
 import * as identify from "./views/identify.js";
 import * as scan from "./views/scan.js";
+import * as streams from "./views/streams.js";
 
 // Each view has `enter`, and may have `leave` and `takeFiles`.
-const VIEWS = new Map(Object.entries({ identify, scan, catalog, activity }));
+const VIEWS = new Map(Object.entries({ identify, scan, streams, catalog, activity }));
 let current;
 
 function show() {

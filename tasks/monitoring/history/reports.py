@@ -8,8 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.scan.formats import _cell as csv_cell
-from fingerprint.scan.formats import _row as csv_row
+from fingerprint.scan.formats import csv_cell, csv_row
 from tasks.monitoring.history.arguments import check_id
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.outages import heard_ms, outages_between

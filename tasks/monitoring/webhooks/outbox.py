@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, delete, exists, select, update
+from sqlalchemy import Connection, delete, exists, func, select, update
 
 from tasks.monitoring.history.database import Database, insert_into
 from tasks.monitoring.history.schema import deliveries, webhooks
@@ -79,6 +79,15 @@ def webhooks_with_work(database: Database) -> list[int]:
     due = exists().where(deliveries.c.webhook_id == webhooks.c.id, deliveries.c.due_ms <= now_ms())
     with database.reading() as connection:
         return list(connection.scalars(select(webhooks.c.id).where(webhooks.c.active, due)))
+
+
+def count_pending(database: Database) -> int:
+    active = select(webhooks.c.id).where(webhooks.c.active)
+    pending = select(func.count()).where(
+        deliveries.c.webhook_id.in_(active), deliveries.c.due_ms > 0
+    )
+    with database.reading() as connection:
+        return connection.execute(pending).scalar_one()
 
 
 def take_delivery(database: Database, webhook_id: int, hold_s: float) -> Delivery | None:

@@ -62,7 +62,7 @@ def test_serve_uses_an_outside_redis_when_given_one(tmp_path):
         with Service(tmp_path, redis_url=cluster.settings["redis_url"]) as service:
             job = service.submit("ingest", music(1, 12))
             assert cluster.result(job)["file_id"] == 1
-            assert len(psutil.Process(service.program.pid).children()) == 2
+            assert len(psutil.Process(service.program.pid).children()) == 3
             assert not (service.data / "run").exists()
         assert cluster.api.stop() == 0
 

@@ -1,117 +1,168 @@
-"""From real stations, in real time, to the history and a webhook."""
+"""From real stations, in real time, through `quadprint serve`, to the history and a webhook."""
 
-import io
 import shutil
+import signal
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.monitoring.daemons import Icecast
-from benchmarks.monitoring.programmes import as_chained_ogg, as_hls, as_mp3, unknown
-from benchmarks.monitoring.servers import Receiver, WebServer, whole
-from benchmarks.monitoring.stations import HlsStation, IcecastStation
-from benchmarks.service import wait_until
-from tasks.monitoring.audio.listening import write_play_audio
-from tasks.monitoring.audio.storage import FolderStorage
-from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.outages import list_outages
-from tasks.monitoring.history.streams import add_stream, get_stream
-from tasks.monitoring.webhooks.subscriptions import add_webhook
-from tests.tasks.monitoring.material import (
-    JINGLE,
-    LONG,
-    LOOPBACK,
-    SHORT,
-    assert_aired,
-    moment,
-    monitoring,
-    plays_of,
-    settings_with,
+from benchmarks.monitoring.daemons import Icecast, Postgres
+from benchmarks.monitoring.programmes import (
+    RATE,
+    Item,
+    airings,
+    as_chained_ogg,
+    as_hls,
+    as_mp3,
+    unknown,
 )
+from benchmarks.monitoring.servers import Receiver, WebServer, head, whole
+from benchmarks.monitoring.stations import HlsStation, IcecastStation, on_air
+from benchmarks.service.program import QUADPRINT
+from tests.service import Service, wait_until
+from tests.tasks.monitoring.material import JINGLE, LONG, SHORT, assert_aired, moment
 
-PROGRAMME = [unknown(1, 4), LONG, JINGLE, JINGLE, SHORT, unknown(2, 40)]
-STATIONS = ["mp3", "ogg", "hls", "fmp4", "killed"]
+FIRST = Item(LONG.samples[: 32 * RATE], LONG.name)
+PROGRAMME = [unknown(1, 4), FIRST, JINGLE, JINGLE, SHORT, unknown(2, 40)]
+# These send enough of the past to bridge a recorder's death.
+BRIDGED = ["mp3", "ogg", "hls", "fmp4"]
+STATIONS = [*BRIDGED, "killed", "no-burst"]
+QUICK = {"stream_piece_s": 4, "stream_lease_s": 2, "background_nice": 0}
 
 
 @pytest.fixture(scope="module")
 def run(ffmpeg, catalog, tmp_path_factory):
-    """In the middle of the long song one Icecast is killed, and later the recorder is replaced."""
-    if not shutil.which("icecast2"):
-        pytest.skip("needs Debian's package icecast2")
-    folder, settings = tmp_path_factory.mktemp("live"), settings_with(stream_piece_s=8)
+    """During the first song the recorder, one Icecast, the database and Redis are killed.
+
+    A second recorder takes over. During the last song it is told to stop, and so hands back.
+    """
+    if not (shutil.which("icecast2") and Postgres.programs()):
+        pytest.skip("needs Debian's packages icecast2 and postgresql")
+    folder = tmp_path_factory.mktemp("live")
+    catalog.backup(folder / "data")
     mp3, ogg = as_mp3(PROGRAMME), as_chained_ogg(PROGRAMME)
     hls, fmp4 = as_hls(PROGRAMME, folder / "ts", 4), as_hls(PROGRAMME, folder / "mp4", 2, "fmp4")
-    storage = FolderStorage(folder / "audio")
     with ExitStack() as stack:
-        icecast, fragile = (stack.enter_context(Icecast(200_000)) for _ in range(2))
+        icecast, fragile = (stack.enter_context(Icecast(400_000)) for _ in range(2))
         server, receiver = stack.enter_context(WebServer()), stack.enter_context(Receiver())
-        database = stack.enter_context(Database(folder / "history.sqlite"))
-        secret = add_webhook(database, receiver.hook_url, LOOPBACK)["secret"]
-        began_at = time.time()
-        sources = [(icecast, "mp3", mp3), (icecast, "ogg", ogg), (fragile, "killed", mp3)]
-        urls = {"hls": HlsStation(server, "hls", hls, began_at).url}
-        urls["fmp4"] = HlsStation(server, "fmp4", fmp4, began_at, window=12).url
-        for host, mount, chunks in sources:
-            stack.callback((station := IcecastStation(host, mount, chunks, began_at)).close)
-            urls[mount] = station.url
-        urls["mp3"] = server.serve("/listen.pls", whole(f"[playlist]\nFile1={urls['mp3']}\n"))
-        ids = {name: add_stream(database, urls[name], LOOPBACK)["id"] for name in STATIONS}
+        postgres = stack.enter_context(Postgres("fsync=off"))
+        service = stack.enter_context(
+            Service(
+                folder, database_url=postgres.new_database(), allowed_networks="127.0.0.1", **QUICK
+            )
+        )
+
+        def post(path, **fields):
+            return service.http.post(f"/v1/{path}", json=fields).raise_for_status().json()
+
+        def get(path, **query):
+            return service.http.get(f"/v1/{path}", params=query).raise_for_status().json()
+
+        def without_burst(_):
+            yield head()
+            yield from on_air(mp3, began_at, server.closed)
 
         def wait_for_second(second):
-            time.sleep(max(0, began_at + second - time.time()))
+            while time.time() < began_at + second:
+                playing.extend(each["name"] for each in get(f"streams/{ids['mp3']}")["playing"])
+                time.sleep(0.5)
+            return time.time()
 
-        with monitoring(database, storage, catalog, settings):
-            wait_for_second(15)
-            fragile.kill()
-            wait_until(lambda: get_stream(database, ids["killed"])["state"] == "down")
-            wait_for_second(20)
-            fragile.start()
-            wait_until(lambda: get_stream(database, ids["mp3"])["playing"])
-            playing = get_stream(database, ids["mp3"])["playing"]
-            wait_for_second(30)
-        with monitoring(database, storage, catalog, settings):
-            wait_until(lambda: len(receiver.events(secret, "play.finished")) >= 4 * len(ids))
+        def events_of(station, kind, since):
+            """A message whose sender lost the database comes again."""
+            events = receiver.events(secret, kind)
+            return {
+                data["since"] for at, data in events if data["id"] == ids[station] and at > since
+            }
+
+        get("streams")  # The migration is done, so that the one who is held cannot hold its lock.
+        # It is started ahead and held, so that the takeover is prompt on a busy machine too.
+        standby = service.run("recorder", [*QUADPRINT, "recorder"])
+        standby.wait_for(lambda: "Recorder ready" in standby.log)
+        standby.process.send_signal(signal.SIGSTOP)
+        secret = post("webhooks", url=receiver.hook_url)["secret"]
+        began_at = time.time()
+        urls = {"hls": HlsStation(server, "hls", hls, began_at).url}
+        urls["fmp4"] = HlsStation(server, "fmp4", fmp4, began_at, window=12).url
+        urls["no-burst"] = server.serve("/no-burst", without_burst)
+        for host, mount, chunks in (
+            (icecast, "mp3", mp3),
+            (icecast, "ogg", ogg),
+            (fragile, "killed", mp3),
+        ):
+            station = stack.enter_context(closing(IcecastStation(host, mount, chunks, began_at)))
+            urls[mount] = station.url
+        urls["mp3"] = server.serve("/listen.pls", whole(f"[playlist]\nFile1={urls['mp3']}\n"))
+        ids = {name: post("streams", url=urls[name])["id"] for name in STATIONS}
+
+        playing = []
+        recorder_killed_at = wait_for_second(10)
+        service.part("recorder").kill()
+        standby.process.send_signal(signal.SIGCONT)
+        wait_until(lambda: f"Stream {ids['killed']} is up" in standby.log)
+        station_killed_at = wait_for_second(19)
+        fragile.kill()
+        wait_until(lambda: get(f"streams/{ids['killed']}")["state"] == "down")
+        fragile.start()
+        wait_until(lambda: events_of("killed", "stream.up", station_killed_at))
+        postgres.kill()
+        time.sleep(3)
+        postgres.start()
+        service.part("redis").kill()
+        wait_until(lambda: service.program.log.count("Recorder ready") == 2)
+        wait_for_second(49)
+        standby.process.terminate()
+        wait_until(lambda: len(receiver.events(secret, "play.finished")) >= 4 * len(ids))
+        plays = {name: get("plays", stream=ids[name], order="oldest")["plays"] for name in ids}
+        outages = {name: get(f"streams/{ids[name]}/outages")["outages"] for name in ids}
         yield SimpleNamespace(**locals())
+
+
+def outages_on_air(run, station):
+    """From the first song's start to the last one's end."""
+    first, last = run.began_at + 4, run.began_at + airings(PROGRAMME)[-1].end_s
+    begun = [each for each in run.outages[station] if moment(each["started_at"]) < last]
+    return [each for each in begun if moment(each["ended_at"]) > first]
 
 
 @pytest.mark.parametrize("station", STATIONS)
 def test_each_play_is_stored_once_with_its_times(run, station):
-    assert_aired(plays_of(run.database, run.ids[station]), PROGRAMME, run.began_at)
+    assert_aired(run.plays[station], PROGRAMME, run.began_at)
 
 
 def test_each_play_reaches_the_webhook_once_within_a_minute(run):
     events = run.receiver.events(run.secret, "play.finished")
-    stored = {play["id"]: play for play in plays_of(run.database)}
+    stored = {play["id"]: play for plays in run.plays.values() for play in plays}
     assert sorted(play["id"] for _, play in events) == sorted(stored)
     for arrived_at, play in events:
         assert play == stored[play["id"]]
         assert arrived_at - moment(play["ended_at"]) < 60
 
 
-@pytest.mark.parametrize("station", STATIONS[:-1])
-def test_a_change_of_recorder_leaves_no_outage(run, station):
-    outages = list_outages(run.database, run.ids[station])
-    assert [each for each in outages if moment(each["ended_at"]) > run.began_at + 4] == []
+@pytest.mark.parametrize("station", BRIDGED)
+def test_the_death_of_a_part_leaves_no_outage_where_the_station_repeats_enough(run, station):
+    assert outages_on_air(run, station) == []
+
+
+def test_elsewhere_a_killed_recorder_leaves_an_outage(run):
+    outage = outages_on_air(run, "no-burst")[0]
+    assert outage["cause"] == "not-recorded"
+    assert moment(outage["started_at"]) < run.recorder_killed_at < moment(outage["ended_at"])
 
 
 def test_a_killed_station_leaves_an_outage_and_two_events(run):
-    outage = list_outages(run.database, run.ids["killed"])[-1]
+    (outage,) = outages_on_air(run, "killed")
     assert outage["cause"] == "unreachable"
-    assert moment(outage["started_at"]) - run.began_at == pytest.approx(15, abs=2)
-    assert 19 < moment(outage["ended_at"]) - run.began_at < 30
+    assert moment(outage["started_at"]) == pytest.approx(run.station_killed_at, abs=2)
+    assert moment(outage["ended_at"]) < run.station_killed_at + 10
     for kind in ("stream.down", "stream.up"):
-        times = [
-            at
-            for at, data in run.receiver.events(run.secret, kind)
-            if data["id"] == run.ids["killed"]
-        ]
-        assert sum(at > run.began_at + 15 for at in times) == 1
+        assert len(run.events_of("killed", kind, run.station_killed_at)) == 1
 
 
 def test_a_stream_says_what_is_playing(run):
-    assert [each["name"] for each in run.playing] == [LONG.name]
+    assert run.playing[0] == LONG.name
 
 
 @pytest.mark.parametrize(
@@ -119,9 +170,10 @@ def test_a_stream_says_what_is_playing(run):
     [("mp3", "audio/mpeg"), ("ogg", "audio/mpeg"), ("hls", "audio/aac"), ("fmp4", "audio/mpeg")],
 )
 def test_a_play_can_be_listened_to(run, catalog, station, media_type):
-    play, file = plays_of(run.database, run.ids[station])[-1], io.BytesIO()
-    assert write_play_audio(run.database, run.storage, play["id"], file).media_type == media_type
-    heard = catalog.identify(file.getvalue())
+    play = run.plays[station][-1]
+    answer = run.service.http.get(f"/v1/plays/{play['id']}/audio")
+    assert answer.headers["Content-Type"] == media_type
+    heard = catalog.identify(answer.content)
     assert heard.duration == pytest.approx(play["query_end"], abs=0.3)
     assert heard.matches[0].name == SHORT.name
     assert heard.matches[0].position == pytest.approx(play["position"], abs=0.5)

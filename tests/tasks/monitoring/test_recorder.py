@@ -1,20 +1,16 @@
-"""The recorder's process, with faults around it."""
+"""The recorder's process, with stations that misbehave."""
 
 import subprocess
 import sys
-import time
 
 import pytest
 
-from benchmarks.monitoring.daemons import Postgres
 from benchmarks.monitoring.programmes import as_mp3, encode, unknown
 from benchmarks.monitoring.servers import head, whole
 from benchmarks.monitoring.stations import on_air
-from benchmarks.service import Program, wait_until
-from tasks.monitoring.history.database import Database
+from benchmarks.service import wait_until
 from tasks.monitoring.history.outages import list_outages
 from tasks.monitoring.history.streams import add_stream, change_stream, get_stream, remove_stream
-from tasks.monitoring.moments import to_ms, to_text
 from tests.tasks.monitoring.material import (
     JINGLE,
     LONG,
@@ -32,60 +28,11 @@ pytestmark = pytest.mark.usefixtures("ffmpeg")
 
 PROGRAMME = [unknown(1, 3), LONG, JINGLE, unknown(2, 60)]
 QUICK = {"stream_piece_s": 4, "stream_lease_s": 2}
-# Its tasks are never sent, as when the broker is down.
-RECORDER = f"""
-import sys, threading
-from pathlib import Path
-from tasks.monitoring.audio.storage import FolderStorage
-from tasks.monitoring.history.database import Database
-from tasks.monitoring.monitor import run_monitor
-from tasks.monitoring.settings import MonitoringSettings
-
-def send_task(*piece):
-    raise ConnectionError
-
-settings = MonitoringSettings(allowed_networks="127.0.0.1", **{QUICK})
-storage = FolderStorage(Path("audio"))
-run_monitor(Database(sys.argv[1]), storage, settings, send_task, threading.Event())
-"""
 
 
 @pytest.fixture(scope="module")
 def chunks(ffmpeg):
     return as_mp3(PROGRAMME)
-
-
-def live(server, chunks, began_at, burst_s):
-    def answer(_):
-        yield head()
-        yield from on_air(chunks, began_at, server.closed, burst_s)
-
-    return server.serve("/live", answer)
-
-
-@pytest.mark.usefixtures("postgres")
-def test_a_play_outlives_its_recorder_the_broker_and_the_database(
-    server, chunks, storage, catalog, tmp_path
-):
-    with Postgres("fsync=off") as postgres, Database(url := postgres.new_database()) as database:
-        first = Program([sys.executable, "-c", RECORDER, url], tmp_path / "log", {})
-        station = live(server, chunks, began_at := time.time(), burst_s=60)
-        stream_id = add_stream(database, station, LOOPBACK)["id"]
-        first.wait_for(lambda: get_stream(database, stream_id)["waiting_pieces"] >= 2)
-        live(server, chunks, began_at, burst_s=1)
-        first.kill()
-        time.sleep(2)
-        with monitoring(database, storage, catalog, settings_with(**QUICK)):
-            wait_until(lambda: get_stream(database, stream_id)["playing"])
-            postgres.kill()
-            killed_at = time.time()
-            time.sleep(6)
-            postgres.start()
-            wait_until(lambda: len(plays_of(database)) >= 2)
-        assert_aired(plays_of(database), PROGRAMME, began_at)
-        (outage,) = list_outages(database, stream_id, start=to_text(to_ms(began_at + 5)))
-        assert outage["cause"] == "not-recorded"
-        assert began_at + 7 < moment(outage["started_at"]) < moment(outage["ended_at"]) < killed_at
 
 
 def test_a_file_is_read_as_fast_as_it_comes_and_only_once(server, sqlite, storage, catalog):

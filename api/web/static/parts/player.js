@@ -1,9 +1,11 @@
-// Plays the user's own file from the browser's memory. The service keeps no audio.
+// Plays audio from the browser's memory: the user's own file, or a play of a stream.
 
 import { h } from "./dom.js";
 
 /** `onTime` is called with the position in seconds, for each frame while the file plays. */
 export function createPlayer(file, signal, onTime) {
+  // Only the service has fetched audio that was given by its address.
+  if (file.url) return { element: null, playFrom() {} };
   const audio = h("audio", { controls: true, preload: "metadata", src: URL.createObjectURL(file) });
   const element = h("div.player", audio);
   const follow = () => {

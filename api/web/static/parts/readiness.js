@@ -12,9 +12,22 @@ const ENGINES = {
   sift: "SIFT: a second opinion",
 };
 
+const EFFORTS = {
+  quick: "Quick: least CPU",
+  normal: "Normal",
+  thorough: "Thorough: tries hardest",
+};
+
+export function offerEfforts(select) {
+  const option = ([value, label]) => h("option", { value, selected: value === "normal" }, label);
+  fill(select, Object.entries(EFFORTS).map(option));
+}
+
 export async function prepare(view) {
   const [select, hint] = [byId(`${view}-engine`), byId(`${view}-hint`)];
-  if (!select.options.length) offer(select, Object.keys(ENGINES));
+  if (!select.options.length) {
+    offer(select, Object.keys(ENGINES));
+  }
   try {
     const { catalog } = await request("GET", "v1/stats");
     offer(select, ["auto", ...catalog.engines]);

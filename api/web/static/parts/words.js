@@ -57,3 +57,12 @@ export function creditsOf(track) {
   const name = field(track, "title") && track.name;
   return [field(track, "artist"), field(track, "album"), name].filter(Boolean).join(" · ");
 }
+
+export const timeOfDay = (milliseconds) =>
+  new Date(milliseconds).toLocaleTimeString([], { timeStyle: "medium", hourCycle: "h23" });
+
+/** "2025-03-01", in the browser's time zone. */
+export function isoDay(date) {
+  const parts = [date.getFullYear(), date.getMonth() + 1, date.getDate()];
+  return parts.map((number) => String(number).padStart(2, "0")).join("-");
+}

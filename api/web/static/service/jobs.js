@@ -1,4 +1,4 @@
-// Uploads a file and follows its job to the end.
+// Uploads a file, or sends its address, and follows its job to the end.
 
 import { Problem, request } from "./http.js";
 
@@ -20,7 +20,10 @@ export async function runJob(path, file, { query, signal, onProgress }) {
     "Idempotency-Key": crypto.getRandomValues(new Uint32Array(4)).join("-"),
   };
   const onUpload = (share) => onProgress("uploading", share);
-  const upload = { query: { name: file.name, ...query }, body: file, headers, signal, onUpload };
+  const audio = file.url
+    ? { query: { url: file.url, ...query } }
+    : { query: { name: file.name, ...query }, body: file, onUpload };
+  const upload = { ...audio, headers, signal };
   let job = await patiently("POST", path, upload);
   const address = `v1/jobs/${job.id}`;
   try {

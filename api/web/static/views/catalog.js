@@ -1,5 +1,6 @@
 // Adds, searches, edits and removes tracks.
 
+import { onAddress } from "../parts/address.js";
 import { ask, button, byId, fill, h, row, table } from "../parts/dom.js";
 import { editTrack } from "../parts/editor.js";
 import { onChoose } from "../parts/files.js";
@@ -141,6 +142,7 @@ async function remove(tracks) {
   if (!shown.tracks.length) load();
 }
 
+onAddress("catalog-address", takeFiles);
 onChoose("choose-tracks", "tracks-input", takeFiles);
 onChoose("choose-folder", "folder-input", takeFiles);
 byId("more-tracks").addEventListener("click", () => load(true));

@@ -1,5 +1,6 @@
 // Identifies clips that are dropped, chosen or recorded.
 
+import { onAddress } from "../parts/address.js";
 import { button, byId, fill, h, percent } from "../parts/dom.js";
 import { evidencePicture } from "../parts/evidence.js";
 import { onChoose } from "../parts/files.js";
@@ -127,5 +128,6 @@ async function toggleRecording() {
   }
 }
 
+onAddress("identify-address", takeFiles);
 onChoose("choose-clip", "clip-input", takeFiles);
 byId("record").addEventListener("click", toggleRecording);

@@ -1,14 +1,15 @@
 // Scans long recordings, and offers each timeline in the formats that other programs read.
 
-import { button, byId, fill, h } from "../parts/dom.js";
+import { onAddress } from "../parts/address.js";
+import { button, byId, h } from "../parts/dom.js";
 import { onChoose } from "../parts/files.js";
 import { addCards } from "../parts/job-card.js";
-import { emptyState, problemNotice, warningNotices } from "../parts/notices.js";
+import { emptyState, warningNotices } from "../parts/notices.js";
 import { createPlayer } from "../parts/player.js";
 import { prepare } from "../parts/readiness.js";
+import { saveAs } from "../parts/saving.js";
 import { timeline } from "../parts/timeline.js";
 import { clock, counted } from "../parts/words.js";
-import { request } from "../service/http.js";
 
 const DOWNLOADS = [
   { format: "csv", label: "CSV", suffix: ".csv" },
@@ -46,7 +47,7 @@ function render({ id, result }, file, signal) {
           "h2",
           `${counted(matches.length, "play")} of ${counted(tracks, "track")} in ${clock(duration)}`,
         ),
-        h("p.muted", "Click a segment to listen from its start."),
+        !file.url && h("p.muted", "Click a segment to listen from its start."),
       ),
     ),
     chart,
@@ -57,23 +58,10 @@ function render({ id, result }, file, signal) {
   ];
 }
 
-/** These are fetched and then saved, because a plain link cannot carry the key. */
 function downloads(jobId, stem) {
   const trouble = h("div");
-  async function save({ format, suffix }) {
-    try {
-      const blob = await request("GET", `v1/jobs/${jobId}/download`, {
-        query: { format },
-        blob: true,
-      });
-      const link = h("a", { href: URL.createObjectURL(blob), download: stem + suffix });
-      link.click();
-      setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-      fill(trouble);
-    } catch (problem) {
-      fill(trouble, problemNotice(problem));
-    }
-  }
+  const save = ({ format, suffix }) =>
+    saveAs(stem + suffix, `v1/jobs/${jobId}/download`, { format }, trouble);
   const buttons = DOWNLOADS.map((each) => button(".small", each.label, () => save(each)));
   return [
     h(
@@ -86,4 +74,5 @@ function downloads(jobId, stem) {
   ];
 }
 
+onAddress("scan-address", takeFiles);
 onChoose("choose-recording", "recording-input", takeFiles);

@@ -1,0 +1,161 @@
+"""`plays` and `report`: what the streams have played."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from datetime import datetime, tzinfo
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from api.cli.options import Command, examples, json_option, target_options
+from api.cli.phrases import clock, counted, track_label
+from api.cli.target import Target
+from api.cli.terminal import Column, note, print_file, print_json, print_line, print_table
+
+if TYPE_CHECKING:
+    from api.cli.history import History
+    from api.client import Client, Play
+
+_PLAY_COLUMNS = (
+    *(Column("Start", True), Column("Length", True), Column("Stream")),
+    *(Column("ID", True), Column("Track"), Column("Score", True)),
+)
+_SUMS = Column("Plays", True), Column("Airtime", True)
+_REPORT_COLUMNS = {
+    "track": (Column("ID", True), Column("Track"), *_SUMS),
+    "stream": (Column("ID", True), Column("Stream"), *_SUMS, Column("Heard", True)),
+    "day": (Column("Day"), *_SUMS, Column("Heard", True)),
+}
+
+
+def _own_zone() -> str:
+    from tzlocal import get_localzone_name
+
+    try:
+        return get_localzone_name() or "UTC"
+    except (LookupError, ValueError, OSError):
+        return "UTC"
+
+
+def _selection_options(command: Command) -> Command:
+    number = click.IntRange(min=1)
+    options: list[Callable[[Command], Command]] = [
+        click.option("--stream", "stream_id", type=number, metavar="ID", help="Only this stream."),
+        click.option("--file-id", type=number, metavar="ID", help="Only this track."),
+        click.option("--from", "start", metavar="WHEN", help="As 2025-03-01 or 2025-03-01T18:30."),
+        click.option("--to", "end", metavar="WHEN", help="The first moment that is left out."),
+        click.option(
+            "--timezone",
+            metavar="ZONE",
+            default=_own_zone,
+            help="Such as Europe/Paris.  [default: this machine's]",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@click.command(
+    epilog=examples("quadprint plays", "quadprint plays --stream 1 --from 2025-03-01 --json")
+)
+@_selection_options
+@click.option(
+    "--limit",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The most plays to list.  [default: 100, or all with --from]",
+)
+@target_options
+@json_option
+def plays(target: Target, limit: int | None, as_json: bool, **selection: Any) -> None:
+    """List what the streams have played, the latest first."""
+    from tasks.monitoring.moments import zone_named
+
+    zone, rows = zone_named(selection["timezone"]), []
+    with target.monitoring() as monitoring:
+        names = {stream.id: stream.name for stream in monitoring.streams()}
+        most = limit or (None if selection["start"] else 100)
+        for play in islice(_all_plays(monitoring, selection), most):
+            if as_json:
+                print_json({k: v for k, v in asdict(play).items() if v not in (None, [])})
+            else:
+                rows.append(_play_row(play, names, zone))
+    print_table(_PLAY_COLUMNS, rows)
+    if not rows and not as_json:
+        note("There are no such plays.")
+
+
+def _all_plays(monitoring: Client | History, selection: dict[str, Any]) -> Iterator[Play]:
+    after = None
+    while True:
+        page = monitoring.plays(**selection, after=after)
+        yield from page.plays
+        if (after := page.next) is None:
+            return
+
+
+def _play_row(play: Play, names: dict[int, str], zone: tzinfo) -> tuple[str, ...]:
+    return (
+        f"{datetime.fromisoformat(play.started_at).astimezone(zone):%Y-%m-%d %H:%M:%S}",
+        clock(play.query_end),
+        names.get(play.stream_id, f"{play.stream_id} (removed)"),
+        str(play.file_id),
+        track_label(play.name, play.metadata),
+        f"{play.score:.2f}",
+    )
+
+
+@click.command(
+    epilog=examples(
+        "quadprint report --by day --stream 1",
+        "quadprint report --from 2025-03-01 --to 2025-04-01 --format csv > march.csv",
+    )
+)
+@click.option(
+    "--by",
+    type=click.Choice(tuple(_REPORT_COLUMNS), case_sensitive=False),
+    default="track",
+    help="What a row stands for.  [default: track]",
+)
+@_selection_options
+@target_options
+@click.option(
+    "--format",
+    "format_name",
+    type=click.Choice(("table", "json", "csv"), case_sensitive=False),
+    help="How to print the report.  [default: table]",
+)
+@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+def report(target: Target, format_name: str | None, as_json: bool, **selection: Any) -> None:
+    """Sum up airplay, by default that of this month.
+
+    Heard is the share of the time in which the service was listening.
+    """
+    if as_json and format_name not in (None, "json"):
+        raise click.UsageError(f"Give --json or --format {format_name}, not both.")
+    with target.monitoring() as monitoring:
+        found = monitoring.report(**selection)
+    if as_json or format_name == "json":
+        print_json(found)
+    elif format_name == "csv":
+        from tasks.monitoring.history.reports import report_csv
+
+        print_file(report_csv(found))
+    else:
+        print_table(_REPORT_COLUMNS[found["by"]], [_report_row(row) for row in found["rows"]])
+        shares = [each["heard"] for each in found["streams"]]
+        heard = f", heard for {sum(shares) / len(shares):.1%} of the period" if shares else ""
+        total = f"{counted(found['plays'], 'play')} ({clock(found['seconds'])})"
+        print_line(f"{total} on {counted(len(shares), 'stream')}{heard}.")
+
+
+def _report_row(row: dict[str, Any]) -> tuple[str, ...]:
+    sums = f"{row['plays']:,}", clock(row["seconds"])
+    if "file_id" in row:
+        return str(row["file_id"]), track_label(row["name"], row["metadata"]), *sums
+    subject = (row["day"],) if "day" in row else (str(row["stream_id"]), row["name"])
+    return *subject, *sums, f"{row['heard']:.1%}"

@@ -1,0 +1,86 @@
+"""The routes that read the history: plays, their audio, and reports."""
+
+import tempfile
+from contextlib import ExitStack
+from io import BytesIO
+
+from apiflask import APIBlueprint
+from flask import Response, jsonify, request, send_file
+
+from api.http import openapi
+from api.http.access import admit
+from api.http.backend import backend
+from api.http.monitoring.inputs import PlayFilter, Reporting
+from tasks.monitoring.audio.listening import write_play_audio
+from tasks.monitoring.errors import StorageError
+from tasks.monitoring.history import plays, reports
+
+blueprint = APIBlueprint("plays", __name__, url_prefix="/v1", tag="Plays")
+blueprint.before_request(lambda: admit("manage"))
+
+
+@blueprint.get("/plays")
+@blueprint.input(PlayFilter, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.answers("PlayPage", 404, 422))
+def get_plays(query: PlayFilter) -> Response:
+    """List the plays that start in a period"""
+    page = plays.list_plays(
+        backend().history,
+        **query.selection(),
+        after=query.after,
+        limit=query.page_size(),
+        newest_first=query.order == "newest",
+    )
+    return jsonify(page)
+
+
+@blueprint.get("/plays/<id>")
+@blueprint.doc(responses=openapi.answers("Play", 404))
+def get_play(id: str) -> Response:
+    """Read a play"""
+    return jsonify(plays.get_play(backend().history, id))
+
+
+@blueprint.get("/plays/<id>/audio")
+@blueprint.doc(responses=openapi.PLAY_AUDIO)
+def get_play_audio(id: str) -> Response:
+    """Listen to a play
+
+    What was on air in its first hour, as MP3 or AAC, for as long as `keep_audio_days` keeps it.
+    """
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(tempfile.TemporaryFile())
+            kind = write_play_audio(backend().history, backend().audio, id, file)
+            size = file.tell()
+            file.seek(0)
+        except OSError as error:
+            raise StorageError(f"The audio cannot be put together: {error.strerror}.") from error
+        response = send_file(
+            file, kind.media_type, download_name=f"play-{id}{kind.suffix}", conditional=False
+        )
+        response.content_length = size
+        response.make_conditional(request, accept_ranges=True, complete_length=size)
+        # From here on, the response closes the file.
+        stack.pop_all()
+    return response
+
+
+@blueprint.get("/reports/airplay")
+@blueprint.input(Reporting, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.REPORT)
+def get_airplay_report(query: Reporting) -> Response:
+    """Report airplay by track, stream or day
+
+    The period is by default this month. A play counts, with all its seconds, where it starts.
+    """
+    report = reports.airplay_report(backend().history, by=str(query.by), **query.selection())
+    if query.format == "json":
+        return jsonify(report)
+    return send_file(
+        BytesIO("".join(reports.report_csv(report)).encode(errors="replace")),
+        "text/csv",
+        as_attachment=True,
+        download_name=f"airplay-by-{query.by}.csv",
+        conditional=False,
+    )

@@ -1,0 +1,77 @@
+"""The routes that add, list, change and remove streams."""
+
+from apiflask import APIBlueprint
+from flask import Response, jsonify, request
+
+from api.http import openapi
+from api.http.access import admit
+from api.http.backend import backend
+from api.http.monitoring.bodies import read_body
+from api.http.monitoring.inputs import NewStream, Period, StreamEdit
+from tasks.monitoring.history import outages, streams
+
+blueprint = APIBlueprint("streams", __name__, url_prefix="/v1/streams", tag="Streams")
+blueprint.before_request(lambda: admit("manage"))
+
+
+@blueprint.post("")
+@blueprint.doc(responses=openapi.created("Stream"))
+def add_stream() -> tuple[Response, int, dict[str, str]]:
+    """Follow a station
+
+    It is recorded and scanned from now on, also after a restart.
+    """
+    new, networks = read_body(NewStream), backend().settings.allowed_networks
+    stream = streams.add_stream(
+        backend().history, new.url, networks, name=new.name, effort=str(new.effort)
+    )
+    return jsonify(stream), 201, {"Location": f"{request.script_root}/v1/streams/{stream['id']}"}
+
+
+@blueprint.get("")
+@blueprint.doc(responses=openapi.answers("Streams"))
+def get_streams() -> Response:
+    """List streams, with what they are playing"""
+    return jsonify(streams=streams.list_streams(backend().history))
+
+
+@blueprint.get("/<int:id>")
+@blueprint.doc(responses=openapi.answers("Stream", 404))
+def get_stream(id: int) -> Response:
+    """Read a stream"""
+    return jsonify(streams.get_stream(backend().history, id))
+
+
+@blueprint.patch("/<int:id>")
+@blueprint.doc(responses=openapi.answers("Stream", 404, 408, 413, 422))
+def edit_stream(id: int) -> Response:
+    """Pause, resume or rename a stream, or change its effort"""
+    edit = read_body(StreamEdit)
+    effort = edit.effort and str(edit.effort)
+    return jsonify(
+        streams.change_stream(
+            backend().history, id, name=edit.name, paused=edit.paused, effort=effort
+        )
+    )
+
+
+@blueprint.delete("/<int:id>")
+@blueprint.doc(responses=openapi.REMOVED)
+def remove_stream(id: int) -> tuple[str, int]:
+    """Stop following a station
+
+    Its plays stay in the history and in reports.
+    """
+    streams.remove_stream(backend().history, id)
+    return "", 204
+
+
+@blueprint.get("/<int:id>/outages")
+@blueprint.input(Period, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.answers("Outages", 404, 422))
+def get_outages(id: int, query: Period) -> Response:
+    """List when a stream was not heard
+
+    These are the outages that touch the period, which is by default the last 24 hours.
+    """
+    return jsonify(outages=outages.list_outages(backend().history, id, **query.period()))

@@ -1,0 +1,59 @@
+"""The routes that register webhooks, and show what became of their messages."""
+
+from apiflask import APIBlueprint
+from flask import Response, jsonify, request
+
+from api.http import openapi
+from api.http.access import admit
+from api.http.backend import backend
+from api.http.inputs import Paging
+from api.http.monitoring.bodies import read_body
+from api.http.monitoring.inputs import NewWebhook
+from tasks.monitoring.webhooks import subscriptions
+
+blueprint = APIBlueprint("webhooks", __name__, url_prefix="/v1/webhooks", tag="Webhooks")
+blueprint.before_request(lambda: admit("manage"))
+
+
+@blueprint.post("")
+@blueprint.doc(responses=openapi.created("AddedWebhook"))
+def add_webhook() -> tuple[Response, int, dict[str, str]]:
+    """Register a webhook
+
+    Each event is posted as `{"type", "timestamp", "data"}`, signed as Standard Webhooks specifies,
+    and retried for a day. `data` is the job, the play or the stream.
+    """
+    new, networks = read_body(NewWebhook), backend().settings.allowed_networks
+    hook = subscriptions.add_webhook(backend().history, new.url, networks, [*map(str, new.events)])
+    return jsonify(hook), 201, {"Location": f"{request.script_root}/v1/webhooks/{hook['id']}"}
+
+
+@blueprint.get("")
+@blueprint.doc(responses=openapi.answers("Webhooks"))
+def get_webhooks() -> Response:
+    """List webhooks"""
+    return jsonify(webhooks=subscriptions.list_webhooks(backend().history))
+
+
+@blueprint.get("/<int:id>")
+@blueprint.doc(responses=openapi.answers("Webhook", 404))
+def get_webhook(id: int) -> Response:
+    """Read a webhook"""
+    return jsonify(subscriptions.get_webhook(backend().history, id))
+
+
+@blueprint.delete("/<int:id>")
+@blueprint.doc(responses=openapi.REMOVED)
+def remove_webhook(id: int) -> tuple[str, int]:
+    """Remove a webhook, with its log and whatever was still to be sent"""
+    subscriptions.remove_webhook(backend().history, id)
+    return "", 204
+
+
+@blueprint.get("/<int:id>/deliveries")
+@blueprint.input(Paging, location="query", arg_name="query")
+@blueprint.doc(responses=openapi.answers("DeliveryPage", 404, 422))
+def get_deliveries(id: int, query: Paging) -> Response:
+    """List a webhook's messages of the last week, newest first"""
+    history, limit = backend().history, query.page_size()
+    return jsonify(subscriptions.list_deliveries(history, id, after=query.after, limit=limit))
