@@ -86,7 +86,7 @@ def main() -> None:
             verdict.add(client, stream_id, aired, time.time())
             plays = client.plays(stream_id=stream_id).plays
             log = [(each.started_at, each.ended_at, each.name) for each in plays]
-            log += [(o.started_at, o.ended_at, o.cause) for o in client.outages(stream_id)]
+            log += [(o.started_at, o.ended_at or "", o.cause) for o in client.outages(stream_id)]
             print_table(
                 [f"Stream {stream_id}", "From, s", "To, s"],
                 [
