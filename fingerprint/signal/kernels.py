@@ -1,16 +1,23 @@
 """How hot loops are compiled: once, cached on disk, and without threads of their own."""
 
+import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. Infinities keep their meaning: kernels use them as bounds.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (fingerprint\.[\w.]+) import (\w*)", re.MULTILINE)
 
 # glibc hands a freed block back to the system unless it has seen a larger one freed, and the page
 # faults that follow cost a query more than its arithmetic. So free one, untouched, at the start.
@@ -18,14 +25,47 @@ np.empty(16 << 20, np.uint8)
 
 
 def kernel(function: Function) -> Function:
-    """Compiles `function` with numba.
-
-    A cached kernel is rebuilt only when its own file changes. So what it takes from other files
-    must be settled: the storage format's constants, `instructions` and `first_at_least`.
-    """
+    """Compiles `function` with numba, and again when its file or one that it imports changes."""
     compile_it = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    compiled = compile_it(function)
+    compiled: Any = compile_it(function)
     # Raised when neither the package nor the user's cache folder is writable.
     with suppress(RuntimeError):
-        compiled.enable_caching()
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+class _NamedBySources(CompileResultCacheImpl):
+    """numba looks only at a kernel's own file, though it builds in what that takes from others."""
+
+    def __init__(self, function: Any) -> None:
+        self._stamp = _stamp(Path(function.__code__.co_filename))
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return super().get_filename_base(f"{fullname}-{self._stamp}", abiflags)
+
+
+class _Cache(FunctionCache):
+    _impl_class = _NamedBySources
+
+
+@cache
+def _stamp(path: Path) -> str:
+    """A digest of a file and of all that it imports from this package, directly or not."""
+    digests, waiting = dict[Path, bytes](), [path]
+    while waiting:
+        if (each := waiting.pop()) not in digests:
+            digests[each], imported = _read(each)
+            waiting += imported
+    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()[:12]
+
+
+@cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    source = path.read_bytes() if path.is_file() else b""
+    imported = []
+    for module, name in _IMPORT.findall(source):
+        place = _ROOT.joinpath(*module.decode().split("."))
+        options = place.with_suffix(".py"), place / "__init__.py", place / f"{name.decode()}.py"
+        imported += [each for each in options if each.is_file()]
+    return hashlib.sha256(source).digest(), imported
