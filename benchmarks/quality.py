@@ -22,8 +22,9 @@ from fingerprint.audio.decoder import decode
 from fingerprint.engines.philips.bits import Words, band_energies, differences
 from fingerprint.engines.philips.engine import Engine
 from fingerprint.engines.philips.parameters import Parameters
-from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import build_table
+from fingerprint.matching.candidates import Candidate, find_candidates
+from fingerprint.matching.index import Index
 from fingerprint.quality import compare, models
 from fingerprint.quality.alignment import align
 from fingerprint.quality.calibration import calibrated_snr
@@ -164,7 +165,9 @@ def report_cost(corpus: Path) -> None:
         extractor.feed(whole.samples)
         table = build_table([0], [whole.duration], [extractor.finish()])
         samples = decode(query.path).samples
-        (candidate,) = _ENGINE.search(samples, [table])
+        (candidate,) = find_candidates(
+            samples, Index.of({"philips": _ENGINE}, {"philips": [table]})
+        )
         estimating += cpu_seconds(estimate_quality, samples, candidate, _ENGINE, table.rows)
         decoding += decode_unit_s(query.path)
     print(f"The estimate of a 20 s clip takes {estimating / decoding:.2f} decode units")

@@ -34,7 +34,7 @@ from fingerprint.engines.quad.engine import Engine
 from fingerprint.engines.quad.hashing import search_boxes
 from fingerprint.engines.quad.stages import STAGES
 from fingerprint.engines.quad.tree import search_tree
-from fingerprint.matching.search import warm_up
+from fingerprint.signal.hearing import Hearing
 from fingerprint.signal.synthesis import synthesize_music
 
 _FAMILIES = ("*-20s", "speed-10s", "tempo-10s", "pitch-10s", "unknown-*")
@@ -45,8 +45,7 @@ _ADDS = 9
 
 def worker_figures(folder: Path, corpus: Path, engine: str) -> dict[str, str]:
     """What a worker pays. Runs in a process of its own, with its kernels loaded, as workers do."""
-    parameters = Store(folder).manifest().parameters
-    warm_up({name: load_engine(name, chosen) for name, chosen in parameters.items()})
+    Catalog(folder, read_only=True).warm_up(index=False)
     clips = {label: _some_clips(corpus, family) for label, family in _CLIPS.items()}
     started = time.perf_counter()
     catalog = Catalog(folder, read_only=True)
@@ -90,7 +89,9 @@ def hypotheses_per_hour(folder: Path, clips: Sequence[Path], real_tracks: int) -
     for table in tables:
         hours += np.bincount(table.file_ids > real_tracks, table.durations, 2) / 3600
     for clip in clips:
-        query = engine.query(decode(clip).samples)
+        query = Hearing.of(decode(clip).samples, engine.query_picker(), with_levels=False).query(
+            0, np.inf
+        )
         low, high = search_boxes(query.peaks, stage.quads(query), stage.tolerance)
         for table in tables:
             slots = np.searchsorted(table.starts, search_tree(table, low, high)[2], "right") - 1

@@ -17,12 +17,14 @@ from benchmarks.measuring import use_one_thread
 from benchmarks.queries import read_queries, tracks_of
 from fingerprint.audio import Samples
 from fingerprint.audio.decoder import Decoder, decode
-from fingerprint.engines.sift.engine import Engine
+from fingerprint.engines.sift.engine import Engine, keypoints_of
 from fingerprint.engines.sift.hashing import nearest
 from fingerprint.engines.sift.keypoints import Descriptors, descriptors_of
 from fingerprint.engines.sift.parameters import Parameters
 from fingerprint.engines.table import Table, build_table
 from fingerprint.evaluation.scoring import Trial
+from fingerprint.matching.candidates import find_candidates
+from fingerprint.matching.index import Index
 
 FAMILIES = ("speed-10s", "tempo-10s", "pitch-10s", "farpitch-10s")
 
@@ -68,9 +70,11 @@ def recall(descriptors: Descriptors, table: Table) -> tuple[float, float]:
 def measure(queries: Iterable[tuple[Samples, Trial]], table: Table, names: list[str]) -> list[str]:
     """One family's line of the table."""
     rng, sampled, errors = np.random.default_rng(0), [], []
+    searched = Index.of({"sift": _ENGINE}, {"sift": [table]})
     for samples, truth in queries:
-        sampled.append(rng.permutation(_ENGINE.features(samples).descriptors)[:_EXACT_KEYPOINTS])
-        found = _ENGINE.search(samples, [table])
+        heard = keypoints_of(searched.hear(samples).query(0, np.inf), _ENGINE.parameters)
+        sampled.append(rng.permutation(heard.descriptors)[:_EXACT_KEYPOINTS])
+        found = find_candidates(samples, searched)
         if found and names[found[0].file_id] in truth.right_names:
             errors.append((found[0].tempo_scale - truth.tempo, found[0].pitch_scale - truth.pitch))
     recalled, faster = recall(np.vstack(sampled), table)

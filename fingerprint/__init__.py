@@ -9,7 +9,7 @@ print(catalog.identify("clip.mp3").matches)
 
 from typing import TYPE_CHECKING, Any
 
-from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Track, TrackPage
+from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Stretch, Track, TrackPage
 from fingerprint.errors import (
     AudioError,
     CatalogError,
@@ -39,6 +39,7 @@ __all__ = [
     "QuadprintError",
     "Quality",
     "Result",
+    "Stretch",
     "Track",
     "TrackNotFoundError",
     "TrackPage",

@@ -19,6 +19,7 @@ from fingerprint.catalog.storage import open_storage
 from fingerprint.catalog.store import Store
 from fingerprint.engines import DEFAULT_ENGINES
 from fingerprint.errors import InvalidArgumentError, LimitError
+from fingerprint.matching.effort import check_effort
 from fingerprint.results import Match, Result
 
 if TYPE_CHECKING:
@@ -127,14 +128,26 @@ class Catalog:
         evidence: bool = False,
         sample_rate: int | None = None,
         max_duration_s: float | None = None,
+        effort: str = "normal",
     ) -> Result:
-        """The `top` tracks that a clip of up to ten minutes plays, best first."""
+        """The `top` tracks that a clip of up to ten minutes plays, best first.
+
+        `effort` is how much to spend on audio that is not found at once: quick, normal or thorough.
+        """
         from fingerprint.catalog.answers import answer, decode_query
 
         _check_count("top", top, least=1)
+        check_effort(effort)
         query = decode_query(source, sample_rate, _check_duration(max_duration_s))
-        snapshot = self._store.snapshot()
-        return answer(snapshot, query, engine, top, quality=quality, evidence=evidence)
+        return answer(
+            self._store.snapshot(),
+            query,
+            engine=engine,
+            effort=effort,
+            top=top,
+            quality=quality,
+            evidence=evidence,
+        )
 
     def scan(
         self,
@@ -145,22 +158,26 @@ class Catalog:
         max_duration_s: float | None = None,
         progress: Progress | None = None,
         on_match: Callable[[Match], None] | None = None,
+        effort: str = "normal",
     ) -> Result:
         """Every play of a track in a recording or a live stream, in order of their starts.
 
         `on_match` is given each play soon after it ends.
         """
         from fingerprint.audio.decoder import Decoder
-        from fingerprint.scan.stream import scan_stream
+        from fingerprint.scan.stream import Scanner, scan_stream
 
         limit_s = _check_duration(max_duration_s)
+        scanner = Scanner(self._store, engine, effort)
         with Decoder(source, sample_rate=sample_rate, max_duration_s=limit_s) as decoder:
-            return scan_stream(self._store, decoder, engine, progress, on_match)
+            return scan_stream(scanner, decoder, progress, on_match)
 
     def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:
         """The pairs of tracks that share audio, found from the stored fingerprints alone."""
         from fingerprint.scan.duplicates import find_duplicates
 
+        if isinstance(self._store, ShardStore):
+            raise InvalidArgumentError("Finding duplicates needs the whole catalog, not a shard.")
         return find_duplicates(self._store, progress)
 
     def track(self, file_id: int) -> Track:

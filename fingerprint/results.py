@@ -18,7 +18,10 @@ class Quality:
 
 @dataclass(frozen=True)
 class Match:
-    """A stretch of the query that plays a stretch of a track. Times are in seconds."""
+    """A stretch of the query that plays a stretch of a track. Times are in seconds.
+
+    From `identify`, `occurrences` lists every position at which that stretch fits, in order.
+    """
 
     file_id: int
     name: str
@@ -32,6 +35,7 @@ class Match:
     score: float
     engine: str
     quality: Quality | None = None
+    occurrences: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

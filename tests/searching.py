@@ -1,4 +1,4 @@
-"""Small in-memory catalogs of synthetic music, for the tests of the landmark and SIFT engines."""
+"""Small in-memory catalogs of synthetic music, for the tests of the engines and the matching."""
 
 from functools import cache
 
@@ -8,6 +8,9 @@ import scipy.signal
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
+from fingerprint.matching.candidates import find_candidates
+from fingerprint.matching.index import Index
+from fingerprint.signal.hearing import Hearing
 from fingerprint.signal.synthesis import synthesize_music
 
 engine = cache(load_engine)
@@ -38,6 +41,17 @@ def index(name, tracks):
 @cache
 def four_tracks(name):
     return index(name, {seed: piece(seed) for seed in (1, 2, 3, 4)})
+
+
+def search(name, samples, *tables, effort="quick"):
+    """What the matching finds with this engine alone."""
+    index = Index.of({name: engine(name)}, {name: tables or [four_tracks(name)]})
+    return find_candidates(samples.astype(np.float32), index, effort)
+
+
+def heard(samples):
+    hearing = Hearing.of(samples, engine("quad").query_picker(), with_levels=True)
+    return hearing.query(0, np.inf)
 
 
 def mixed(music, other, snr_db):

@@ -27,6 +27,8 @@ from fingerprint.errors import (
     LimitError,
     TrackNotFoundError,
 )
+from fingerprint.matching.candidates import find_candidates
+from fingerprint.matching.index import Index
 
 MOST_PIPED_BYTES = 16 << 30
 
@@ -34,6 +36,9 @@ MOST_PIPED_BYTES = 16 << 30
 _PROBE_S = 10
 _PLAIN_KEYS = 100
 _SILENCE = 1e-4
+_AROUND_SAMPLES, _HISS = 8037, 10 ** (-35 / 20)
+# Well over the bar, which is higher in a larger catalog.
+_FINDABLE_SCORE = 0.8
 
 
 @dataclass(frozen=True)
@@ -179,12 +184,15 @@ def _can_be_found(
     different_keys = (len(np.unique(each.keys[:10_000])) for each in fingerprints.values())
     if duration > _PROBE_S and min(different_keys) >= _PLAIN_KEYS:
         return True
-    # A real query never starts on the track's own frames.
-    clip = probe[37:]
-    return any(
-        engine.search(clip, [build_table([1], [duration], [fingerprints[name]])])
-        for name, engine in engines.items()
-    )
+    if not len(probe):
+        return False
+    # As on air: between other sounds, in hiss, and never on the track's own frames.
+    noise = np.random.default_rng(0).standard_normal(len(probe) + 2 * _AROUND_SAMPLES, np.float32)
+    noise[_AROUND_SAMPLES:-_AROUND_SAMPLES] *= _HISS
+    aired = np.pad(probe, _AROUND_SAMPLES) + probe.std() * noise
+    tables = {name: [build_table([1], [duration], [each])] for name, each in fingerprints.items()}
+    found = find_candidates(aired, Index.of(engines, tables), "quick")
+    return any(each.score >= _FINDABLE_SCORE for each in found)
 
 
 def _report(track: Track, created: bool, request: Request, warnings: list[str]) -> Added:

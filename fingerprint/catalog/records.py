@@ -60,10 +60,24 @@ class CatalogStats(Record):
 
 
 @dataclass(frozen=True)
-class Duplicate(Record):
-    """A stretch of one track that another track plays too. Times are in seconds.
+class Stretch(Record):
+    """One of the stretches that two tracks share. Its fields are those of `Duplicate`."""
 
-    The factors say how much faster and higher the other track plays it.
+    start: float
+    end: float
+    other_start: float
+    other_end: float
+    tempo_scale: float
+    pitch_scale: float
+    score: float
+
+
+@dataclass(frozen=True)
+class Duplicate(Record):
+    """The longest stretch of one track that another track plays too. Times are in seconds.
+
+    The factors say how much faster and higher the other track plays it. `stretches` lists all
+    that the two share, in order.
     """
 
     file_id: int
@@ -77,3 +91,4 @@ class Duplicate(Record):
     tempo_scale: float
     pitch_scale: float
     score: float
+    stretches: list[Stretch] = field(default_factory=list)

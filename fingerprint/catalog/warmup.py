@@ -8,28 +8,52 @@ import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
-from fingerprint.catalog.engines import Engines, installed
+from fingerprint.catalog.engines import installed
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.engines.protocol import Candidate
+from fingerprint.engines import load_engine
+from fingerprint.engines.protocol import Engine, Turn
 from fingerprint.engines.table import build_table
-from fingerprint.matching import search
+from fingerprint.matching.candidates import Candidate
+from fingerprint.matching.index import Index, stream_hearing
 from fingerprint.matching.picture import picture
+from fingerprint.matching.plays import Plays
+from fingerprint.matching.rivals import is_outdone
+from fingerprint.matching.search import search
 from fingerprint.quality.estimate import estimate_quality
 from fingerprint.signal.synthesis import synthesize_music
 
-# Scanning uses the kernels of the engines and of the picture, and has none of its own.
+# Scanning uses the kernels of the matching, and has none of its own.
 _LOADED_ON_DEMAND = ("av", "soundfile", "fingerprint.catalog.ingest", "fingerprint.scan.stream")
-_SECONDS = 4
+_SECONDS = 8
 
 
 def warm_up(snapshot: Snapshot) -> None:
     for name in _LOADED_ON_DEMAND:
         import_module(name)
     engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
-    search.warm_up(engines)
-    _describe_a_match(decode(_wav_file()).samples, engines)
+    # One at a time, since any of them may be a track's only witness.
+    music = decode(_wav_file()).samples
+    for name, engine in engines.items():
+        _exercise(name, engine, music)
     for name in snapshot.coverage:
         snapshot.tables(name)
+
+
+def _exercise(name: str, engine: Engine, music: Samples) -> None:
+    """Indexes two copies of a piece of music, and finds them among unknown music."""
+    extractor = engine.extractor()
+    extractor.feed(music)
+    table = build_table([1, 2], [_SECONDS] * 2, [extractor.finish()] * 2)
+    clip = np.concatenate((music[SAMPLE_RATE : 6 * SAMPLE_RATE], synthesize_music(1, 3)))
+    index = Index.of({name: engine}, {name: [table]})
+    plays = Plays(stream_hearing({"quad": load_engine("quad")}, _SECONDS))
+    plays.hearing.feed(clip, last=True)
+    search(plays, index, (0.0, plays.hearing.end_s), Turn.FAR)
+    for play in plays.all:
+        is_outdone(play, plays.all)
+        picture(clip, Candidate.of(play))
+        if name == "philips":
+            estimate_quality(clip, Candidate.of(play), engine, table.rows_of(0))
 
 
 def _wav_file() -> bytes:
@@ -40,15 +64,3 @@ def _wav_file() -> bytes:
         music = synthesize_music(0, _SECONDS, 2 * SAMPLE_RATE)
         file.writeframes((music * 2**14).astype(np.int16).tobytes())
     return data.getvalue()
-
-
-def _describe_a_match(samples: Samples, engines: Engines) -> None:
-    tables = {}
-    for name, engine in engines.items():
-        extractor = engine.extractor()
-        extractor.feed(samples)
-        tables[name] = build_table([1], [_SECONDS], [extractor.finish()])
-    whole = Candidate(1, 0.0, 0.0, float(_SECONDS), 1.0, 1.0, 1.0)
-    picture(samples, whole, engines, lambda name: [tables[name]])
-    if "philips" in tables:
-        estimate_quality(samples, whole, engines["philips"], tables["philips"].rows)

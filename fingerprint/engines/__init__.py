@@ -11,7 +11,6 @@ from typing import Any
 from fingerprint.engines.protocol import Engine
 from fingerprint.errors import EngineError
 
-# In the order that `auto` tries them.
 ENGINE_NAMES = ("quad", "philips", "landmark", "sift")
 DEFAULT_ENGINES = ("quad", "philips", "landmark")
 

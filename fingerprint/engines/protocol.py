@@ -1,42 +1,43 @@
-"""What the catalog asks of an engine."""
+"""What the catalog and the matching ask of an engine."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from fingerprint.audio import Samples
 from fingerprint.engines.table import Fingerprint, Table
+from fingerprint.signal.alignment import Alignment
 
-MATCH_SCORE = 0.5
+if TYPE_CHECKING:
+    from fingerprint.signal.query import Query
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """An engine's claim that a stretch of the query plays a stretch of a track.
-
-    The fields mean what those of `Match` do. `score` comes from `score_of`.
-    """
+class Proposal(NamedTuple):
+    """A guess that the query plays a track. An engine decides nothing: the matching does."""
 
     file_id: int
-    position: float
-    query_start: float
-    query_end: float
-    tempo_scale: float
-    pitch_scale: float
-    score: float
-
-    def position_at(self, query_s: float) -> float:
-        """The second of the track that plays at this second of the query."""
-        return self.position + (query_s - self.query_start) * self.tempo_scale
+    alignment: Alignment
 
 
-def score_of(evidence: float, bar: float) -> float:
-    """Puts every engine's evidence on one scale: 0.5 at its bar, 0.8 at twice it, 0.9 at thrice.
+class Turn(IntEnum):
+    """When an attempt is made: the cheapest and likeliest first."""
 
-    `evidence` is in log odds, or grows as they do. `bar` is the level that unknown audio of this
-    length reaches, in a catalog of this size, less than once in a thousand queries.
-    """
-    return evidence**2 / (evidence**2 + bar**2) if evidence > 0 else 0.0
+    # Most clips are found in these two, which also look for a track under another.
+    FIRST = 0
+    SECOND = 1
+    # Tempo or pitch out to half and double, and the costlier look-ups.
+    FAR = 2
+    # Faint music at a changed speed.
+    RESCALED = 3
+    # Wider ranges, and more of everything.
+    WIDE = 4
+
+
+class Attempt(NamedTuple):
+    """One search of the index. `run` gives proposals in live tracks, the likeliest first."""
+
+    turn: Turn
+    run: Callable[[], list[Proposal]]
 
 
 class Extractor(Protocol):
@@ -56,5 +57,9 @@ class Engine(Protocol):
 
     def extractor(self) -> Extractor: ...
 
-    def search(self, samples: Samples, tables: Sequence[Table]) -> list[Candidate]:
-        """The live tracks that reach `MATCH_SCORE`, best first, one candidate each."""
+    def attempts(self, query: "Query", tables: Sequence[Table], catalog_s: float) -> list[Attempt]:
+        """The searches that it can make for a query of up to half a minute. None is run yet.
+
+        There is a table, and each has postings. They may be only a part of a catalog that lasts
+        `catalog_s`, and then get their share of the work.
+        """

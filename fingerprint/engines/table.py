@@ -54,6 +54,11 @@ class Table:
         """`key >> directory_shift` is a key's bucket."""
         return self.keys.itemsize * 8 - (len(self.directory) - 1).bit_length() + 1
 
+    @property
+    def duration_s(self) -> float:
+        """Of the tracks that it indexes, removed ones included."""
+        return float(self.durations @ (self.starts[1:] > self.starts[:-1]))
+
     def rows_of(self, slot: int) -> NDArray[Any]:
         return self.rows[self.starts[slot] : self.starts[slot + 1]]
 

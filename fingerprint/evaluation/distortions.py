@@ -7,16 +7,16 @@ from typing import NamedTuple
 import librosa
 import numpy as np
 import soundfile
-from scipy import signal
 
 from fingerprint.audio import Samples
+from fingerprint.evaluation.acoustics import band, compress, crowd, reverberate, voice
 from fingerprint.evaluation.excerpts import RATE
 from fingerprint.evaluation.noise import mix_at_snr, pink
 
 FACTORS = (0.9, 1.1, 0.7, 1.3, 0.8, 1.2, 0.95, 1.05)
 
 _FRAME_SAMPLES = 1024
-_REVERBERATION_S = 0.6
+_ROOM_S, _HALL_S, _TALKERS = 0.6, 1.8, 10
 # libsndfile's scale from 0 to 1, on which this is 32 kbit/s at 16 kHz.
 _MP3_COMPRESSION = 0.84
 
@@ -49,7 +49,27 @@ def distort(
     yield Query("MP3, 32 kbit/s", _mp3(clip))
     yield Query("telephone", _telephone(clip))
     yield Query("white noise, 0 dB", mix_at_snr(clip, rng.standard_normal(len(clip)), 0))
-    yield Query("noisy room", _room(clip, rng))
+    yield from _in_the_field(excerpt, length, rng)
+
+
+def _in_the_field(excerpt: Samples, length: int, rng: np.random.Generator) -> Iterator[Query]:
+    """Rooms, voices and crowds, with and without a change of speed."""
+    clip, talk = excerpt[:length], voice(max(length, 5 * RATE), RATE, rng)
+    room = reverberate(band(clip, 250, 5000, RATE), _ROOM_S, 0, RATE, rng)
+    people = reverberate(crowd(talk, len(clip), _TALKERS, rng), _ROOM_S, 0, RATE, rng)
+    hiss = pink(rng.standard_normal(len(clip)), RATE)
+    yield Query("noisy room", _under(room, hiss, 5))
+    yield Query("café", _under(room, mix_at_snr(people, hiss, 6), -8))
+    yield Query("under dialogue", _under(clip, talk, -20))
+    fast, slow = round(rng.uniform(1.01, 1.04), 2), round(rng.uniform(0.75, 0.9), 2)
+    aired = compress(rescale(excerpt, fast, fast)[:length], RATE)
+    yield Query("radio", _under(aired, talk, -10), fast, fast)
+    deck = round(1 + rng.choice([-1, 1]) * rng.uniform(0.01, 0.08), 2)
+    pitch = float(rng.choice([1.0, deck]))
+    yield Query(
+        "club", _under(_hall(rescale(excerpt, deck, pitch)[:length], rng), people, 0), deck, pitch
+    )
+    yield Query("slowed, in a hall", _hall(rescale(excerpt, slow, slow)[:length], rng), slow, slow)
 
 
 def rescale(samples: Samples, tempo: float, pitch: float) -> Samples:
@@ -81,22 +101,16 @@ def _mp3(samples: Samples) -> bytes:
 
 def _telephone(samples: Samples) -> Samples:
     """300 to 3,400 Hz, in 8-bit mu-law."""
-    narrow = _at_full_scale(_band(samples, 300, 3400))
+    narrow = _at_full_scale(band(samples, 300, 3400, RATE))
     return librosa.mu_expand(librosa.mu_compress(narrow)).astype(np.float32)
 
 
-def _room(samples: Samples, rng: np.random.Generator) -> Samples:
-    """A small speaker, as much reverberation as direct sound, and pink noise 5 dB below."""
-    age = np.linspace(0, 1, round(_REVERBERATION_S * RATE))
-    response = rng.standard_normal(len(age)) * 10 ** (-3 * age)
-    response[0] = np.linalg.norm(response[1:])
-    heard = signal.fftconvolve(_band(samples, 250, 5000), response)[: len(samples)]
-    return _at_full_scale(mix_at_snr(heard, pink(rng.standard_normal(len(heard)), RATE), 5))
+def _hall(samples: Samples, rng: np.random.Generator) -> Samples:
+    return _at_full_scale(reverberate(samples, _HALL_S, -6, RATE, rng))
 
 
-def _band(samples: Samples, low_hz: float, high_hz: float) -> np.ndarray:
-    sections = signal.butter(4, (low_hz, high_hz), "bandpass", fs=RATE, output="sos")
-    return signal.sosfilt(sections, samples)
+def _under(music: np.ndarray, noise: np.ndarray, snr_db: float) -> Samples:
+    return _at_full_scale(mix_at_snr(music, noise[: len(music)], snr_db))
 
 
 def _at_full_scale(samples: np.ndarray) -> Samples:

@@ -18,6 +18,7 @@ from fingerprint.evaluation.excerpts import RATE, Excerpt, cut_excerpts
 from fingerprint.evaluation.report import Report
 from fingerprint.evaluation.scoring import Trial
 from fingerprint.library import Catalog
+from fingerprint.matching.effort import check_effort
 
 HELD_OUT = "held-out tracks"
 MOST_EXCERPTS = 10_000
@@ -38,6 +39,7 @@ def evaluate(
     excerpts: int = 50,
     seconds: float = 10.0,
     progress: Callable[[float], None] | None = None,
+    effort: str = "normal",
 ) -> Report:
     """Measures accuracy and false matches on a folder, or a list, of recordings.
 
@@ -46,7 +48,9 @@ def evaluate(
     cannot be used are named in the report's warnings. `progress` is given the share that is done.
     """
     _check(engine, seed, excerpts, seconds)
-    run = _Run(engine, excerpts, seconds, np.random.default_rng(seed), progress)
+    run = _Run(
+        engine, check_effort(effort), excerpts, seconds, np.random.default_rng(seed), progress
+    )
     files = run.usable(_list_files(recordings))
     if len(files) < 2:
         raise InvalidArgumentError(
@@ -73,12 +77,14 @@ class _Run:
     def __init__(
         self,
         engine: str,
+        effort: str,
         excerpts: int,
         seconds: float,
         rng: np.random.Generator,
         progress: Callable[[float], None] | None,
     ) -> None:
         self._engine, self._excerpts, self._seconds = engine, excerpts, seconds
+        self._effort = effort
         self._progress = progress or (lambda share: None)
         self._names: dict[Path, str] = {}
         self._done = 0
@@ -127,7 +133,9 @@ class _Run:
         cuts = self._cut(paths, self._seconds * max(FACTORS))
         for turn, (name, excerpt) in enumerate(cuts):
             for query in distort(excerpt.samples, self._seconds, turn, self.rng):
-                found = catalog.identify(query.audio, engine=self._engine, top=1, sample_rate=RATE)
+                found = catalog.identify(
+                    query.audio, engine=self._engine, effort=self._effort, top=1, sample_rate=RATE
+                )
                 yield Trial(
                     family=query.family if is_known else HELD_OUT,
                     source=name,

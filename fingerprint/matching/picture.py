@@ -2,21 +2,15 @@
 
 import base64
 import io
-from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 from PIL import Image
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.engines.protocol import Candidate, Engine
-from fingerprint.engines.quad.engine import Engine as QuadEngine
-from fingerprint.matching.search import Tables
+from fingerprint.matching.candidates import Candidate
 from fingerprint.results import Evidence
 from fingerprint.signal.peaks import BIN_HZ, HOP_SAMPLES, WINDOW_SAMPLES
-from fingerprint.signal.peaks.peakfile import decode_peaks
 from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
-from fingerprint.signal.peaks.verification import Alignment, trace
 from fingerprint.signal.spectrogram import power_spectrogram
 
 _LONGEST_S = 30.0
@@ -24,25 +18,14 @@ _WIDEST_PIXELS, _HEIGHT_PIXELS = 720, 240
 _RANGE_DB = 55
 
 
-def picture(
-    samples: Samples, candidate: Candidate, engines: Mapping[str, Engine], tables: Tables
-) -> Evidence:
-    """Shows up to 30 s of the query. The peaks are the quad engine's, if it indexed the track."""
+def picture(samples: Samples, candidate: Candidate) -> Evidence:
+    """Shows up to 30 s of the query. Philips's bits have no one frequency, and are not shown."""
     duration_s = len(samples) / SAMPLE_RATE
     start_s = max(min(candidate.query_start, duration_s - _LONGEST_S), 0.0)
     shown = samples[round(start_s * SAMPLE_RATE) :][: round(_LONGEST_S * SAMPLE_RATE)]
-    points, hit = np.empty((0, 2)), np.empty(0, np.bool_)
-    for table in tables("quad") if "quad" in engines else ():
-        for slot in np.flatnonzero((table.file_ids == candidate.file_id) & table.live):
-            alignment = Alignment(
-                candidate.query_start - start_s,
-                float(candidate.position),
-                float(candidate.tempo_scale),
-                float(candidate.pitch_scale),
-            )
-            query = cast(QuadEngine, engines["quad"]).query(shown)
-            peaks = trace(query, decode_peaks(table.rows_of(int(slot))), alignment)
-            points, hit = np.column_stack((start_s + peaks.query_s, peaks.bins * BIN_HZ)), peaks.hit
+    marks = candidate.marks.within(start_s, start_s + _LONGEST_S)
+    marks = marks.take((marks.bins >= LOWEST_BIN) & (marks.bins <= HIGHEST_BIN))
+    points, hit = np.column_stack((marks.query_s, marks.bins * BIN_HZ)), marks.hits
     return Evidence(
         spectrogram=_draw(shown),
         start_s=round(start_s, 3),

@@ -1,54 +1,128 @@
-"""Chooses among a catalog's engines: the cheapest likely one first, the others only if need be."""
+"""Searches one window of a recording: the engines propose in turn, until it is explained."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection
+from math import inf
 
-from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.engines import ENGINE_NAMES, check_engine_name
-from fingerprint.engines.protocol import Candidate, Engine
-from fingerprint.engines.table import Table, build_table
-from fingerprint.errors import EngineError
-from fingerprint.signal.synthesis import synthesize_music
+from fingerprint.engines.protocol import Proposal, Turn
+from fingerprint.matching.index import Index
+from fingerprint.matching.leftovers import gaps, overlaid
+from fingerprint.matching.play import Play
+from fingerprint.matching.plays import Plays, are_alike
+from fingerprint.matching.sighting import Span, weigh
+from fingerprint.matching.significance import bar_for
+from fingerprint.signal.alignment import Alignment
+from fingerprint.signal.query import Query
 
-LONGEST_QUERY_S = 600
+# Windows overlap by enough that one of them holds a whole jingle, or most of it.
+OVERLAP_S = 3.0
 
-# Below this score a match stands, but the next engine gets the chance to find a better one.
-_CONFIDENT_SCORE = 0.65
-
-Tables = Callable[[str], Sequence[Table]]
-
-
-def find_candidates(
-    samples: Samples, engines: Mapping[str, Engine], tables: Tables, engine: str = "auto"
-) -> tuple[str, list[Candidate]]:
-    """The engine that answered, and its candidates, best first."""
-    answered, best = engine, list[Candidate]()
-    for name in _engines_to_try(engines, engine):
-        found = engines[name].search(samples, tables(name))
-        if found and (not best or found[0].score > best[0].score):
-            answered, best = name, found
-        if best and best[0].score >= _CONFIDENT_SCORE:
-            break
-    return answered, best
+# An attempt's proposals are weighed until so many have failed, in all and in one track.
+_FAILURES, _FAILURES_PER_TRACK = 8, 3
+# A sighting with this share of the bar is followed, since evidence adds up over a play.
+_TENTATIVE = 0.45
+# The search starts over once what is left of the window has shrunk by this much.
+_SHRUNK_S = 1.5
+# A gap this short between plays is not worth the search at every speed.
+_SHORT_GAP_S = 3.0
 
 
-def warm_up(engines: Mapping[str, Engine]) -> None:
-    """Compiles, or loads, every kernel by indexing a piece of music and searching for it."""
-    music = synthesize_music(0, 8)
-    for engine in engines.values():
-        extractor = engine.extractor()
-        extractor.feed(music)
-        table = build_table([1], [len(music) / SAMPLE_RATE], [extractor.finish()])
-        engine.search(music[SAMPLE_RATE:], [table])
-        engine.search(synthesize_music(1, 4), [table])
+def search(
+    plays: Plays,
+    index: Index,
+    window: Span,
+    last: Turn,
+    *,
+    owned: Span = (-inf, inf),
+    wary: bool = False,
+) -> None:
+    """Adds what plays in `window`, making the attempts up to the turn `last`.
+
+    A gap between plays that lies wholly outside `owned` is left to a neighbouring window. A track
+    over another is looked for where there is a sign of one, or everywhere if `wary`.
+    """
+    _Search(plays, index, window, last, owned).run(wary or last == Turn.WIDE)
 
 
-def _engines_to_try(engines: Mapping[str, Engine], engine: str) -> list[str]:
-    if engine == "auto":
-        return [name for name in ENGINE_NAMES if name in engines]
-    check_engine_name(engine, or_auto=True)
-    if engine not in engines:
-        raise EngineError(
-            f"This catalog has no {engine} index, only {', '.join(engines)}. "
-            f"Add the recordings again with the engine {engine} to fill it in."
-        )
-    return [engine]
+def search_all(plays: Plays, index: Index, window: Span, own_file_id: int) -> None:
+    """Adds every other track that shares audio with a track, however well some explain it."""
+    _Search(plays, index, window, Turn.FAR, window).exhaust({own_file_id})
+
+
+class _Search:
+    def __init__(self, plays: Plays, index: Index, window: Span, last: Turn, owned: Span) -> None:
+        self._plays, self._index, self._last = plays, index, last
+        self._window, self._owned = window, owned
+        self._failed: list[tuple[int, Alignment]] = []
+
+    def run(self, wary: bool) -> None:
+        span = self._open_span()
+        while span and self._explore(span):
+            span = self._open_span()
+        # A known track must not hide another that plays over it.
+        if sure := self._sure():
+            beside = (
+                self._window if wary else overlaid(sure, self._plays.hearing.query(*self._window))
+            )
+            if beside and not (span and span[0] <= beside[0] and beside[1] <= span[1]):
+                last = self._last if self._last == Turn.WIDE else Turn.FIRST
+                self._search_beside(beside, last, {play.track.file_id for play in sure})
+
+    def exhaust(self, without: set[int]) -> None:
+        """A close copy must not hide a looser one, so each find is set aside in its turn."""
+        count = -1
+        while count < (count := len(self._sure())):
+            whole = (play for play in self._sure() if not gaps([play], self._window))
+            playing = without | {play.track.file_id for play in whole}
+            self._search_beside(self._window, self._last, playing)
+
+    def _sure(self) -> list[Play]:
+        return [p for p in self._plays.all if p.is_sure and p.overlap_s(*self._window) > 0]
+
+    def _open_span(self) -> Span | None:
+        """From the first gap between sure plays to the last."""
+        left = gaps(self._sure(), self._window)
+        left = [gap for gap in left if gap[1] > self._owned[0] and gap[0] < self._owned[1]]
+        return (left[0][0], left[-1][1]) if left else None
+
+    def _explore(self, span: Span) -> bool:
+        """Says whether it stopped early, because less is left to search."""
+        query, last = self._plays.hearing.query(*span), self._last
+        if span != self._window and query.duration_s < _SHORT_GAP_S and last < Turn.WIDE:
+            last = Turn.FAR
+        for engine, attempt in self._index.attempts(query, last):
+            self._consider(query, engine, attempt.run())
+            left = self._open_span()
+            if not left or left[1] - left[0] < span[1] - span[0] - _SHRUNK_S:
+                return True
+        return False
+
+    def _search_beside(self, span: Span, last: Turn, playing: Collection[int]) -> None:
+        query = self._plays.hearing.query(*span)
+        for engine, attempt in self._index.attempts(query, last, playing):
+            self._consider(query, engine, attempt.run(), _FAILURES // 2)
+
+    def _consider(
+        self, query: Query, engine: str, proposals: list[Proposal], patience: int = _FAILURES
+    ) -> None:
+        failures = Counter[int]()
+        for file_id, guess in proposals:
+            if failures[file_id] == _FAILURES_PER_TRACK or self._is_old(file_id, guess, query):
+                continue
+            seen = weigh(query, self._index.track(file_id, engine), guess)
+            bar = bar_for(self._index.duration_s, seen.alignment)
+            if seen.evidence >= _TENTATIVE * bar:
+                self._plays.take(seen, query, engine, self._index.duration_s)
+            if seen.evidence >= bar:
+                # Copies of a track come next in the list, and after them only chance does.
+                patience = patience if self._open_span() else 1
+            else:
+                failures[file_id] += 1
+                self._failed.append((file_id, guess.delayed(query.start_s)))
+                if failures.total() >= patience:
+                    return
+
+    def _is_old(self, file_id: int, guess: Alignment, query: Query) -> bool:
+        guess = guess.delayed(query.start_s)
+        failed = any(each == file_id and are_alike(old, guess) for each, old in self._failed)
+        return failed or self._plays.has(file_id, guess)

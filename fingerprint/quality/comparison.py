@@ -12,9 +12,10 @@ from fingerprint.audio.decoder import Decoded, Source, decode
 from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.engine import Engine
 from fingerprint.engines.philips.parameters import Parameters
-from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import build_table
 from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
+from fingerprint.matching.candidates import Candidate, find_candidates
+from fingerprint.matching.index import Index
 from fingerprint.quality.alignment import UnmeasurableError
 from fingerprint.quality.calibration import calibrated_snr
 from fingerprint.quality.estimate import SHORTEST_S, Measurement, grade_of, measure_match
@@ -116,9 +117,10 @@ def _locate(original: Samples, copy: Samples) -> tuple[Candidate, Words]:
     for start in range(0, len(original), _BLOCK_SAMPLES):
         extractor.feed(original[start : start + _BLOCK_SAMPLES])
     table = build_table([0], [len(original) / SAMPLE_RATE], [extractor.finish()])
+    index = Index.of({"philips": engine}, {"philips": [table]})
     for start in range(0, len(copy), _STEP_SAMPLES):
         stop = start + 2 * _STEP_SAMPLES
-        for found in engine.search(copy[start:stop], [table]):
+        for found in find_candidates(copy[start:stop], index):
             # The next step holds more of a match that begins this late.
             if stop >= len(copy) or found.query_start * SAMPLE_RATE < _STEP_SAMPLES:
                 begun, ended = (

@@ -7,7 +7,8 @@ import numpy as np
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines.philips.bits import Words, telling
 from fingerprint.engines.philips.parameters import Parameters
-from fingerprint.engines.protocol import Candidate, Engine
+from fingerprint.engines.protocol import Engine
+from fingerprint.matching.candidates import Candidate
 from fingerprint.quality.alignment import UnmeasurableError, align
 from fingerprint.quality.models import snr_of_white
 from fingerprint.quality.noise_fit import fit_noise

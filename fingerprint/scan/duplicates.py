@@ -1,78 +1,88 @@
 """Finds tracks that share audio, by playing each one's stored peaks to the rest of the catalog."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
+from dataclasses import asdict
 
 import numpy as np
 
-from fingerprint.catalog.records import Duplicate
+from fingerprint.catalog.engines import Engines
+from fingerprint.catalog.records import Duplicate, Stretch
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.store import Store
-from fingerprint.engines.quad.search import search_peaks
-from fingerprint.engines.table import Table
 from fingerprint.errors import EngineError, TrackNotFoundError
-from fingerprint.scan.hearing import Heard
-from fingerprint.scan.play import Play, load_reference
-from fingerprint.scan.report import PLAY_SCORE, to_play_match
-from fingerprint.scan.timeline import Timeline, delayed
+from fingerprint.matching.index import Index
+from fingerprint.matching.search import OVERLAP_S, search_all
+from fingerprint.scan.stream import to_play_match
+from fingerprint.scan.timeline import Timeline
+from fingerprint.signal.hearing import Hearing
+from fingerprint.signal.peaks.peakfile import decode_peaks
 
-_HOP_S, _OVERLAP_S = 27.0, 3.0
+Pair = tuple[int, int]
+
+_HOP_S = 24.0
 
 
 def find_duplicates(store: Store, progress: Callable[[float], None] | None) -> list[Duplicate]:
-    """Each pair once, with the longest stretch that it shares, in order of file ID."""
+    """Each pair once, in order of file ID."""
     file_ids = store.snapshot().file_ids().tolist()
     if len(file_ids) and "quad" not in store.snapshot().coverage:
         raise EngineError(
             "Finding duplicates needs the quad index, which this catalog lacks. "
             "Add the recordings again with the engine quad to fill it in."
         )
-    pairs: dict[tuple[int, int], Duplicate] = {}
+    shared: dict[Pair, list[Stretch]] = defaultdict(list)
     for done, file_id in enumerate(file_ids, 1):
         # A new snapshot each time, because this may outlast the files of an old one.
         with suppress(TrackNotFoundError):
-            for found in _shared_with(store.snapshot(), file_id):
-                known = pairs.setdefault((found.file_id, found.other_file_id), found)
-                if found.end - found.start > known.end - known.start:
-                    pairs[found.file_id, found.other_file_id] = found
+            for pair, stretch in _shared_with(store.snapshot(), file_id):
+                shared[pair].append(stretch)
         if progress:
             progress(done / len(file_ids))
-    present = set(store.snapshot().file_ids().tolist())
-    return [pairs[pair] for pair in sorted(pairs) if present.issuperset(pair)]
+    snapshot = store.snapshot()
+    present = (pair for pair in sorted(shared) if all(map(snapshot.holds, pair)))
+    return [_describe(snapshot, pair, shared[pair]) for pair in present]
 
 
-def _shared_with(snapshot: Snapshot, file_id: int) -> Iterator[Duplicate]:
-    track, tables = load_reference(snapshot, file_id), snapshot.tables("quad")
-    heard = Heard(track.peaks, track.duration)
-    timeline = Timeline(heard, partial(load_reference, snapshot))
-    for start_s in np.arange(0, max(track.duration - _OVERLAP_S, 1), _HOP_S).tolist():
-        end_s = min(start_s + _HOP_S + _OVERLAP_S, track.duration)
-        query = heard.query(start_s, end_s)
-        covering = (p for p in timeline.plays if p.start_s < start_s + 1 and p.end_s > end_s - 1)
-        settled = [file_id, *(play.reference.file_id for play in covering)]
-        # A search stops at its first sure match, and a close copy must not hide a looser one.
-        while found := search_peaks(query, _without(tables, settled)):
-            for seen in found:
-                timeline.take(delayed(seen, start_s), "quad")
-                settled.append(seen.file_id)
-    for play in timeline.settle(everything=True):
-        duplicate = _describe(snapshot, file_id, play, track.duration)
-        if duplicate.score >= PLAY_SCORE:
-            yield duplicate
-
-
-def _without(tables: Sequence[Table], file_ids: list[int]) -> list[Table]:
-    return [replace(each, live=each.live & ~np.isin(each.file_ids, file_ids)) for each in tables]
-
-
-def _describe(snapshot: Snapshot, file_id: int, play: Play, duration: float) -> Duplicate:
+def _shared_with(snapshot: Snapshot, file_id: int) -> Iterator[tuple[Pair, Stretch]]:
     """The track with the lower file ID comes first."""
-    match = to_play_match(snapshot, play, duration)
-    heard = file_id, snapshot.track(file_id).name, match.query_start, match.query_end
-    played = match.file_id, match.name, match.position, match.reference_end
-    if match.file_id < file_id:
-        return Duplicate(*played, *heard, match.tempo_scale, match.pitch_scale, match.score)
-    tempo, pitch = round(1 / match.tempo_scale, 5), round(1 / match.pitch_scale, 5)
-    return Duplicate(*heard, *played, tempo, pitch, match.score)
+    rows, duration = snapshot.rows(file_id, "quad"), snapshot.slot(file_id).duration
+    if rows is None:
+        return
+    index = Index(Engines(snapshot.manifest, ["quad"]), snapshot.tables, snapshot.duration_s)
+    timeline = Timeline(Hearing.of_peaks(decode_peaks(rows), duration))
+    for start_s in np.arange(0, max(duration - OVERLAP_S, 1), _HOP_S).tolist():
+        search_all(timeline, index, (start_s, min(start_s + _HOP_S + OVERLAP_S, duration)), file_id)
+    for play in timeline.settle(everything=True):
+        match = to_play_match(snapshot, play, duration)
+        heard, played = (match.query_start, match.query_end), (match.position, match.reference_end)
+        tempo, pitch = match.tempo_scale, match.pitch_scale
+        if match.file_id < file_id:
+            yield (match.file_id, file_id), Stretch(*played, *heard, tempo, pitch, match.score)
+        else:
+            factors = round(1 / tempo, 5), round(1 / pitch, 5)
+            yield (file_id, match.file_id), Stretch(*heard, *played, *factors, match.score)
+
+
+def _describe(snapshot: Snapshot, pair: Pair, found: list[Stretch]) -> Duplicate:
+    """Each track was played to the other, so most stretches were found twice."""
+    stretches: list[Stretch] = []
+    for stretch in sorted(found, key=lambda each: each.start - each.end):
+        if not any(_is_part_of(stretch, longer) for longer in stretches):
+            stretches.append(stretch)
+    return Duplicate(
+        file_id=pair[0],
+        name=snapshot.track(pair[0]).name,
+        other_file_id=pair[1],
+        other_name=snapshot.track(pair[1]).name,
+        stretches=sorted(stretches, key=lambda each: (each.start, each.other_start)),
+        **asdict(stretches[0]),
+    )
+
+
+def _is_part_of(stretch: Stretch, longer: Stretch) -> bool:
+    return (
+        longer.start <= (stretch.start + stretch.end) / 2 <= longer.end
+        and longer.other_start <= (stretch.other_start + stretch.other_end) / 2 <= longer.other_end
+    )

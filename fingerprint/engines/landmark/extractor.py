@@ -5,16 +5,9 @@ import numpy as np
 from fingerprint.audio import Samples
 from fingerprint.engines.landmark.pairs import fingerprint_of
 from fingerprint.engines.landmark.parameters import Parameters
-from fingerprint.engines.landmark.peaks import (
-    ROW_FRAMES,
-    SMOOTHING_FRAMES,
-    Ranking,
-    Rows,
-    decibels,
-    rank_peaks,
-    smooth,
-)
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, Rows, rank_peaks
 from fingerprint.engines.table import Fingerprint
+from fingerprint.signal.levels import SMOOTHING_FRAMES, decibels, smooth
 from fingerprint.signal.peaks import HOP_SAMPLES, WINDOW_SAMPLES
 from fingerprint.signal.spectrogram import Power, Spectrogram
 

@@ -4,34 +4,19 @@ A key holds the two peaks' bins in 9 bits each, the frames between them in 10, a
 peak's frame within its row in 4. The times come last, so one range of keys covers a tolerance.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.landmark.parameters import Parameters
-from fingerprint.engines.landmark.peaks import ROW_FRAMES, Integers, Peaks, Rows, unpack
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, Integers, Rows, unpack
 from fingerprint.engines.table import Fingerprint
 from fingerprint.signal.kernels import kernel
 
 # A pair costs 4 for each rank of its worse peak, 1 for each of its better, and this for each
 # earlier use of either, so that no few peaks carry all the pairs.
 _REUSE_COST = 8
-# A query's peak this close to the border of two bins is tried in both.
-_SLACK_BINS = (-0.15, 0.15)
-_SLACK_FRAMES = 2
 # Rows are paired this many at a time, to bound the memory that a long track needs.
 _BATCH_ROWS = 2048
-_FRAME_BITS = 16
-
-
-class Probes(NamedTuple):
-    """A query's landmarks, in order of key. Each matches the keys from `lows` up to `highs`."""
-
-    lows: Integers
-    highs: Integers
-    frames: Integers
-    gaps: Integers
 
 
 def fingerprint_of(rows: Rows, parameters: Parameters) -> Fingerprint:
@@ -47,21 +32,8 @@ def fingerprint_of(rows: Rows, parameters: Parameters) -> Fingerprint:
     return Fingerprint(rows, keys[keys > 0], np.nonzero(keys)[0].astype(np.uint32))
 
 
-def probes_of(peaks: Peaks, parameters: Parameters) -> Probes:
-    """Every pair in the zone, since the query cannot know which ones the track chose."""
-    zone = parameters.zone_frames + _SLACK_FRAMES, parameters.zone_bins + 1
-    lows, highs = (np.rint(peaks.bins + each).astype(np.int64) for each in _SLACK_BINS)
-    packed = np.empty(_probe(peaks.frames, lows, highs, *zone, np.empty(0, np.int64)), np.int64)
-    _probe(peaks.frames, lows, highs, *zone, packed)
-    packed.sort()
-    lasts = packed >> _FRAME_BITS
-    gaps = (lasts >> 4 & 1023) - _SLACK_FRAMES
-    firsts = lasts - (np.minimum(gaps + _SLACK_FRAMES, 2 * _SLACK_FRAMES) << 4)
-    return Probes(firsts, lasts + ROW_FRAMES, packed & (1 << _FRAME_BITS) - 1, gaps)
-
-
 @kernel
-def _key(first_bin: int, second_bin: int, gap: int) -> int:
+def key_of(first_bin: int, second_bin: int, gap: int) -> int:
     return first_bin << 23 | second_bin << 14 | gap << 4
 
 
@@ -104,30 +76,5 @@ def _choose(
                 options[best, column] = options[count, column]
             uses[one] += 1
             uses[other] += 1
-            key = _key(bins[one], bins[other], frames[other] - frames[one])
+            key = key_of(bins[one], bins[other], frames[other] - frames[one])
             keys[row, place] = key | frames[one] % ROW_FRAMES
-
-
-@kernel
-def _probe(
-    frames: Integers, lows: Integers, highs: Integers, span: int, height: int, packed: Integers
-) -> int:
-    """Counts the probes. Where `packed` has room, stores each one's last key, then its frame."""
-    count = earliest = 0
-    for first in range(len(frames)):
-        # The notes of a chord may swap their order in time.
-        while frames[earliest] < frames[first] - _SLACK_FRAMES:
-            earliest += 1
-        for second in range(earliest, len(frames)):
-            gap = frames[second] - frames[first]
-            if gap > span:
-                break
-            if second == first or abs(lows[second] - lows[first]) > height:
-                continue
-            for one in range(lows[first], highs[first] + 1):
-                for other in range(lows[second], highs[second] + 1):
-                    if count < len(packed):
-                        key = _key(one, other, gap + _SLACK_FRAMES)
-                        packed[count] = key << _FRAME_BITS | frames[first]
-                    count += 1
-    return count

@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.signal.kernels import kernel
-from fingerprint.signal.spectrogram import Power
+from fingerprint.signal.levels import Levels
 
 ROW_FRAMES = 16
 STEPS_PER_BIN = 8
 STEPS_PER_DB = 2
-SMOOTHING_FRAMES = 3
 LOWEST_BIN, HIGHEST_BIN = 6, 486
 
 # `place` is the frame within the row in 4 bits, then the frequency in eighths of a bin.
@@ -22,12 +21,9 @@ LOWEST_BIN, HIGHEST_BIN = 6, 486
 PEAK = np.dtype([("place", "<u2"), ("level", "u1")])
 
 Rows = NDArray[np.void]
-Levels = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-# A sine 115 dB under full scale, which is about the noise in one bin of 16-bit audio.
-_SILENCE_DB = -67.0
 _SURROUNDING_BINS = 16
 # A click's spectrum is flat: its maxima are only ripples.
 _LEAST_CONTRAST_DB = 2.0
@@ -52,25 +48,6 @@ class Peaks(NamedTuple):
     ranks: Integers
 
 
-def decibels(power: Power) -> Levels:
-    """Levels above silence. Overwrites `power`."""
-    # Unlike clipping, these also rid the kernels of NaN, which an overflow leaves behind.
-    np.fmax(power, 10 ** (_SILENCE_DB / 10), out=power)
-    np.fmin(power, 1e30, out=power)
-    np.log(power, out=power)
-    power *= np.float32(10 / np.log(10))
-    power -= np.float32(_SILENCE_DB)
-    return power
-
-
-def smooth(levels: Levels) -> Levels:
-    """Averages decibels over time, which keeps held notes and flattens a voice's gliding ones."""
-    weights = np.hanning(2 * SMOOTHING_FRAMES + 3)[1:-1]
-    smoothed = np.zeros_like(levels)
-    _smooth(levels, (weights / weights.sum()).astype(np.float32), smoothed)
-    return smoothed
-
-
 def rank_peaks(levels: Levels, first_frame: int, count: int, ranking: Ranking) -> Rows:
     """`count` rows that begin at `first_frame`, shaped (count, ranking.per_row)."""
     octaves = np.log2(np.maximum(np.arange(levels.shape[1]), 1))
@@ -85,29 +62,33 @@ def rank_peaks(levels: Levels, first_frame: int, count: int, ranking: Ranking) -
 
 def unpack(rows: Rows, first_frame: int = 0) -> Peaks:
     """The peaks of rows that begin at `first_frame`."""
-    row, rank = np.nonzero(rows["level"])
-    peaks = rows[row, rank]
-    places = row << 16 | peaks["place"]
-    order = np.argsort(places)
-    places = places[order]
-    return Peaks(
-        (places >> 12) + first_frame,
-        (places & 0xFFF) / STEPS_PER_BIN,
-        peaks["level"][order] / STEPS_PER_DB,
-        rank[order],
-    )
+    frames, ranks = np.empty((2, rows.size), np.int64)
+    bins, levels_db = np.empty((2, rows.size))
+    count = _unpack(rows, first_frame, Peaks(frames, bins, levels_db, ranks))
+    return Peaks(frames[:count], bins[:count], levels_db[:count], ranks[:count])
 
 
 @kernel
-def _smooth(levels: Levels, weights: Levels, smoothed: Levels) -> None:
-    for frame in range(len(levels)):
-        total = smoothed[frame]
-        for tap in range(len(weights)):
-            near = frame + tap - SMOOTHING_FRAMES
-            if 0 <= near < len(levels):
-                other, weight = levels[near], weights[tap]
-                for at in range(len(total)):
-                    total[at] += weight * other[at]
+def _unpack(rows: Rows, first_frame: int, peaks: Peaks) -> int:
+    count = 0
+    places = np.empty(rows.shape[1], np.int32)
+    for number in range(len(rows)):
+        row = rows[number]
+        for rank in range(len(row)):
+            places[rank] = (
+                np.int32(row[rank]["place"]) << 8 | rank if row[rank]["level"] else 1 << 30
+            )
+        first = count
+        for rank in range(len(row)):
+            if row[rank]["level"]:
+                at = first
+                for other in range(len(places)):
+                    at += places[other] < places[rank]
+                peaks.frames[at] = first_frame + number * ROW_FRAMES + (places[rank] >> 20)
+                peaks.bins[at] = (places[rank] >> 8 & 0xFFF) / STEPS_PER_BIN
+                peaks.levels_db[at], peaks.ranks[at] = row[rank]["level"] / STEPS_PER_DB, rank
+                count += 1
+    return count
 
 
 @kernel

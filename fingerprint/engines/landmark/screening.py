@@ -1,94 +1,71 @@
-"""A quick first test of many offsets: do the track's peaks fall on the query's?"""
-
-from typing import NamedTuple
+"""A quick first test of many offsets: does the query's spectrum rise at the track's peaks?"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.engines.landmark.peaks import ROW_FRAMES, Floats, Integers, Peaks, Rows
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_BIN, Integers, Rows
 from fingerprint.engines.table import Table
+from fingerprint.signal.contrast import COLUMNS, STEPS_PER_DEVIATION, Map
+from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
 
-# The map has two columns to a bin, and counts in eighths of a unit of log odds.
-_COLUMNS = 1024
-_STEPS = 8
-_MARGIN_FRAMES = 16
-# The odds of a miss, and the weight of a hit.
-_MISS, _HIT = 0.7, 0.45
-_IN_TIME = np.array([0.15, 0.45, 0.85, 1, 0.85, 0.45, 0.15])
-_SPREAD_COLUMNS = 0.75
+# The query's frame `frame` lies over the frame `track_frame` of the track in `slot`, in the middle
+# of the rows that gave it its `promise`.
+LEAD = np.dtype([("promise", "i8"), ("slot", "i8"), ("frame", "f8"), ("track_frame", "f8")])
+
+Leads = NDArray[np.void]
+
+# A peak speaks for the track if the contrast is above this, so that a run of rows ends with it.
+_TOLL = 0.1 * STEPS_PER_DEVIATION
+_ROWS_AHEAD = 8
 
 
-class Hypotheses(NamedTuple):
-    """Each says that the query begins at frame `offsets[i]` of the table, in track `slots[i]`."""
-
-    slots: Integers
-    offsets: Integers
-    log_odds: Floats
-
-
-def odds_map(peaks: Peaks, frames: int) -> NDArray[np.int8]:
-    """What a track's peak at each time and frequency would say for the track."""
-    middles = 2 * peaks.bins[:, None] - 0.375
-    columns = middles.astype(np.int64) + np.arange(-1, 3)
-    closeness = np.exp(-0.5 * ((columns - middles) / _SPREAD_COLUMNS) ** 2)
-    # Music shares beats and semitones, so chance follows the query's own peaks in both.
-    by_column = np.bincount(columns.ravel(), closeness.ravel(), _COLUMNS)
-    counts = np.bincount(peaks.frames + _MARGIN_FRAMES, minlength=frames + 2 * _MARGIN_FRAMES)
-    by_time = np.convolve(counts, _IN_TIME, "same")
-    ratios = _HIT * len(columns) * closeness / (by_column[columns] + 0.5 * by_column.mean())
-    odds = np.zeros((len(by_time), _COLUMNS), np.int8)
-    odds[_MARGIN_FRAMES:-_MARGIN_FRAMES] = round(_STEPS * np.log(_MISS))
-    _paint(peaks.frames + _MARGIN_FRAMES, columns, ratios, by_time + 0.2 * by_time.mean(), odds)
-    return odds
-
-
-def screen(odds: NDArray[np.int8], table: Table, offsets: Integers) -> Hypotheses:
-    """Tests every live track that the query overlaps at each offset."""
-    first_rows = np.maximum(offsets // ROW_FRAMES, 0)
-    end_rows = -(-(offsets + len(odds) - 2 * _MARGIN_FRAMES) // ROW_FRAMES)
-    first_slots = np.searchsorted(table.starts, first_rows, "right") - 1
-    counts = np.maximum(np.searchsorted(table.starts[:-1], end_rows) - first_slots, 0)
-    owners = np.repeat(np.arange(len(offsets)), counts)
-    slots = first_slots[owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
-    owners, slots = owners[table.live[slots]], slots[table.live[slots]]
-    firsts = np.maximum(first_rows[owners], table.starts[slots])
-    ends = np.minimum(end_rows[owners], table.starts[slots + 1])
-    totals = np.empty(len(slots), np.int64)
-    _best_sums(odds, table.rows, offsets[owners], firsts, ends, totals)
-    return Hypotheses(slots, offsets[owners], totals / _STEPS)
+def screen(contrast: Map, table: Table, offsets: Integers, tempo: float, pitch: float) -> Leads:
+    """For each offset, the best of the live tracks that the query then overlaps."""
+    leads = np.zeros(len(offsets), LEAD)
+    _screen(contrast, table.rows, table.starts, table.live, offsets, tempo, pitch, leads)
+    return leads
 
 
 @kernel
-def _paint(
-    frames: Integers, columns: Integers, ratios: Floats, by_time: Floats, odds: NDArray[np.int8]
-) -> None:
-    for peak in range(len(frames)):
-        for step in range(len(_IN_TIME)):
-            frame = frames[peak] + step - len(_IN_TIME) // 2
-            in_time = _IN_TIME[step] / by_time[frame]
-            for side in range(columns.shape[1]):
-                value = round(_STEPS * np.log(np.float32(_MISS + in_time * ratios[peak, side])))
-                odds[frame, columns[peak, side]] = max(odds[frame, columns[peak, side]], value)
-
-
-@kernel
-def _best_sums(
-    odds: NDArray[np.int8],
+def _screen(
+    contrast: Map,
     rows: Rows,
+    starts: Integers,
+    live: NDArray[np.bool_],
     offsets: Integers,
-    firsts: Integers,
-    ends: Integers,
-    totals: Integers,
+    tempo: float,
+    pitch: float,
+    leads: Leads,
 ) -> None:
-    """For each range of rows, the largest sum of odds over consecutive rows."""
+    """Keeps the largest sum over consecutive rows. Places are scaled in 16.16 fixed point."""
+    per_frame, per_step = int(65536 / tempo), int(65536 * pitch / STEPS_PER_BIN)
+    toll = int(_TOLL * rows.shape[1])
     for index in range(len(offsets)):
-        best = total = 0
-        for row in range(firsts[index], ends[index]):
-            origin = (row << 4) - offsets[index] + _MARGIN_FRAMES
-            for rank in range(rows.shape[1]):
-                place = np.int64(rows[row, rank]["place"])
-                if place:
-                    total += odds[origin + (place >> 12), (place & 0xFFF) >> 2]
-            best, total = max(best, total), max(total, 0)
-        totals[index] = best
+        offset, lead = offsets[index], leads[index]
+        first = max(offset // ROW_FRAMES, 0)
+        end = min((offset + int(len(contrast) * tempo)) // ROW_FRAMES + 1, len(rows))
+        slot = np.searchsorted(starts, first, "right") - 1
+        while first < end:
+            stop = min(end, starts[slot + 1])
+            run, begun = 0, first
+            for row in range(first, stop if live[slot] else first):
+                prefetch(rows, (row + _ROWS_AHEAD) * rows.shape[1])
+                origin, total = row * ROW_FRAMES - offset, 0
+                for rank in range(rows.shape[1]):
+                    place = np.int64(rows[np.uint64(row), rank]["place"])
+                    frame = np.uint64((origin + (place >> 12)) * per_frame + 32768 >> 16)
+                    at = (place & 0xFFF) * per_step
+                    column = np.uint64(at >> 16)
+                    if place and frame < np.uint64(len(contrast)) and column < COLUMNS - 1:
+                        low, high = contrast[frame, column], contrast[frame, column + np.uint64(1)]
+                        total += (low << 16) + (high - low) * (at & 0xFFFF)
+                run += (total >> 16) - toll
+                if run <= 0:
+                    run, begun = 0, row + 1
+                elif run > lead["promise"]:
+                    middle = (begun + row + 1) * ROW_FRAMES / 2
+                    lead["promise"], lead["slot"] = run, slot
+                    lead["frame"] = (middle - offset) / tempo
+                    lead["track_frame"] = middle - starts[slot] * ROW_FRAMES
+            first, slot = stop, slot + 1

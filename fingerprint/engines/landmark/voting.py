@@ -3,19 +3,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.engines.bisection import first_at_least
-from fingerprint.engines.landmark.pairs import Probes
 from fingerprint.engines.landmark.peaks import Integers
+from fingerprint.engines.landmark.probes import SLACK_FRAMES, Probes
 from fingerprint.engines.table import Table
+from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
+
+Words = NDArray[np.uint32]
 
 # Keeps offsets positive where the query begins before the table does.
 _BIAS_FRAMES = 1 << 16
 # Votes whose offsets are this close support each other.
-_SPREAD_FRAMES = 2
-# A vote's weight is the logarithm of this over the share of the table that its landmark hit.
-_WORTHLESS_SHARE = 1e-3
+_SPREAD_FRAMES = 3
+# A probe's price is its postings times its doubt. A vote's weight is the logarithm of this share
+# of the table over that price.
+_WORTHLESS_SHARE = 2e-3
 _LEAST_POSTINGS = 1 << 20
+_PRICE_STEPS, _STEPS_PER_LOG = 160, 4
+# So many binary searches run side by side, so that their waits for memory overlap.
+_LANES, _PROBES_AHEAD = 32, 6
 
 
 def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) -> Integers:
@@ -23,72 +29,84 @@ def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) ->
 
     Common landmarks cost most and say least, so the rarest vote first, up to `most_votes` votes.
     """
-    firsts, sizes = np.empty((2, len(probes.lows)), np.int64)
-    _look_up(probes, table.keys, table.directory, table.directory_shift, firsts, sizes)
-    if sizes.sum() > most_votes:
-        spent = np.cumsum(np.bincount(sizes, weights=sizes))
-        largest = np.searchsorted(spent, most_votes, "right")
-        # In a track that is one loop every landmark is equally common, and some must still vote.
-        tied = np.flatnonzero(sizes == largest)
-        sizes[tied[int(most_votes - spent[largest - 1]) // largest + 1 :]] = 0
-        sizes[sizes > largest] = 0
-    votes = np.empty(sizes.sum(), np.int64)
-    _cast(probes, firsts, sizes, table.keys, table.refs, votes)
+    places, prices = np.empty_like(probes.bounds), np.empty_like(probes.frames)
+    look_up(table.keys, table.directory, table.directory_shift, probes.bounds, places)
+    votes = np.empty(_ration(places, probes.doubts, most_votes, prices), np.int64)
+    worthless = round(
+        _STEPS_PER_LOG * np.log(_WORTHLESS_SHARE * max(len(table.keys), _LEAST_POSTINGS))
+    )
+    _cast(probes, places, worthless - prices, table.keys, table.refs, votes)
     votes.sort()
-    offsets, support = np.empty((2, len(votes)), np.int64)
+    offsets, support = np.empty((2, len(votes) // 2), np.int64)
     found = _modes(votes, offsets, support)
     best = np.argpartition(support[:found], -count)[-count:] if found > count else slice(found)
-    return np.sort(offsets[best])
+    return offsets[best]
 
 
 @kernel
-def _first_from(keys: NDArray[np.uint32], low: int, end: int, key: int) -> int:
-    """The first place from `low` on whose key is at least `key`. It is usually near."""
-    high, stride = low, 1
-    while high < end and keys[high] < key:
-        low, high, stride = high + 1, min(high + stride, end), 2 * stride
-    return first_at_least(keys, low, high, key)
+def look_up(keys: Words, directory: Words, shift: int, wanted: Integers, places: Integers) -> None:
+    """For each wanted key, the first place that holds it or a larger one."""
+    sizes = np.empty(_LANES, np.int64)
+    last = len(keys) - 1
+    for start in range(0, len(wanted), _LANES):
+        sought, found, most = wanted[start : start + _LANES], places[start : start + _LANES], 0
+        for lane in range(len(sought)):
+            bucket = sought[lane] >> shift
+            found[lane] = min(int(np.int64(directory[bucket])), len(keys))
+            end = min(int(np.int64(directory[bucket + 1])), len(keys))
+            sizes[lane] = max(end - found[lane], 0) + 1
+            most = max(most, sizes[lane])
+        while most > 1:
+            most -= most >> 1
+            for lane in range(len(sought)):
+                half = sizes[lane] >> 1
+                sizes[lane] -= half
+                key = keys[np.uint64(min(max(found[lane] + half - 1, 0), last))]
+                found[lane] += half * (np.int64(key) < sought[lane])
 
 
 @kernel
-def _look_up(
-    probes: Probes,
-    keys: NDArray[np.uint32],
-    directory: NDArray[np.uint32],
-    shift: int,
-    firsts: Integers,
-    sizes: Integers,
-) -> None:
-    first = 0
-    for probe in range(len(firsts)):
-        low = probes.lows[probe]
-        bucket = int(np.int64(directory[low >> shift]))
-        first = _first_from(keys, max(first, bucket), len(keys), low)
-        firsts[probe] = first
-        sizes[probe] = _first_from(keys, first, len(keys), probes.highs[probe]) - first
+def _ration(places: Integers, doubts: NDArray[np.float64], most: int, prices: Integers) -> int:
+    """Prices the probes, empties those that are too dear, and counts the votes of the others."""
+    spent = np.zeros(_PRICE_STEPS, np.int64)
+    for probe in range(len(prices)):
+        size = places[2 * probe + 1] - places[2 * probe]
+        prices[probe] = _STEPS_PER_LOG * np.log(np.float32(size * doubts[probe])) if size > 0 else 0
+        spent[prices[probe]] += max(size, 0)
+    dearest, left = 0, most
+    while dearest < _PRICE_STEPS - 1 and spent[dearest] <= left:
+        left -= spent[dearest]
+        dearest += 1
+    total = 0
+    for probe in range(len(prices)):
+        size = max(places[2 * probe + 1] - places[2 * probe], 0)
+        # In a track that is one loop every landmark is equally common, and some must still vote.
+        if prices[probe] == dearest and left > 0:
+            left -= size
+        elif prices[probe] >= dearest:
+            size = 0
+        places[2 * probe + 1] = places[2 * probe] + size
+        total += size
+    return total
 
 
 @kernel
 def _cast(
-    probes: Probes,
-    firsts: Integers,
-    sizes: Integers,
-    keys: NDArray[np.uint32],
-    refs: NDArray[np.uint32],
-    votes: Integers,
+    probes: Probes, places: Integers, rarities: Integers, keys: Words, refs: Words, votes: Integers
 ) -> None:
     """Each vote is its offset, then its weight in 8 bits."""
-    worthless = _WORTHLESS_SHARE * max(len(keys), _LEAST_POSTINGS)
     count = 0
-    for probe in range(len(firsts)):
-        if not sizes[probe]:
-            continue
-        rarity = min(max(round(4 * np.log(worthless / sizes[probe])), 1), 31)
+    for probe in range(len(rarities)):
+        coming = places[2 * min(probe + _PROBES_AHEAD, len(rarities) - 1)]
+        prefetch(keys, coming)
+        prefetch(refs, coming)
+        rarity = min(max(rarities[probe], 1), 40)
         origin, gap = _BIAS_FRAMES - probes.frames[probe], probes.gaps[probe]
-        for at in range(firsts[probe], firsts[probe] + sizes[probe]):
+        for at in range(np.uint64(places[2 * probe]), np.uint64(places[2 * probe + 1])):
             key = np.int64(keys[at])
             offset = (np.int64(refs[at]) << 4 | key & 15) + origin
-            votes[count] = offset << 8 | rarity * max(4 - abs((key >> 4 & 1023) - gap), 0)
+            closeness = max(SLACK_FRAMES + 2 - abs((key >> 4 & 1023) - gap), 1)
+            votes[np.uint64(count)] = offset << 8 | rarity * closeness
             count += 1
 
 
@@ -98,22 +116,26 @@ def _modes(votes: Integers, offsets: Integers, support: Integers) -> int:
     count = 0
     for at in range(1, len(votes)):
         offset, before = votes[at] >> 8, votes[at - 1] >> 8
-        if offset - before > 1 or (at + 1 < len(votes) and votes[at + 1] >> 8 == offset):
+        if offset - before >= _SPREAD_FRAMES or (
+            at + 1 < len(votes) and votes[at + 1] >> 8 == offset
+        ):
             continue
         earliest = at
         while earliest and offset - (votes[earliest - 1] >> 8) <= _SPREAD_FRAMES:
             earliest -= 1
-        total = 0
+        total = moment = 0
         for other in range(earliest, len(votes)):
             distance = (votes[other] >> 8) - offset
             if distance > _SPREAD_FRAMES:
                 break
-            total += (votes[other] & 255) * (_SPREAD_FRAMES + 2 - abs(distance))
-        offset -= _BIAS_FRAMES
+            weight = (votes[other] & 255) * (_SPREAD_FRAMES + 2 - abs(distance))
+            total, moment = total + weight, moment + weight * distance
+        offset += round(moment / total) - _BIAS_FRAMES
         if count and offset - offsets[count - 1] <= _SPREAD_FRAMES:
             if total <= support[count - 1]:
                 continue
             count -= 1
-        offsets[count], support[count] = offset, total
-        count += 1
+        if count < len(offsets):
+            offsets[count], support[count] = offset, total
+            count += 1
     return count

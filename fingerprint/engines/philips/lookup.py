@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.engines.philips.keys import HASH_MULTIPLIER, HASHED_BITS, Keys, with_sequels
-from fingerprint.engines.philips.query import Query
+from fingerprint.engines.philips.query import Description
 from fingerprint.engines.table import Table
 from fingerprint.signal.instructions import count_ones, prefetch
 from fingerprint.signal.kernels import kernel
@@ -42,7 +42,7 @@ def exact_bits(table: Table) -> int:
     return max(64 - table.directory_shift, HASHED_BITS)
 
 
-def look_up(query: Query, sequel_frames: int, table: Table, probes: range) -> Hits:
+def look_up(query: Description, sequel_frames: int, table: Table, probes: range) -> Hits:
     """Tries, for each frame, the entries `probes` of `flip_order`."""
     pairs, ones, twos = (with_sequels(words, sequel_frames) for words in query.bits[:3])
     exact = exact_bits(table)

@@ -19,6 +19,7 @@ from fingerprint.engines.philips.bits import (
 )
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.query import Query
 from fingerprint.signal.spectrogram import Spectrogram
 
 _BLOCK_SAMPLES = 1 << 16
@@ -40,7 +41,7 @@ class WeightedBits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Query:
+class Description:
     """Frames lie as a track's do. Arrays of two dimensions are shaped (frames, 32).
 
     `changes` are the values whose signs are the bits, over their levels. `ranks` order each
@@ -55,7 +56,11 @@ class Query:
     last: int
 
 
-def describe(samples: Samples, parameters: Parameters) -> Query:
+def description_of(query: Query, parameters: Parameters) -> Description:
+    return describe(query.samples, parameters)
+
+
+def describe(samples: Samples, parameters: Parameters) -> Description:
     energies = _energies(samples, parameters)
     changes = differences(energies, parameters.lag_frames)
     sums = levels(energies, parameters.lag_frames)
@@ -68,7 +73,7 @@ def describe(samples: Samples, parameters: Parameters) -> Query:
     ranks = _rank(margins(changes, sums))
     weights = (ranks >> 3) * usable
     ones, twos = pack(weights & 1 > 0), pack(weights & 2 > 0)
-    return Query(
+    return Description(
         changes / sums,
         ranks,
         WeightedBits(pack(changes > 0), ones, twos, _quiet(sums)),

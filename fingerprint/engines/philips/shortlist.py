@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.lookup import Hits
-from fingerprint.engines.philips.query import Query
+from fingerprint.engines.philips.query import Description
 from fingerprint.engines.table import Table
 from fingerprint.signal.instructions import count_ones, prefetch
 from fingerprint.signal.kernels import kernel
@@ -22,15 +22,17 @@ _DOUBT = 96
 _HITS_AHEAD = 8
 
 
-class Alignment(NamedTuple):
-    """Frame `n` of the query lies over row `n + offset` of the track in `slot`."""
+class Lead(NamedTuple):
+    """Frame `n` of the query lies over row `n + offset` of the track in `slot`, best at `frame`."""
 
+    support: float
     slot: int
     offset: int
+    frame: int
 
 
-def shortlist(query: Query, hits: Hits, table: Table) -> list[Alignment]:
-    """Alignments with live tracks, the best supported first."""
+def shortlist(query: Description, hits: Hits, table: Table, most: int) -> list[Lead]:
+    """Offsets in live tracks, the best supported first."""
     words, ones, twos, quiet = query.bits
     support = _support(
         hits.frames, hits.refs, words, ones, twos, ones & quiet, twos & quiet, table.rows
@@ -47,8 +49,10 @@ def shortlist(query: Query, hits: Hits, table: Table) -> list[Alignment]:
     slot_of = np.empty(len(names), np.int64)
     slot_of[groups] = slots
     offsets = names - (slot_of + 1) * frames - table.starts[slot_of]
-    order = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
-    return list(map(Alignment, slot_of[order].tolist(), offsets[order].tolist()))
+    weakest_first, frame_of = np.argsort(support[kept]), np.empty(len(names), np.int64)
+    frame_of[groups[weakest_first]] = hits.frames[kept[weakest_first]]
+    order = np.argsort(-totals, kind="stable")[: min(np.count_nonzero(totals), most)]
+    return list(map(Lead, *(each[order].tolist() for each in (totals, slot_of, offsets, frame_of))))
 
 
 @kernel

@@ -1,21 +1,23 @@
 """Wires the stages together."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.engines.protocol import Candidate
+from fingerprint.audio import Samples
+from fingerprint.engines.protocol import Attempt
 from fingerprint.engines.quad.grouping import Zone, group_quads
 from fingerprint.engines.quad.hashing import quad_points
 from fingerprint.engines.quad.parameters import Parameters
-from fingerprint.engines.quad.search import search_peaks
+from fingerprint.engines.quad.search import propose
+from fingerprint.engines.quad.stages import STAGES
 from fingerprint.engines.quad.tree import pack_keys
 from fingerprint.engines.table import Fingerprint, Table
 from fingerprint.signal.peaks import Peaks
 from fingerprint.signal.peaks.peakfile import encode_peaks
-from fingerprint.signal.peaks.picking import Neighbourhood, PeakPicker, in_time_order, pick_peaks
-from fingerprint.signal.peaks.verification import Query
+from fingerprint.signal.peaks.picking import Neighbourhood, PeakPicker, in_time_order
+from fingerprint.signal.query import Query
 
 # Smaller than a track's, so that a faster or lower query still has the track's peaks.
 QUERY_NEIGHBOURHOOD = Neighbourhood(span_s=0.13, ratio=0.09, least_bins=6)
@@ -46,12 +48,14 @@ class Engine:
         keys = pack_keys(quad_points(peaks, quads))
         return Fingerprint(rows, keys, places[quads["root"]].astype(np.uint32))
 
-    def query(self, samples: Samples) -> Query:
-        peaks = pick_peaks(samples, QUERY_NEIGHBOURHOOD, self.neighbourhood)
-        return Query(peaks, len(samples) / SAMPLE_RATE)
+    def query_picker(self) -> PeakPicker:
+        return PeakPicker(QUERY_NEIGHBOURHOOD, self.neighbourhood)
 
-    def search(self, samples: Samples, tables: Sequence[Table]) -> list[Candidate]:
-        return search_peaks(self.query(samples), tables)
+    def attempts(self, query: Query, tables: Sequence[Table], catalog_s: float) -> list[Attempt]:
+        return [
+            Attempt(stage.turn, partial(propose, query, tables, catalog_s, stage))
+            for stage in STAGES
+        ]
 
 
 class _Extractor:

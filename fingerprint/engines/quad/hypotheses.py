@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from fingerprint.engines.quad import hashing
 from fingerprint.engines.quad.grouping import Quads
 from fingerprint.engines.quad.hashing import INTERVAL, SPAN, Points
+from fingerprint.engines.quad.verification import chances_of
 from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
 from fingerprint.signal.peaks import Peaks
 from fingerprint.signal.peaks.peakfile import LEVEL_BITS, STEPS_PER_BIN, TICK_S, Rows
 from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
-from fingerprint.signal.peaks.verification import Query
+from fingerprint.signal.query import Query
 
 # `query_s` plays the moment `after_s` past the peak in the row `ref`.
 HYPOTHESIS = np.dtype(
@@ -49,7 +50,7 @@ def map_odds(query: Query) -> OddsMap:
     """What a peak of the track says for a match, by the time and bin on which it lands."""
     odds = np.zeros((int(query.duration_s / _CELL_S) + 1, _COLUMNS), np.int8)
     odds[:, LOWEST_BIN : HIGHEST_BIN + 1] = _MISS
-    _paint(query.peaks, query.chances, odds)
+    _paint(query.peaks, query.derived(chances_of), odds)
     return odds
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fingerprint.engines.sift.image import SEMITONES
 from fingerprint.engines.sift.keypoints import Features, Floats
-from fingerprint.engines.sift.matching import TEMPO_RANGE, Alignment
-from fingerprint.signal.stretches import Stretch, best_stretch
+from fingerprint.engines.sift.matching import TEMPO_RANGE
+from fingerprint.signal.alignment import Alignment
 
 _SPREAD_S, _SPREAD_SEMITONES = 0.06, 0.4
 # Likeness falls by a factor of e with each such step of squared distance between descriptors.
@@ -19,46 +19,50 @@ _MISS, _HIT = 0.45, 20.0
 # Keypoints this near the edge of either image have too different surroundings to be compared.
 _BLIND_S, _BLIND_SEMITONES = 0.2, 3.0
 _FITS = 3
-# What it costs to claim that the track was cut off within the piece.
-_CUT = 12.0
 
 
 class Check(NamedTuple):
-    """The refined alignment, and the stretch of the query that it explains best, in seconds."""
+    """An alignment, the track's keypoints that it puts in the query, and the log odds of each."""
 
-    stretch: Stretch
     alignment: Alignment
+    track: Features
+    log_odds: Floats
 
 
-def check(query: Features, track: Features, guess: Alignment, ends_s: tuple[float, float]) -> Check:
-    """Fits `guess` to the keypoints of both that lie between two moments of the query."""
-    times_s, semitones = guess.in_query(track.times_s), track.semitones + guess.semitones
-    seen = (times_s > ends_s[0] + _BLIND_S) & (times_s < ends_s[1] - _BLIND_S)
+def check(
+    query: Features, track: Features, guess: Alignment, query_s: float, *, fit: bool
+) -> Check:
+    """Tests `guess` against a query of `query_s` seconds, having first fitted it if `fit`."""
+    times_s, semitones = guess.query_time(track.times_s), track.semitones + _semitones(guess)
+    seen = (times_s > _BLIND_S) & (times_s < query_s - _BLIND_S)
     seen &= np.abs(semitones - (SEMITONES - 1) / 2) < SEMITONES / 2 - _BLIND_SEMITONES
     track = Features._make(column[seen] for column in track)
     if not (len(track.times_s) and len(query.times_s)):
-        return Check(Stretch(0.0, ends_s[0], ends_s[0]), guess)
+        return Check(guess, track, np.full(len(track.times_s), np.log(_MISS)))
     likeness = _likeness(track, query)
     # A keypoint that has many likes in the query, as a click or a looped note has, says little.
     likes = likeness.sum(axis=1) + np.exp(-_CHANCE_DISTANCE / _LIKENESS_STEP)
     # Only near likes can be partners, and they are few.
     stored, heard = np.nonzero(likeness > 0.003 * likes[:, None])
     shares = likeness[stored, heard] / likes[stored]
-    query_s, track_s = query.times_s[heard], track.times_s[stored]
+    heard_s, track_s = query.times_s[heard], track.times_s[stored]
     shifts = query.semitones[heard] - track.semitones[stored]
     alignment = guess
-    for fits_left in range(_FITS, -1, -1):
-        late = (query_s - alignment.in_query(track_s)) / (_SPREAD_S * (1 + fits_left / 2))
-        sharp = (shifts - alignment.semitones) / _SPREAD_SEMITONES
+    for fits_left in range(_FITS * fit, -1, -1):
+        late = (heard_s - alignment.query_time(track_s)) / (_SPREAD_S * (1 + fits_left / 2))
+        sharp = (shifts - _semitones(alignment)) / _SPREAD_SEMITONES
         hits = shares * np.exp(-0.5 * (late**2 + sharp**2))
         if fits_left:
-            alignment = _fit(query_s, track_s, shifts, hits / (hits + 0.1), alignment)
+            alignment = _fit(heard_s, track_s, shifts, hits / (hits + 0.1), alignment)
     found = np.bincount(stored, hits, len(likes))
     log_odds = np.log(_MISS + _HIT * found)
     repeats = np.maximum(likeness.sum(axis=1) / likeness.max(axis=1), 1)
     log_odds = np.where(log_odds > 0, log_odds / np.sqrt(repeats), log_odds)
-    places_s = np.clip(alignment.in_query(track.times_s), *ends_s)
-    return Check(best_stretch(log_odds, places_s, ends_s, _CUT), alignment)
+    return Check(alignment, track, log_odds)
+
+
+def _semitones(alignment: Alignment) -> float:
+    return 12 * np.log2(alignment.pitch)
 
 
 def _likeness(track: Features, query: Features) -> Floats:
@@ -77,6 +81,5 @@ def _fit(
     middle_s, stored_s, shift = np.average((query_s, track_s, shifts), axis=1, weights=weights)
     apart = weights * (query_s - middle_s)
     tempo = (apart @ (track_s - stored_s) + last.tempo) / (apart @ (query_s - middle_s) + 1)
-    return Alignment(
-        float(middle_s), float(stored_s), float(np.clip(tempo, *TEMPO_RANGE)), float(shift)
-    )
+    tempo = np.clip(tempo, *TEMPO_RANGE)
+    return Alignment(float(middle_s), float(stored_s), float(tempo), float(2 ** (shift / 12)))

@@ -10,6 +10,7 @@ from fingerprint.engines.sift.hashing import nearest
 from fingerprint.engines.sift.keypoints import Features, Floats, features_of
 from fingerprint.engines.sift.parameters import Parameters
 from fingerprint.engines.table import Table
+from fingerprint.signal.alignment import Alignment
 
 TEMPO_RANGE = (0.47, 2.1)
 MOST_SEMITONES = 12.6
@@ -24,21 +25,6 @@ _LINES_PER_TRACK = 3
 _SEMITONE_TOLERANCE = 0.6
 _TIME_TOLERANCE_S = 0.15
 _TEMPO_STEP = 0.04
-
-
-class Alignment(NamedTuple):
-    """The track's second `track_s` plays at `query_s`, so much faster and so much higher."""
-
-    query_s: float
-    track_s: float
-    tempo: float
-    semitones: float
-
-    def in_query(self, track_s: Floats) -> Floats:
-        return self.query_s + (track_s - self.track_s) / self.tempo
-
-    def in_track(self, query_s: float) -> float:
-        return self.track_s + (query_s - self.query_s) * self.tempo
 
 
 class Lead(NamedTuple):
@@ -111,9 +97,9 @@ def agreeing_lines(
         anchor, agreeing = best // 64, others[(cells == best) | (cells == best - 1)]
         tempo = float(np.median(tempos[anchor, agreeing]))
         shift = float(np.median(shifts[agreeing]))
-        line = Alignment(float(query_s[anchor]), float(track_s[anchor]), tempo, shift)
+        line = Alignment(float(query_s[anchor]), float(track_s[anchor]), tempo, 2 ** (shift / 12))
         yield int(votes[best]) + 1, line
-        spent = np.abs(line.in_query(track_s) - query_s) < _TIME_TOLERANCE_S
+        spent = np.abs(line.query_time(track_s) - query_s) < _TIME_TOLERANCE_S
         spent[agreeing] = True
         left = ~(spent[anchors] | spent[others])
         anchors, others, cells = anchors[left], others[left], cells[left]

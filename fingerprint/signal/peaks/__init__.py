@@ -1,4 +1,4 @@
-"""Spectral peaks: picking them, storing them, and testing a track's against a query's."""
+"""Spectral peaks: picking them and storing them."""
 
 import numpy as np
 from numpy.typing import NDArray

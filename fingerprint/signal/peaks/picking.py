@@ -64,16 +64,17 @@ class PeakPicker:
     def feed(self, samples: Samples) -> Peaks:
         """The peaks that `samples` settles, in order of frame."""
         found = [
-            self._pick(self._spectrogram.feed(samples[first : first + _PIECE_SAMPLES]))
+            self.pick(self._spectrogram.feed(samples[first : first + _PIECE_SAMPLES]))
             for first in range(0, max(len(samples), 1), _PIECE_SAMPLES)
         ]
         return np.concatenate(found, dtype=PEAK)
 
     def finish(self) -> Peaks:
-        return self._pick(np.concatenate((self._spectrogram.finish(), self._silence)))
+        return self.pick(self._spectrogram.finish(), last=True)
 
-    def _pick(self, fresh: Power) -> Peaks:
-        power = np.concatenate((self._held, fresh))
+    def pick(self, fresh: Power, *, last: bool = False) -> Peaks:
+        """In place of `feed` and `finish`, for a caller that has the spectrogram already."""
+        power = np.concatenate((self._held, fresh, self._silence[: self._context * last]))
         settled = max(len(power) - 2 * self._context, 0)
         # Peaks are more than a neighbourhood apart, so at most one falls in each such tile.
         tiles = (settled // (self._near[0] + 1) + 1) * (HIGHEST_BIN // (self._near[1][0] + 1) + 1)

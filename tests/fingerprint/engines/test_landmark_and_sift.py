@@ -10,13 +10,9 @@ from hypothesis import strategies as st
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.table import build_table
 from tests.fingerprint.engines.philips.test_philips_false_matches import SOUNDS, recording
-from tests.searching import babble, engine, excerpt, extract, four_tracks, index, piece
+from tests.searching import babble, excerpt, extract, four_tracks, index, piece, search
 
 pytestmark = pytest.mark.parametrize("name", ["landmark", "sift"])
-
-
-def search(name, samples, *tables):
-    return engine(name).search(samples, tables or [four_tracks(name)])
 
 
 def found_ids(name, samples, *tables):

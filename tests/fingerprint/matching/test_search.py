@@ -7,7 +7,8 @@ from PIL import Image
 
 from fingerprint import Catalog, EngineError, Result
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.engines.protocol import MATCH_SCORE, score_of
+from fingerprint.matching.significance import MATCH_SCORE, bar_for, score_of
+from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.synthesis import synthesize_music
 
 
@@ -45,7 +46,12 @@ def test_an_engine_that_the_catalog_lacks_is_an_error(catalog, engine, cause):
 
 def test_scores_run_from_nothing_through_the_bar_towards_one():
     scores = [score_of(evidence, 20) for evidence in (-5, 0, 20, 40, 60, 1e9)]
-    assert scores == pytest.approx([0, 0, MATCH_SCORE, 0.8, 0.9, 1])
+    assert scores == pytest.approx([0, 0, MATCH_SCORE, 0.8, 0.9, 0.9999])
+
+
+def test_the_bar_rises_with_the_catalog_and_with_changed_factors():
+    own, faster = Alignment(0.0, 0.0), Alignment(0.0, 0.0, 1.02, 1.02)
+    assert bar_for(10, own) == bar_for(100, own) < bar_for(1e6, own) < bar_for(1e6, faster)
 
 
 def test_the_picture_shows_the_matched_stretch_with_hits_where_the_clip_is_loud(catalog):

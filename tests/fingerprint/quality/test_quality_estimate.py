@@ -8,7 +8,7 @@ import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fingerprint.engines.protocol import Candidate
+from fingerprint.matching.candidates import Candidate
 from fingerprint.quality.calibration import band_level
 from fingerprint.quality.estimate import estimate_quality, grade_of
 from fingerprint.signal.synthesis import synthesize_music

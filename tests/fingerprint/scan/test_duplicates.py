@@ -28,6 +28,21 @@ def test_a_shared_stretch_is_reported_once_with_its_factors(tmp_path):
     assert (found.tempo_scale, found.pitch_scale) == pytest.approx((1.06, 0.97), abs=0.002)
 
 
+def test_every_stretch_that_two_episodes_share_is_listed(tmp_path):
+    intro, credits = music(1, 8), music(2, 12)
+    episodes = (np.concatenate((intro, music(seed, 10 * seed), credits)) for seed in (3, 4))
+    (found,) = catalog_of(tmp_path, *episodes).duplicates()
+    spans = [(each.start, each.end, each.other_start, each.other_end) for each in found.stretches]
+    np.testing.assert_allclose(spans, [(0, 8, 0, 8), (38, 50, 48, 60)], atol=0.6)
+    assert (found.start, found.end, found.other_start, found.other_end) == spans[1]
+
+
+def test_a_jingle_that_a_show_airs_three_times_is_three_stretches(tmp_path):
+    show = np.concatenate([each for seed in (3, 4, 5) for each in (music(seed, 15), music(1, 5))])
+    (found,) = catalog_of(tmp_path, music(1, 5), show).duplicates()
+    assert [each.other_start for each in found.stretches] == pytest.approx([15, 35, 55], abs=0.6)
+
+
 def test_an_exact_copy_does_not_hide_a_looser_one(tmp_path):
     song, shares = music(1, 20), []
     catalog = catalog_of(tmp_path, song, song / 2, music(1, 15, tempo=1.2))

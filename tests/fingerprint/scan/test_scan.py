@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from fingerprint import Catalog, EngineError
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.store import Store
-from fingerprint.scan import hearing
+from fingerprint.scan import stream
 from fingerprint.scan.stream import Scanner
 from fingerprint.signal.synthesis import synthesize_music
 
@@ -208,9 +208,9 @@ def test_a_catalog_without_quads_gives_a_timeline_too(tmp_path, engine):
         catalog.scan(recording, engine="quad", **RAW)
 
 
-def test_a_closing_sound_that_another_piece_shares_is_no_play(catalog):
+def test_a_closing_sound_that_another_piece_shares_is_no_play_but_an_ending_is(catalog):
+    assert_timeline(catalog, join(unknown(10), cut(SONG, 69.4, 70) + unknown(0.6, 91)), [])
     ending = cut(SONG, 66, 70) + unknown(4, 91)
-    assert_timeline(catalog, join(unknown(10), ending), [])
     assert_timeline(catalog, join(ending, unknown(10)), [("song", 0, 4, 66)])
 
 
@@ -280,7 +280,7 @@ def test_ctrl_c_on_a_stream_reports_the_play_that_is_under_way(catalog):
 
 
 def test_memory_stays_flat_as_a_stream_goes_on(catalog, monkeypatch):
-    monkeypatch.setattr(hearing, "PEAKS_KEPT_S", 50)
+    monkeypatch.setattr(stream, "KEPT_S", 30)
     scanner, held, plays = Scanner(Store(catalog.path), "quad"), [], 0
     tracemalloc.start()
     try:

@@ -5,15 +5,24 @@ import soxr
 
 from benchmarks.simulation.landmark import Simulator
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.engines.landmark.engine import bar_for
 from fingerprint.engines.table import Fingerprint, build_table
-from tests.searching import babble, engine, excerpt, extract, four_tracks, index, mixed, piece
+from tests.searching import (
+    babble,
+    engine,
+    excerpt,
+    extract,
+    four_tracks,
+    index,
+    mixed,
+    piece,
+    search,
+)
 
 ENGINE = engine("landmark")
 
 
 def only_match(samples, table=None):
-    (found,) = ENGINE.search(samples.astype(np.float32), [table or four_tracks("landmark")])
+    (found,) = search("landmark", samples, table or four_tracks("landmark"))
     return found
 
 
@@ -52,7 +61,7 @@ def test_a_small_loudspeaker_in_a_noisy_room_is_recognised():
 def test_a_shared_sample_is_not_a_match():
     sample = excerpt(piece(1), 5, 0.7)
     clip = np.concatenate((excerpt(piece(8), 0, 4), sample, excerpt(piece(9), 0, 4)))
-    assert ENGINE.search(clip, [four_tracks("landmark")]) == []
+    assert search("landmark", clip, four_tracks("landmark")) == []
 
 
 def test_a_drifting_clock_is_followed_and_measured():
@@ -71,13 +80,8 @@ def test_positions_are_right_ten_hours_in():
 
 def test_a_track_is_found_however_common_all_its_landmarks_are():
     copies = build_table(range(300), [30] * 300, [extract("landmark", piece(2))] * 300)
-    found = ENGINE.search(excerpt(piece(2), 7, 5), [copies])
+    found = search("landmark", excerpt(piece(2), 7, 5), copies)
     assert found[0].position == pytest.approx(7, abs=0.02)
-
-
-def test_the_bar_rises_with_the_query_and_the_catalog():
-    usual = bar_for(10, 1, 10**6)
-    assert min(bar_for(20, 1, 10**6), bar_for(10, 30, 10**6), bar_for(10, 1, 10**8)) > usual
 
 
 def test_simulated_tracks_are_as_dense_as_real_ones_and_are_no_copies():
@@ -85,4 +89,4 @@ def test_simulated_tracks_are_as_dense_as_real_ones_and_are_no_copies():
     tracks = [simulator.track(rng, 30) for _ in range(10)]
     real = extract("landmark", piece(1))
     assert np.mean([len(each.keys) for each in tracks]) > 0.7 * len(real.keys)
-    assert ENGINE.search(piece(1), [build_table(range(10), [30] * 10, tracks)]) == []
+    assert search("landmark", piece(1), build_table(range(10), [30] * 10, tracks)) == []

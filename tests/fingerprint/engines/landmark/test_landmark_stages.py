@@ -5,29 +5,23 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from scipy.ndimage import correlate1d, maximum_filter
+from scipy.ndimage import map_coordinates, maximum_filter
 
 from fingerprint.engines.landmark import peaks as picking
-from fingerprint.engines.landmark.pairs import probes_of
 from fingerprint.engines.landmark.parameters import Parameters
-from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, rank_peaks, smooth, unpack
-from fingerprint.engines.landmark.query import pieces_of
-from fingerprint.engines.landmark.screening import odds_map, screen
-from fingerprint.engines.landmark.verification import _meet, _Meeting
-from fingerprint.engines.landmark.voting import likely_offsets
-from tests.searching import excerpt, extract, four_tracks, piece
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, rank_peaks, unpack
+from fingerprint.engines.landmark.probes import _RANKING, pairs_of, probes_of
+from fingerprint.engines.landmark.screening import screen
+from fingerprint.engines.landmark.sweeps import SWEEPS
+from fingerprint.engines.landmark.voting import likely_offsets, look_up
+from tests.searching import excerpt, extract, four_tracks, heard, piece
 
 LEVELS = np.random.default_rng(0).uniform(20, 80, (40, 513)).astype(np.float32)
 
 
 @pytest.fixture(scope="module")
 def query():
-    return pieces_of(excerpt(piece(2), 8, 3))[0]
-
-
-def test_smoothing_is_a_weighted_mean_over_time():
-    weights = np.hanning(9) / np.hanning(9).sum()
-    assert np.allclose(smooth(LEVELS), correlate1d(LEVELS, weights, axis=0, mode="constant"))
+    return heard(excerpt(piece(2), 8, 3))
 
 
 def test_rows_hold_the_highest_maxima_in_order_of_rank():
@@ -53,56 +47,81 @@ def test_every_key_names_two_stored_peaks_and_every_row_has_its_share():
     assert np.median(per_row) == per_row.max() == Parameters().pairs_per_row
 
 
-def test_probes_cover_every_pair_in_the_zone_with_two_frames_to_spare(query):
-    peaks = query.best_peaks(6)
-    probes = probes_of(peaks, Parameters())
-    places = zip(peaks.frames.tolist(), np.rint(peaks.bins).astype(int).tolist(), strict=True)
+def test_unpacked_peaks_are_in_order_of_place():
+    rows = four_tracks("landmark").rows[100:130]
+    row, rank = np.nonzero(rows["level"])
+    order = np.lexsort((rows["place"][row, rank], row))
+    peaks, stored = unpack(rows, 7), rows[row, rank][order]
+    assert np.array_equal(peaks.frames, 7 + ROW_FRAMES * row[order] + (stored["place"] >> 12))
+    assert np.array_equal(peaks.bins, (stored["place"] & 0xFFF) / 8)
+    assert np.array_equal((peaks.levels_db, peaks.ranks), (stored["level"] / 2, rank[order]))
+
+
+@pytest.mark.parametrize(("tempo", "pitch"), [(1.0, 1.0), (0.8, 0.8), (1.05, 1.0)])
+def test_probes_cover_every_pair_in_the_zone_with_two_frames_to_spare(query, tempo, pitch):
+    peaks, pairs = unpack(rank_peaks(query.levels, 0, 2, _RANKING)), pairs_of(query, Parameters())
+    probes = probes_of(pairs, 10**6, tempo, pitch, 0.0)
+    assert (np.diff(pairs.doubts) >= 0).all()
+    places = zip(
+        peaks.frames.tolist(), (peaks.bins / pitch + 0.5).astype(int).tolist(), strict=True
+    )
     tried = 0
     for (frame, first), (later, second) in permutations(places, 2):
-        for gap in range(max(later - frame - 2, 0), min(later - frame + 2, 31) + 1):
-            if abs(first - second) <= 80:
+        apart = round((later - frame) * tempo)
+        for gap in range(max(apart - 2, 0), min(apart + 2, 31) + 1) if later >= frame else ():
+            if 2 < abs(first - second) <= 80 and max(first, second) < picking.HIGHEST_BIN:
                 key, tried = first << 23 | second << 14 | gap << 4, tried + 1
-                covers = (probes.lows <= key) & (key + 15 < probes.highs)
-                assert frame in probes.frames[covers]
-    assert tried > 500
+                covers = (probes.bounds[::2] <= key) & (key + 15 < probes.bounds[1::2])
+                assert round(frame * tempo) in probes.frames[covers]
+    assert tried > 400
+
+
+def test_the_look_up_is_a_binary_search():
+    table = four_tracks("landmark")
+    wanted = np.append(np.random.default_rng(0).integers(0, 1 << 31, 999), [0, *table.keys[::50]])
+    wanted, places = np.append(wanted, (1 << 32) - 1), np.empty(len(wanted) + 1, np.int64)
+    look_up(table.keys, table.directory, table.directory_shift, wanted, places)
+    assert np.array_equal(places, table.keys.searchsorted(wanted))
 
 
 @pytest.mark.parametrize("most_votes", [10**6, 100])
 def test_the_likeliest_offset_is_the_mode_of_a_linear_search(query, most_votes):
-    table, probes = four_tracks("landmark"), probes_of(query.best_peaks(12), Parameters())
+    table, probes = (
+        four_tracks("landmark"),
+        probes_of(pairs_of(query, Parameters()), 1500, 1.0, 1.0, 0.15),
+    )
     frames = table.refs.astype(int) * ROW_FRAMES + table.keys % 16
     votes = Counter()
-    for low, high, frame in zip(probes.lows, probes.highs, probes.frames, strict=True):
+    for (low, high), frame in zip(probes.bounds.reshape(-1, 2), probes.frames, strict=True):
         votes.update(frames[(table.keys >= low) & (table.keys < high)] - frame)
     ((mode, _),) = votes.most_common(1)
     assert likely_offsets(probes, table, 1, most_votes).tolist() == [mode]
     assert mode == table.starts[1] * ROW_FRAMES + 500
 
 
-def test_screening_sums_the_best_rows_of_each_overlapped_track(query):
-    table, frames = four_tracks("landmark"), len(query.levels)
-    odds = odds_map(query.peaks, frames)
+def test_screening_sums_the_best_rows_of_the_best_overlapped_track(query):
+    table, contrast = four_tracks("landmark"), query.contrast.values
     border = table.starts[1] * ROW_FRAMES
-    found = screen(odds, table, np.array([-50, border - 50, border + 500, 10**9]))
-    assert found.slots.tolist() == [0, 0, 1, 1]
-    for slot, offset, log_odds in zip(*found, strict=True):
-        peaks = unpack(table.rows_of(slot), table.starts[slot] * ROW_FRAMES - offset)
-        inside = (peaks.frames >= 0) & (peaks.frames < frames + 16)
+    offsets = np.array([-50, border - 10, border + 500, 10**9])
+    leads = screen(contrast, table, offsets, 1.0, 1.0)
+    assert leads["slot"].tolist() == [0, 1, 1, 0]
+    for lead, offset in zip(leads[:3], offsets, strict=False):
+        peaks = unpack(
+            table.rows_of(lead["slot"]), table.starts[lead["slot"]] * ROW_FRAMES - offset
+        )
+        inside = (peaks.frames >= 0) & (peaks.frames < len(contrast))
         at = peaks.frames[inside]
-        values = odds[at + 16, (2 * peaks.bins[inside]).astype(int)]
-        totals = np.cumsum([0, *np.bincount((at + offset + 64) // 16, values)])
-        assert log_odds == pytest.approx((totals - np.minimum.accumulate(totals)).max() / 8, abs=2)
-    assert found.log_odds[3] > 10 * found.log_odds[:3].max()
+        values = map_coordinates(contrast.astype(float), (at, peaks.bins[inside]), order=1)
+        by_row = np.bincount((at + offset) // 16 - (at[0] + offset) // 16, values) - 19
+        totals = np.cumsum([0, *by_row])
+        assert lead["promise"] == pytest.approx(
+            (totals - np.minimum.accumulate(totals)).max(), abs=12
+        )
+    assert leads["promise"][2] > 5 * leads["promise"][[0, 1, 3]].max()
+    assert leads["track_frame"][2] - leads["frame"][2] == 500
 
 
-def test_each_stored_peak_meets_the_nearest_of_the_query(query):
-    track, heard = unpack(extract("landmark", excerpt(piece(2), 8.03, 2.5)).rows), query.peaks
-    meeting = _Meeting._make(np.zeros((4, len(track.frames))))
-    _meet(track, heard, query.levels, np.ones(len(query.levels)), np.ones(4104), meeting)
-    late, sharp = heard.frames - track.frames[:, None], heard.bins - track.bins[:, None]
-    near = (np.abs(late) <= 6) & (np.abs(sharp) <= 1.25)
-    distances = np.where(near, late**2 + (6 * sharp) ** 2, np.inf).min(axis=1)
-    assert np.array_equal(meeting.surprise > 0, near.any(axis=1))
-    met = meeting.late_frames**2 + (6 * meeting.sharp_bins) ** 2
-    assert np.allclose(met[near.any(axis=1)], distances[near.any(axis=1)])
-    assert np.median(meeting.late_frames) == 2
+def test_the_parts_of_a_catalog_together_get_the_budget_of_the_whole():
+    for sweep in SWEEPS:
+        (_, whole), (_, part) = (sweep.budget(each, 1e7) for each in (1e7, 1e7 / 4))
+        assert part <= max(whole / 4 + 1, sweep.votes)

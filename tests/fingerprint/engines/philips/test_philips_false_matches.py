@@ -3,7 +3,8 @@ import pytest
 import scipy.signal
 
 from fingerprint.audio import SAMPLE_RATE
-from tests.philips import ENGINE, catalog, cut, music, table_of
+from tests.philips import catalog, cut, music, table_of
+from tests.searching import search
 
 TIME = np.arange(8 * SAMPLE_RATE) / SAMPLE_RATE
 
@@ -50,16 +51,16 @@ def test_plain_sounds_match_nothing_even_where_a_track_has_them(name, floor):
     table = table_of({1: np.concatenate((cut(music(1), 0, 2), recording(name, 1, floor)))})
     query = recording(name, 2, floor)
     for clip in (query, cut(query, 0.77, 1.5)):
-        assert ENGINE.search(clip, [table, catalog()]) == []
+        assert search("philips", clip, table, catalog()) == []
 
 
 @pytest.mark.parametrize("seconds", [1.5, 10])
 def test_unknown_music_matches_nothing(seconds):
     for seed in range(6, 10):
         for start_s in np.arange(0, 21, seconds):
-            assert ENGINE.search(cut(music(seed), start_s, seconds), [catalog()]) == []
+            assert search("philips", cut(music(seed), start_s, seconds), catalog()) == []
 
 
 def test_a_shared_third_of_a_second_is_not_a_match():
     clip = np.concatenate((cut(music(8), 0, 2), cut(music(1), 5, 0.3), cut(music(9), 0, 2)))
-    assert ENGINE.search(clip, [catalog()]) == []
+    assert search("philips", clip, catalog()) == []

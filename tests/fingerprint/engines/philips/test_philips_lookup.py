@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fingerprint.audio import SAMPLE_RATE
+from fingerprint.engines.philips.agreement import cross_correlation, frame_gains
 from fingerprint.engines.philips.bits import band_energies, differences, unpack
 from fingerprint.engines.philips.lookup import flip_order, look_up
 from fingerprint.engines.philips.query import describe
-from fingerprint.engines.philips.verify import best_stretch, cross_correlation, frame_gains
 from fingerprint.engines.table import Fingerprint, build_directory, build_table
-from tests.philips import ENGINE, PARAMETERS, catalog, cut, fingerprint_of, music, noisy
+from tests.philips import PARAMETERS, catalog, cut, fingerprint_of, music, noisy
+from tests.searching import search
 
 SEQUEL = PARAMETERS.sequel_frames
 HOP_S = PARAMETERS.hop_samples / SAMPLE_RATE
@@ -59,7 +60,7 @@ def test_search_agrees_with_brute_force(seed, start_s, snr_db):
     slides = np.lib.stride_tricks.sliding_window_view(table.rows, len(words))
     row = np.bitwise_count(slides ^ words).sum(axis=1).argmin()
     slot = np.searchsorted(table.starts, row, "right") - 1
-    (found,) = ENGINE.search(clip, [table])
+    (found,) = search("philips", clip, table)
     assert found.file_id == table.file_ids[slot]
     expected_s = (row - table.starts[slot] - query.first) * HOP_S
     assert found.position_at(0) == pytest.approx(expected_s, abs=HOP_S)
@@ -76,7 +77,7 @@ def test_flipping_weak_bits_finds_more_of_the_true_rows():
 def test_a_damaged_posting_is_skipped():
     refs = catalog().refs.copy()
     refs[::3] |= 1 << 31
-    (found,) = ENGINE.search(cut(music(2), 4, 3), [replace(catalog(), refs=refs)])
+    (found,) = search("philips", cut(music(2), 4, 3), replace(catalog(), refs=refs))
     assert found.file_id == 2
 
 
@@ -107,13 +108,6 @@ def test_frame_gains_equal_a_plain_weighted_count(offset, quiet_only):
     assert np.allclose(frame_gains(*query.bits, rows, offset, quiet_only, 0.3), expected, atol=1e-5)
 
 
-@given(st.lists(st.integers(-5, 5), max_size=20))
-def test_the_best_stretch_is_the_best_of_all(gains):
-    best, start, stop = best_stretch(np.array(gains, np.float32))
-    ends = range(len(gains) + 1)
-    assert best == sum(gains[start:stop]) == max(sum(gains[a:b]) for a in ends for b in ends)
-
-
 def test_the_cross_correlation_equals_a_matrix_product():
     query = describe(cut(music(1), 1, 2), PARAMETERS)
     rows = catalog().rows_of(0)[60 : 60 + len(query.ranks)]
@@ -124,7 +118,7 @@ def test_the_cross_correlation_equals_a_matrix_product():
 
 def test_the_directory_of_a_large_segment_still_finds_a_noisy_clip():
     table = replace(catalog(), directory=build_directory(catalog().keys, 22))
-    assert ENGINE.search(noisy(cut(music(2), 11.1, 10), 0), [table])[0].file_id == 2
+    assert search("philips", noisy(cut(music(2), 11.1, 10), 0), table)[0].file_id == 2
 
 
 def test_a_bucket_too_full_to_read_whole_still_gives_its_track():
@@ -134,5 +128,5 @@ def test_a_bucket_too_full_to_read_whole_still_gives_its_track():
     track = Fingerprint(
         np.tile(loop.rows[160:320], 3000), np.tile(keys, 3000), (laps[:, None] + refs - 160).ravel()
     )
-    (found,) = ENGINE.search(cut(music(1), 0.5, 2), [build_table([1], [2.56 * 3000], [track])])
+    (found,) = search("philips", cut(music(1), 0.5, 2), build_table([1], [2.56 * 3000], [track]))
     assert found.position % 2.56 == pytest.approx(0.5, abs=0.005)

@@ -7,14 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.engines.philips.query import describe
-from fingerprint.engines.philips.verify import search_size
 from fingerprint.engines.table import Fingerprint, build_table
-from tests.philips import ENGINE, PARAMETERS, catalog, cut, fingerprint_of, music, noisy, table_of
+from tests import searching
+from tests.philips import PARAMETERS, catalog, cut, fingerprint_of, music, noisy, table_of
 
 
 def search(clip, *tables):
-    return ENGINE.search(clip.astype(np.float32), tables or [catalog()])
+    return searching.search("philips", clip, *tables or [catalog()])
 
 
 def span(candidate):
@@ -96,14 +95,11 @@ def test_a_clip_too_short_to_tell_matches_nothing(samples):
 
 
 def test_empty_tables_match_nothing():
-    assert ENGINE.search(music(1), []) == []
     assert search(music(1), table_of({1: np.zeros(8000, np.float32)})) == []
 
 
-def test_the_bar_rises_with_the_catalog_and_the_query():
-    short, long = (describe(cut(music(1), 0, seconds), PARAMETERS) for seconds in (2, 20))
-    assert search_size(short, 10**7) < search_size(long, 10**7) < search_size(long, 10**9)
-    padding = replace(table_of({9: music(9)}), rows=np.zeros(10**8, np.uint32))
+def test_the_bar_rises_with_the_catalog():
+    padding = replace(table_of({9: music(9)}), durations=np.array([1e6]))
     clip = cut(music(1), 4, 2)
     assert search(clip, catalog(), padding)[0].score < search(clip)[0].score
 

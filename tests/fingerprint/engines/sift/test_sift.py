@@ -6,13 +6,13 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from fingerprint.engines import default_parameters, load_engine
-from fingerprint.engines.sift.engine import bar_for
+from fingerprint.engines.sift.engine import keypoints_of
 from fingerprint.engines.sift.hashing import keys_of, nearest
 from fingerprint.engines.sift.keypoints import descriptors_of, features_of
 from fingerprint.engines.sift.matching import agreeing_lines, ratio_test
 from fingerprint.errors import EngineError
 from fingerprint.signal.synthesis import synthesize_music
-from tests.searching import engine, excerpt, extract, four_tracks, piece
+from tests.searching import engine, excerpt, extract, four_tracks, heard, piece, search
 
 ENGINE = engine("sift")
 
@@ -23,19 +23,21 @@ ENGINE = engine("sift")
 )
 def test_changed_audio_is_found_with_both_factors_and_its_position(tempo, pitch):
     clip = synthesize_music(2, 10, start_s=9.4, tempo=tempo, pitch=pitch)
-    (found,) = ENGINE.search(clip, [four_tracks("sift")])
+    (found,) = search("sift", clip, four_tracks("sift"))
     assert (found.file_id, found.position_at(0)) == pytest.approx((2, 9.4), abs=0.1)
     assert (found.tempo_scale, found.pitch_scale) == pytest.approx((tempo, pitch), rel=0.01)
 
 
 def test_the_right_sounds_in_the_wrong_order_are_not_one_play():
     seconds = [excerpt(piece(1), start_s, 1) for start_s in (20, 3, 14, 8, 27, 0, 17, 11, 24, 5)]
-    assert ENGINE.search(np.concatenate(seconds), [four_tracks("sift")]) == []
+    assert search("sift", np.concatenate(seconds), four_tracks("sift")) == []
 
 
 def test_the_index_recalls_what_exact_search_finds():
     table = four_tracks("sift")
-    query = ENGINE.features(synthesize_music(3, 20, tempo=1.1, pitch=1.2)).descriptors
+    query = keypoints_of(
+        heard(synthesize_music(3, 20, tempo=1.1, pitch=1.2)), ENGINE.parameters
+    ).descriptors
     exact = np.rint(cdist(query, descriptors_of(table.rows), "sqeuclidean"))
     found = nearest(query, table, ENGINE.parameters.hash_tables, 4)
     listed = found.rows >= 0
@@ -78,12 +80,7 @@ def test_a_line_is_found_among_many_more_stray_matches():
     track_s[:8], shifts[:8] = 40 + 1.25 * query_s[:8], -3
     support, line = next(agreeing_lines(query_s, track_s, shifts))
     assert support >= 7
-    assert (line.in_track(0), line.tempo, line.semitones) == pytest.approx((40, 1.25, -3))
-
-
-def test_the_bar_rises_with_the_query_and_the_catalog():
-    usual = bar_for(10, 1, 10**5)
-    assert min(bar_for(20, 1, 10**5), bar_for(10, 30, 10**5), bar_for(10, 1, 10**7)) > usual
+    assert (line.track_time(0), line.tempo, line.pitch) == pytest.approx((40, 1.25, 2 ** (-3 / 12)))
 
 
 def test_opencv_uses_one_thread():

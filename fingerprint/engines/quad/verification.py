@@ -1,15 +1,15 @@
-"""Tests a track's peaks against a query's, and weighs the outcome against chance."""
+"""Fits a rough alignment to the peaks that a track and a query share, and weighs them."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.kernels import kernel
 from fingerprint.signal.peaks import Peaks
 from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
+from fingerprint.signal.query import Query
 
 Floats = NDArray[np.float64]
 
@@ -33,57 +33,32 @@ _FIRST_REACH_S, _WIDENING = 1.3, 1.8
 _PATIENCE_S, _HOPELESS = 4.0, 7.0
 
 
-class Alignment(NamedTuple):
-    """The second `query_s` of the query plays the second `track_s` of the track."""
-
-    query_s: float
-    track_s: float
-    tempo: float
-    pitch: float
-
-    def track_time(self, query_s: float) -> float:
-        return self.track_s + (query_s - self.query_s) * self.tempo
-
-    def query_time(self, track_s: float) -> float:
-        return self.query_s + (track_s - self.track_s) / self.tempo
-
-
-@dataclass(frozen=True)
-class Query:
-    """A query's peaks, in order of time, and its length."""
-
-    peaks: Peaks
-    duration_s: float
-
-    @cached_property
-    def chances(self) -> Floats:
-        """For each peak, the chance that music with this rhythm and these notes has one there."""
-        return _chances(self.peaks, np.argsort(self.peaks["bin"]))
-
-
 @dataclass(frozen=True)
 class Trace:
     """Each peak of the track that falls within the query: where, and what it says of a match."""
 
     query_s: Floats
     bins: Floats
-    hit: NDArray[np.bool_]
     log_odds: Floats
+    # The query's peaks that were found near one of them.
+    partners: NDArray[np.int64]
 
-    def best_stretch(self) -> tuple[slice, float]:
-        """The run of peaks with the most evidence, and that evidence."""
-        first, end, evidence = _best_run(self.log_odds)
-        return slice(first, end), evidence
+
+def chances_of(query: Query) -> Floats:
+    """For each peak, the chance that music with this rhythm and these notes has one there."""
+    return _chances(query.peaks, np.argsort(query.peaks["bin"]))
 
 
 def trace(query: Query, track: Peaks, alignment: Alignment) -> Trace:
     """Tests every peak of `track` that `alignment` puts within the query."""
     track = track[slice(*_between(track, alignment, 0.0, query.duration_s))]
-    partners, log_odds, _ = _weigh(query.peaks, query.chances, track, alignment)
+    partners, log_odds, _ = _weigh(query.peaks, query.derived(chances_of), track, alignment)
+    _, first, end = _best_burst(track, log_odds)
+    log_odds[first:end] *= 1 - _BURST_DISCOUNT
     tested = partners != _UNTESTED
-    query_s = alignment.query_s + (track["time_s"][tested] - alignment.track_s) / alignment.tempo
+    query_s = alignment.query_time(track["time_s"][tested])
     bins = track["bin"][tested] * alignment.pitch
-    return Trace(query_s, bins, log_odds[tested] > 0, log_odds[tested])
+    return Trace(query_s, bins, log_odds[tested], partners[partners >= 0])
 
 
 def refine(query: Query, track: Peaks, guess: Alignment) -> tuple[Alignment, float]:
@@ -91,7 +66,7 @@ def refine(query: Query, track: Peaks, guess: Alignment) -> tuple[Alignment, flo
 
     Returns the fit and the evidence, in log odds, of its best stretch.
     """
-    return _refine(query.peaks, query.chances, query.duration_s, track, guess)
+    return _refine(query.peaks, query.derived(chances_of), query.duration_s, track, guess)
 
 
 @kernel
@@ -203,16 +178,17 @@ def _best_run(log_odds: Floats) -> tuple[int, int, float]:
 
 
 @kernel
-def _best_burst(track: Peaks, log_odds: Floats) -> float:
-    """The most evidence that falls within `_BURST_S`."""
-    best = 0.0
+def _best_burst(track: Peaks, log_odds: Floats) -> tuple[float, int, int]:
+    """The most evidence that falls within `_BURST_S`, and the range of peaks that gives it."""
+    best = (0.0, 0, 0)
     for first in range(len(track)):
         total = 0.0
         for index in range(first, len(track)):
             if track[index]["time_s"] - track[first]["time_s"] > _BURST_S:
                 break
             total += log_odds[index]
-            best = max(best, total)
+            if total > best[0]:
+                best = (total, first, index + 1)
     return best
 
 
@@ -256,7 +232,7 @@ def _refine(
         first, end, evidence = _best_run(log_odds)
         whole += start_s == 0 and end_s == duration_s
         if whole == 3 or (reach_s > _PATIENCE_S and evidence < _HOPELESS):
-            burst = _best_burst(nearby[first:end], log_odds[first:end])
+            burst = _best_burst(nearby[first:end], log_odds[first:end])[0]
             return fit, evidence - _BURST_DISCOUNT * burst
         if reach_s < 2 * _FIRST_REACH_S:
             first, end = 0, len(nearby)

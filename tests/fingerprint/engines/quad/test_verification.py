@@ -3,8 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fingerprint.engines.quad.verification import chances_of, refine, trace
+from fingerprint.signal.alignment import Alignment
+from fingerprint.signal.hearing import Hearing
 from fingerprint.signal.peaks import PEAK
-from fingerprint.signal.peaks.verification import Alignment, Query, refine, trace
 
 SEEDS = st.integers(0, 2**32)
 FACTORS = st.floats(0.7, 1.3)
@@ -15,6 +17,10 @@ def peaks_at(times, bins):
     peaks = np.zeros(len(times), PEAK)
     peaks["time_s"], peaks["bin"] = times, bins
     return np.sort(peaks, order="time_s")
+
+
+def query_of(peaks, seconds):
+    return Hearing.of_peaks(peaks, seconds).query(0, seconds)
 
 
 def scattered(rng, seconds):
@@ -33,21 +39,23 @@ def test_a_peaks_chance_is_the_product_of_its_counts_in_time_and_in_frequency(se
     near = np.abs(apart_s) <= 4
     in_time = bell(apart_s, 0.008, 0.026, 0.065).sum(axis=1)
     in_frequency = (bell(apart_bins, 0.13, 0.45, 1.2) * near).sum(axis=1)
-    np.testing.assert_allclose(Query(peaks, 12).chances, in_time * in_frequency / near.sum(axis=1))
+    np.testing.assert_allclose(
+        chances_of(query_of(peaks, 12)), in_time * in_frequency / near.sum(axis=1)
+    )
 
 
 @given(SEEDS, FACTORS, FACTORS)
 def test_a_rough_alignment_is_refined_over_the_whole_query(seed, tempo, pitch):
     track = scattered(np.random.default_rng(seed), 60)
     heard = track[(track["time_s"] > 10) & (track["time_s"] < 10 + 20 * tempo)]
-    query = Query(peaks_at((heard["time_s"] - 10) / tempo, heard["bin"] * pitch), 20.0)
+    query = query_of(peaks_at((heard["time_s"] - 10) / tempo, heard["bin"] * pitch), 20.0)
     guess = Alignment(5.01, 10 + 5 * tempo, tempo * 1.015, pitch * 1.001)
 
     fit, evidence = refine(query, track, guess)
 
     assert (fit.track_time(0), fit.tempo, fit.pitch) == pytest.approx((10, tempo, pitch), abs=1e-3)
     assert evidence > 2 * len(heard)
-    assert trace(query, track, fit).hit.all()
+    assert trace(query, track, fit).log_odds.min() > 0
 
 
 def test_sharing_a_beat_and_a_scale_is_no_evidence():
@@ -55,5 +63,5 @@ def test_sharing_a_beat_and_a_scale_is_no_evidence():
     beats, notes = np.meshgrid(np.arange(1, 80) * 0.25, 40 * 2 ** (np.arange(12) / 6))
     played = [rng.random(beats.shape) < 0.5 for _ in range(2)]
     one, other = (peaks_at(beats[each], notes[each]) for each in played)
-    assert refine(Query(one, 20.0), other, SAME)[1] < 10
-    assert refine(Query(one, 20.0), one, SAME)[1] > 100
+    assert refine(query_of(one, 20.0), other, SAME)[1] < 10
+    assert refine(query_of(one, 20.0), one, SAME)[1] > 100

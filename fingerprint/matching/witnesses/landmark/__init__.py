@@ -1,0 +1,55 @@
+"""Landmark peaks as a witness: what does the query's whole spectrogram hold at each of them?"""
+
+import numpy as np
+
+from fingerprint.engines.landmark.parameters import Parameters
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, Peaks, Rows, unpack
+from fingerprint.matching.marks import Marks
+from fingerprint.matching.witnesses import Points
+from fingerprint.matching.witnesses.landmark.fitting import find_tempo, fit_near
+from fingerprint.matching.witnesses.landmark.model import load_model
+from fingerprint.matching.witnesses.landmark.observation import Observations, observe
+from fingerprint.matching.witnesses.landmark.redundancy import redundancy
+from fingerprint.signal.alignment import Alignment
+from fingerprint.signal.peaks import FRAME_S
+from fingerprint.signal.query import Query
+
+_TEMPOS = (0.67, 1.47)
+
+
+class Witness:
+    step_s = 2.5
+
+    def __init__(self, rows: Rows, parameters: Parameters) -> None:
+        self._rows = rows
+
+    def fit(self, query: Query, guess: Alignment) -> Alignment:
+        return fit_near(query, self._peaks(query, guess), guess)
+
+    def turn(self, query: Query, guess: Alignment) -> Alignment:
+        peaks = self._peaks(query, guess._replace(tempo=_TEMPOS[1]))
+        return find_tempo(query, peaks, guess, _TEMPOS)
+
+    def testify(self, query: Query, alignment: Alignment) -> Marks:
+        seen = self.observe(query, alignment)
+        terms = load_model().terms(seen.features)
+        # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
+        # Only the notes that are plainly missing tell a copy from a likeness.
+        terms.objections[seen.missing] *= redundancy(query.contrast.values, seen.query_s, seen.bins)
+        return Marks(seen.query_s, seen.bins, terms.log_odds)
+
+    def observe(self, query: Query, alignment: Alignment) -> Observations:
+        return observe(query, self._peaks(query, alignment), alignment)
+
+    def points(self) -> Points:
+        peaks = unpack(self._rows)
+        return Points(np.multiply(peaks.frames, FRAME_S), np.rint(peaks.bins).astype(np.int64))
+
+    def _peaks(self, query: Query, alignment: Alignment) -> Peaks:
+        """Those of the rows that the query overlaps."""
+        first, last = (
+            int(alignment.track_time(each) / FRAME_S // ROW_FRAMES)
+            for each in (0, query.duration_s)
+        )
+        first, end = max(first, 0), max(last + 1, 0)
+        return unpack(self._rows[first:end], first * ROW_FRAMES)
