@@ -86,16 +86,24 @@ class Client(Monitoring):
         top: int = 5,
         quality: bool = False,
         evidence: bool = False,
+        effort: str | None = None,
     ) -> Result:
         """The tracks that a clip comes from, best first."""
         options = {"engine": engine, "top": top, "quality": quality, "evidence": evidence}
-        return Result.from_dict(self._run("identify", source, options, None))
+        return Result.from_dict(self._run("identify", source, options | {"effort": effort}, None))
 
     def scan(
-        self, source: Audio, *, engine: str = "auto", progress: Progress | None = None
+        self,
+        source: Audio,
+        *,
+        engine: str = "auto",
+        progress: Progress | None = None,
+        effort: str | None = None,
     ) -> Result:
         """Every play of a track in a long recording, in order of time."""
-        return Result.from_dict(self._run("scan", source, {"engine": engine}, progress))
+        return Result.from_dict(
+            self._run("scan", source, {"engine": engine, "effort": effort}, progress)
+        )
 
     def track(self, file_id: int) -> Track:
         return build(Track, self._connection.json("GET", _track_path(file_id)))

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from fingerprint.catalog.metadata import DEEPEST_METADATA, check_metadata
 from fingerprint.engines import ENGINE_NAMES
 from fingerprint.errors import InvalidArgumentError, LimitError
+from fingerprint.matching.effort import EFFORTS
 from tasks.settings import Kind, Settings, split_commas
 
 
@@ -20,6 +21,7 @@ def one_of(*words: str) -> Any:
 
 _AS_TEXT = WithJsonSchema({"type": "string"})
 _Engine: Any = one_of("auto", *ENGINE_NAMES)
+_Effort: Any = one_of(*EFFORTS)
 _Indexed: Any = one_of(*ENGINE_NAMES)
 _Engines: Any = Annotated[list[_Indexed], BeforeValidator(split_commas), _AS_TEXT]
 
@@ -49,6 +51,9 @@ class IngestOptions(JobOptions):
 
 class ScanOptions(JobOptions):
     engine: _Engine = Field("auto", description="`auto` tries the engines in turn.")
+    effort: _Effort = Field(
+        "normal", description="How much to spend on audio that is not found at once."
+    )
 
 
 class IdentifyOptions(ScanOptions):

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from api.cli.inputs import find_files
-from api.cli.options import OutputFile, engine_option, examples, json_option
+from api.cli.options import OutputFile, effort_option, engine_option, examples, json_option
 from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar
 
 
@@ -17,6 +17,7 @@ from api.cli.terminal import Column, note, print_json, print_line, print_table, 
 )
 @click.argument("folder", type=click.Path(exists=True, file_okay=False))
 @engine_option
+@effort_option
 @click.option(
     "--excerpts",
     type=click.IntRange(min=1),
@@ -46,7 +47,14 @@ from api.cli.terminal import Column, note, print_json, print_line, print_table, 
 )
 @json_option
 def evaluate(
-    folder: str, engine: str, excerpts: int, seconds: float, seed: int, plot: Path, as_json: bool
+    folder: str,
+    engine: str,
+    effort: str,
+    excerpts: int,
+    seconds: float,
+    seed: int,
+    plot: Path,
+    as_json: bool,
 ) -> None:
     """Measure accuracy on your own recordings.
 
@@ -58,7 +66,13 @@ def evaluate(
     files = find_files([folder])
     with progress_bar("Evaluating") as progress:
         report = measure(
-            files, engine=engine, seed=seed, excerpts=excerpts, seconds=seconds, progress=progress
+            files,
+            engine=engine,
+            effort=effort,
+            seed=seed,
+            excerpts=excerpts,
+            seconds=seconds,
+            progress=progress,
         )
     if as_json:
         print_json(report.to_dict())

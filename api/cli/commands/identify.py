@@ -7,12 +7,19 @@ import gc
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from api.cli.inputs import find_files, source_of
-from api.cli.options import engine_option, examples, jobs_option, json_option, target_options
+from api.cli.options import (
+    effort_option,
+    engine_option,
+    examples,
+    jobs_option,
+    json_option,
+    target_options,
+)
 from api.cli.phrases import change, clock, counted, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table
@@ -41,6 +48,7 @@ _COLUMNS = (
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @target_options
 @engine_option
+@effort_option
 @click.option(
     "--top",
     type=click.IntRange(min=1),
@@ -56,6 +64,7 @@ def identify(
     paths: tuple[str, ...],
     target: Target,
     engine: str,
+    effort: str,
     top: int,
     quality: bool,
     jobs: int | None,
@@ -72,7 +81,8 @@ def identify(
     if len(files) == 1:
         # Such a run is mostly imports, whose lasting objects the collector would keep visiting.
         gc.set_threshold(200_000)
-    works = [partial(_identify, file, engine, top, quality) for file in files]
+    options = {"engine": engine, "effort": effort, "top": top, "quality": quality}
+    works = [partial(_identify, file, options) for file in files]
     results: list[tuple[str, Result]] = []
     batch = Batch(target, files, as_json)
     with closing(batch.run("Identifying", works, jobs)) as outcomes:
@@ -91,13 +101,11 @@ def identify(
 
 def _identify(
     file: str,
-    engine: str,
-    top: int,
-    quality: bool,
+    options: dict[str, Any],
     catalog: Catalog | Client,
     progress: Progress | None,
 ) -> Result:
-    return catalog.identify(source_of(file), engine=engine, top=top, quality=quality)
+    return catalog.identify(source_of(file), **options)
 
 
 def _print_results(results: list[tuple[str, Result]], quality: bool, failed: int) -> None:

@@ -2,7 +2,7 @@
 
 import click
 
-from api.cli.options import engine_option, examples, target_options
+from api.cli.options import effort_option, engine_option, examples, target_options
 from api.cli.target import Target
 from fingerprint.scan.formats import FORMATS
 
@@ -18,6 +18,7 @@ from fingerprint.scan.formats import FORMATS
 @click.argument("file", metavar="FILE|URL|-")
 @target_options
 @engine_option
+@effort_option
 @click.option(
     "--format",
     "format_name",
@@ -25,7 +26,9 @@ from fingerprint.scan.formats import FORMATS
     help="How to print the timeline.  [default: table]",
 )
 @click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
-def scan(file: str, target: Target, engine: str, format_name: str | None, as_json: bool) -> None:
+def scan(
+    file: str, target: Target, engine: str, effort: str, format_name: str | None, as_json: bool
+) -> None:
     """List what plays when in a mix, a broadcast or a live stream.
 
     It reads a station, or standard input (-), for as long as that runs, and prints each play soon
@@ -35,4 +38,4 @@ def scan(file: str, target: Target, engine: str, format_name: str | None, as_jso
 
     if as_json and format_name not in (None, "json"):
         raise click.UsageError(f"Give --json or --format {format_name}, not both.")
-    print_timeline(target, file, engine, "json" if as_json else format_name or "table")
+    print_timeline(target, file, engine, effort, "json" if as_json else format_name or "table")

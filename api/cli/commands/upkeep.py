@@ -63,11 +63,12 @@ def duplicates(target: Target, as_json: bool) -> None:
         return
     rows = [
         (
-            *(str(pair.file_id), pair.name, span(pair.start, pair.end)),
-            *(str(pair.other_file_id), pair.other_name, span(pair.other_start, pair.other_end)),
-            *(change(pair.tempo_scale), change(pair.pitch_scale), f"{pair.score:.2f}"),
+            *(str(pair.file_id), pair.name, span(each.start, each.end)),
+            *(str(pair.other_file_id), pair.other_name, span(each.other_start, each.other_end)),
+            *(change(each.tempo_scale), change(each.pitch_scale), f"{each.score:.2f}"),
         )
         for pair in pairs
+        for each in pair.stretches
     ]
     print_table(_DUPLICATE_COLUMNS, rows)
     if not pairs:

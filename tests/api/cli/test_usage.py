@@ -7,9 +7,10 @@ import pytest
 
 from api.cli import quadprint
 from api.cli.commands.compare import MEASURES
-from api.cli.options import ENGINES
+from api.cli.options import EFFORTS, ENGINES
 from fingerprint import quality
 from fingerprint.engines import ENGINE_NAMES
+from fingerprint.matching import effort
 from tests.manual import check_command_line
 
 
@@ -31,6 +32,7 @@ def test_help_loads_nothing_heavy():
 
 def test_the_choices_are_those_of_the_library():
     assert (ENGINE_NAMES, tuple(quality.MEASURES)) == (ENGINES, MEASURES)
+    assert tuple(effort.EFFORTS) == EFFORTS
 
 
 @pytest.mark.parametrize(
