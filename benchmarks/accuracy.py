@@ -3,7 +3,7 @@
     python -m benchmarks.accuracy CORPUS --engine quad --plot accuracy.png
     python -m benchmarks.accuracy CORPUS --catalog DIR --families 'tempo-*' 'unknown-*' --every 4
 
-CORPUS comes from `python -m benchmarks.corpus`.
+CORPUS comes from benchmarks.corpus, benchmarks.field or benchmarks.phones.
 """
 
 import json
@@ -17,18 +17,21 @@ from pathlib import Path
 
 from benchmarks.console import argument_parser, print_table, with_progress
 from benchmarks.measuring import use_one_thread
-from benchmarks.queries import Query, read_queries, tracks_of
+from benchmarks.queries import Query, is_for_tuning, read_queries, tracks_of
 from fingerprint import Catalog
 from fingerprint.engines import DEFAULT_ENGINES, ENGINE_NAMES
 from fingerprint.evaluation import Report
 from fingerprint.evaluation.plots import draw
 from fingerprint.evaluation.scoring import Trial, score
+from fingerprint.matching.effort import EFFORTS
 
 
-def measure(folder: Path, queries: Sequence[Query], engine: str, jobs: int | None) -> Report:
+def measure(
+    folder: Path, queries: Sequence[Query], engine: str, jobs: int | None, effort: str = "normal"
+) -> Report:
     """Identifies the queries in the catalog at `folder`."""
     with _pool(jobs) as pool:
-        answers = pool.map(partial(_ask, folder, engine), queries, chunksize=8)
+        answers = pool.map(partial(_ask, folder, engine, effort), queries, chunksize=8)
         trials = list(with_progress(answers, "Identifying", len(queries)))
     return Report(engine, Catalog(folder, read_only=True).stats().tracks, trials)
 
@@ -77,8 +80,8 @@ def _reader(folder: Path) -> Catalog:
     return Catalog(folder, read_only=True)
 
 
-def _ask(folder: Path, engine: str, query: Query) -> Trial:
-    matches = _reader(folder).identify(query.path, engine=engine, top=1).matches
+def _ask(folder: Path, engine: str, effort: str, query: Query) -> Trial:
+    matches = _reader(folder).identify(query.path, engine=engine, effort=effort, top=1).matches
     return query.answered(matches[0] if matches else None)
 
 
@@ -93,6 +96,8 @@ def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--engine", default="auto", choices=("auto", *ENGINE_NAMES))
+    parser.add_argument("--effort", default="normal", choices=EFFORTS)
+    parser.add_argument("--untuned", action="store_true", help="only music that was not tuned on")
     parser.add_argument("--families", nargs="+", default=["*"], metavar="PATTERN")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="each Nth query only")
     parser.add_argument("--catalog", type=Path, help="use this catalog, and add what it lacks")
@@ -102,10 +107,11 @@ def main() -> None:
     args = parser.parse_args()
     use_one_thread()
     queries = read_queries(args.corpus, args.families, args.every)
+    queries = [q for q in queries if not (args.untuned and is_for_tuning(q.truth.source))]
     with tempfile.TemporaryDirectory() as scratch:
         folder = args.catalog or Path(scratch)
         fill(folder, tracks_of(args.corpus), args.engine, args.jobs)
-        report = measure(folder, queries, args.engine, args.jobs)
+        report = measure(folder, queries, args.engine, args.jobs, args.effort)
     print_report(report)
     if args.json:
         args.json.write_text(json.dumps(report.to_dict(), indent=2))

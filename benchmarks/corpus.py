@@ -12,7 +12,7 @@ import csv
 import json
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -33,7 +33,7 @@ _EXCERPTS_PER_UNKNOWN_TRACK = 4
 _NON_MUSIC_TURNS = 120
 _NON_MUSIC_S = (1.5, 5, 10, 20)
 
-_Row = tuple[Path, str, str, float, float, float]
+Row = tuple[Path, str, str, float, float, float]
 
 
 def collect(root: Path, packages: Sequence[str] | None = None) -> None:
@@ -55,34 +55,38 @@ def collect(root: Path, packages: Sequence[str] | None = None) -> None:
 def make_queries(root: Path, seed: int) -> None:
     known = sorted((root / "catalog").iterdir())
     unknown = sorted((root / "unknown").iterdir()) * _EXCERPTS_PER_UNKNOWN_TRACK
-    with ProcessPoolExecutor() as pool, (root / "truth.csv").open("w", newline="") as truth:
+    with ProcessPoolExecutor() as pool:
         jobs = [
             pool.submit(_music_queries, root, track, turn, seed)
             for tracks in (known, unknown)
             for turn, track in enumerate(tracks)
         ]
         jobs += [pool.submit(_other_queries, root, turn, seed) for turn in range(_NON_MUSIC_TURNS)]
-        writer = csv.writer(truth)
-        writer.writerow(COLUMNS)
-        for job in with_progress(jobs, "Distorting excerpts"):
-            writer.writerows(job.result())
+        write_truth(
+            root, (row for job in with_progress(jobs, "Distorting") for row in job.result())
+        )
 
 
-def _music_queries(root: Path, track: Path, turn: int, seed: int) -> list[_Row]:
+def write_truth(root: Path, rows: Iterable[Row]) -> None:
+    with (root / "truth.csv").open("w", newline="") as truth:
+        csv.writer(truth).writerows([COLUMNS, *rows])
+
+
+def _music_queries(root: Path, track: Path, turn: int, seed: int) -> list[Row]:
     rng = np.random.default_rng([seed, turn, zlib.crc32(track.name.encode())])
     recipes = known_recipes(turn) if track.parent.name == "catalog" else unknown_recipes(turn)
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         excerpt = Path(scratch, "excerpt.wav")
-        position = _cut_excerpt(track, rng, excerpt)
+        position = cut_excerpt(track, rng, excerpt)
         for recipe in recipes:
-            query = _query_path(recipe.family, turn, recipe.suffix)
+            query = query_path(recipe.family, turn, recipe.suffix)
             render(excerpt, recipe, rng, root / "speech.wav", root / query)
             rows.append((query, recipe.family, track.name, position, recipe.tempo, recipe.pitch))
     return rows
 
 
-def _other_queries(root: Path, turn: int, seed: int) -> list[_Row]:
+def _other_queries(root: Path, turn: int, seed: int) -> list[Row]:
     rng = np.random.default_rng([seed, turn])
     lap, kind = divmod(turn, len(SIGNALS))
     frames = round(_NON_MUSIC_S[lap % len(_NON_MUSIC_S)] * RATE)
@@ -95,18 +99,18 @@ def _other_queries(root: Path, turn: int, seed: int) -> list[_Row]:
     with tempfile.TemporaryDirectory() as scratch:
         stage = Path(scratch, "stage.wav")
         for family, source, samples in sounds:
-            query = _query_path(family, turn, ".ogg")
+            query = query_path(family, turn, ".ogg")
             soundfile.write(stage, samples, RATE)
             encode(stage, root / query)
             rows.append((query, family, source, 0.0, 1.0, 1.0))
     return rows
 
 
-def _query_path(family: str, turn: int, suffix: str) -> Path:
+def query_path(family: str, turn: int, suffix: str) -> Path:
     return Path("queries", family, f"{family}_{turn:04}{suffix}")
 
 
-def _cut_excerpt(track: Path, rng: np.random.Generator, target: Path) -> float:
+def cut_excerpt(track: Path, rng: np.random.Generator, target: Path) -> float:
     """Writes a random stretch that does not start in a pause, and returns its start in seconds."""
     with soundfile.SoundFile(track) as source:
         length = _EXCERPT_S * source.samplerate

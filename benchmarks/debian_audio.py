@@ -41,7 +41,7 @@ _SMALLEST_TRACK_BYTES = 250_000
 def collect_music(package: str, into: Path) -> list[Path]:
     """Copies a package's tracks, byte for byte."""
     tracks = []
-    with _unpacked(package) as folder:
+    with unpacked(package) as folder:
         for path in sorted(folder.rglob("*")):
             if path.suffix not in (".ogg", ".opus", ".mp3", ".wav") or path.is_symlink():
                 continue
@@ -56,13 +56,13 @@ def collect_music(package: str, into: Path) -> list[Path]:
 
 
 def collect_speech(target: Path, rate: int) -> None:
-    with _unpacked(_SPEECH_PACKAGE) as folder:
+    with unpacked(_SPEECH_PACKAGE) as folder:
         prompts = sorted(path for path in folder.rglob("*.wav") if path.name[:3] in ("vm-", "dem"))
         run("sox", "-R", *prompts, "-r", rate, target)
 
 
 @contextmanager
-def _unpacked(package: str) -> Iterator[Path]:
+def unpacked(package: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run("apt-get", "download", package, cwd=folder)

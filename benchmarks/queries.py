@@ -17,6 +17,10 @@ from fingerprint.evaluation.scoring import Trial
 
 WAV_RATE = 16_000
 
+# The matching is tuned on these soundtracks, and on every fourth of the public recordings.
+_TUNING_PACKAGES = ("asc", "hyperrogue", "supertux", "warzone2100", "wesnoth", "xmoto")
+_PUBLIC_GENRES = ("classical", "pop")
+
 
 @dataclass(frozen=True)
 class Query:
@@ -49,6 +53,12 @@ def read_queries(corpus: Path, families: Sequence[str] = ("*",), every: int = 1)
             raise SystemExit(f"No family fits {pattern}. There are: {', '.join(sorted(found))}")
     chosen = (name for name in sorted(found) if any(fnmatch(name, each) for each in families))
     return [query for family in chosen for query in found[family][::every]]
+
+
+def is_for_tuning(track: str) -> bool:
+    """Whether a track, by its name, is of the half that the matching is tuned on."""
+    origin, _, rest = track.partition(".")
+    return int(rest[:5]) % 4 == 0 if origin in _PUBLIC_GENRES else origin in _TUNING_PACKAGES
 
 
 def tracks_of(corpus: Path) -> list[Path]:

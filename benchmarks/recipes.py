@@ -93,7 +93,13 @@ def render(
         run("rubberband", "-q", "-T", recipe.tempo, "-f", recipe.pitch, stage, stretched)
         run("sox", "-R", stretched, stage, *tail.split())
     else:
-        run("sox", "-R", excerpt, stage, *f"{head} {_scaling(recipe)} {tail}".split())
+        run(
+            "sox",
+            "-R",
+            excerpt,
+            stage,
+            *f"{head} {scaling(recipe.tempo, recipe.pitch)} {tail}".split(),
+        )
     if recipe.noise:
         _add_noise(stage, recipe, rng, speech)
     encode(stage, target, recipe.suffix)
@@ -109,12 +115,13 @@ def cut_speech(speech: Path, frames: int, rng: np.random.Generator) -> np.ndarra
     return soundfile.read(speech, frames=frames, start=start)[0]
 
 
-def _scaling(recipe: Recipe) -> str:
-    if recipe.tempo == recipe.pitch:
-        return f"speed {recipe.tempo} rate {RATE}" if recipe.tempo != 1 else ""
-    tempo = f"tempo {recipe.tempo}" if recipe.tempo != 1 else ""
-    pitch = f"pitch {1200 * log2(recipe.pitch):.2f}" if recipe.pitch != 1 else ""
-    return f"{tempo} {pitch}"
+def scaling(tempo: float, pitch: float) -> str:
+    """SoX's effects for these factors."""
+    if tempo == pitch:
+        return f"speed {tempo} rate {RATE}" if tempo != 1 else ""
+    faster = f"tempo {tempo}" if tempo != 1 else ""
+    higher = f"pitch {1200 * log2(pitch):.2f}" if pitch != 1 else ""
+    return f"{faster} {higher}"
 
 
 def _add_noise(path: Path, recipe: Recipe, rng: np.random.Generator, speech: Path) -> None:

@@ -3,81 +3,87 @@
     python -m benchmarks.timeline CORPUS WORK
     python -m benchmarks.timeline CORPUS WORK --parts mix broadcast --seed 2
 
-CORPUS comes from benchmarks.corpus. WORK keeps the catalogs and recordings for the next run.
-The mix needs the command `rubberband`.
+CORPUS comes from benchmarks.corpus and benchmarks.field. WORK keeps the catalogs and recordings for
+the next run. The mix needs the command `rubberband`. With --beside, each part's figures come twice:
+for this version, and then for the earlier one.
 """
 
 import argparse
 import json
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import soundfile
 import soxr
 
+from benchmarks.checkouts import HERE, Checkout
+from benchmarks.measuring import use_one_thread
 from benchmarks.timeline.broadcast import make_broadcast
 from benchmarks.timeline.mix import make_mix
-from benchmarks.timeline.recordings import RATE, join_tracks, read_log
-from benchmarks.timeline.scoring import Figures, score_broadcast, score_mix
+from benchmarks.timeline.radio import make_radio
+from benchmarks.timeline.recordings import RATE, Airing, join_tracks, read_log
+from benchmarks.timeline.scoring import Figures, score_broadcast, score_plays
 from benchmarks.timeline.stream import measure_stream
-from fingerprint import Catalog, Match
+from benchmarks.timeline.television import make_television
+from fingerprint import Catalog, Match, Result
+from fingerprint.matching.effort import EFFORTS
 
-_SPEED_S, _SPEED_RATE = 600, 44_100
+_HOUR_S, _SPEED_RATE = 3600, 44_100
+
+_Scorer = Callable[[Sequence[Airing], Sequence[Match]], Figures]
 
 
 class Benchmark:
-    def __init__(self, args: argparse.Namespace) -> None:
-        self._args = args
+    def __init__(self, args: argparse.Namespace, checkouts: Sequence[Checkout]) -> None:
+        self._args, self._checkouts = args, checkouts
         self._corpus: Path = args.corpus
         self._work: Path = args.work
         self._versions = json.loads((self._corpus / "versions.json").read_text())
         self._music = _add(Catalog(self._work / "music"), (self._corpus / "catalog").iterdir())
 
-    def mix(self) -> Figures:
-        path = self._mix_file()
-        matches, speed = _scan(self._music, path)
-        return score_mix(read_log(path), matches) | speed
+    def mix(self) -> Iterator[Figures]:
+        return self._scored(self._music, self._mix_file(), score_plays)
 
-    def broadcast(self) -> Figures:
-        catalog, path = self._station()
-        matches, speed = _scan(catalog, path)
-        return score_broadcast(read_log(path), matches) | speed
+    def broadcast(self) -> Iterator[Figures]:
+        return self._scored(*self._station(), score_broadcast)
 
-    def unknown(self) -> Figures:
-        path = self._unknown_file()
-        matches, speed = _scan(self._music, path)
-        versions = [each for each in read_log(path) if any(each.name in v for v in self._versions)]
-        false = [
-            match
-            for match in matches
-            if not any(v.start <= match.query_end and match.query_start <= v.end for v in versions)
-        ]
-        for match in false:
-            print(f"  {match.name} from {match.query_start} to {match.query_end}: {match.score}")
-        return {"false segments": len(false)} | speed
+    def television(self) -> Iterator[Figures]:
+        path = self._work / f"television-{self._args.seed}.mp3"
+        if not path.with_suffix(".json").exists():
+            make_television(self._corpus, path, _HOUR_S, np.random.default_rng(self._args.seed))
+        return self._scored(self._music, path, score_plays)
 
-    def speed(self) -> Figures:
-        """Ten minutes of each kind of recording, as the stereo MP3 that most people have."""
+    def radio(self) -> Iterator[Figures]:
+        seed, (catalog, _) = self._args.seed, self._station()
+        path, spots = self._work / f"radio-{seed}.mp3", self._work / f"spots-{seed}"
+        if not path.with_suffix(".json").exists():
+            make_radio(self._corpus, path, spots, _HOUR_S, np.random.default_rng(seed))
+        return self._scored(catalog, path, score_plays)
+
+    def unknown(self) -> Iterator[Figures]:
+        return self._scored(self._music, self._unknown_file(), self._score_unknown)
+
+    def speed(self) -> Iterator[Figures]:
+        """Some minutes of each kind of recording, as the stereo MP3 that most people have."""
         cases = {
             "mix": (self._music, self._mix_file()),
             "broadcast": self._station(),
             "unknown music": (self._music, self._unknown_file()),
         }
-        figures = {}
         for name, (catalog, source) in cases.items():
-            path = source.with_suffix(".stereo.mp3")
-            if not path.exists():
-                samples, _ = soundfile.read(source, _SPEED_S * RATE, dtype="float32")
-                mono = soxr.resample(samples, RATE, _SPEED_RATE)
-                with soundfile.SoundFile(path, "w", _SPEED_RATE, 2) as file:
-                    for piece in np.array_split(mono, _SPEED_S):
-                        file.write(np.column_stack((piece, 0.9 * piece)))
-            figures[f"{name}, times real time"] = _scan(catalog, path)[1]["times real time"]
-        return figures
+            path = _as_stereo_mp3(source, self._args.minutes * 60)
+            efforts = ("normal", "quick") if name == "unknown music" else ("normal",)
+            for effort in efforts:
+                results = list(self._scans(catalog, path, effort))
+                figures = {f"{name}, {effort}, times real time": results[0][1]}
+                if self._args.beside:
+                    figures["CPU time over the earlier version's"] = results[1][1] / results[0][1]
+                yield figures
 
-    def duplicates(self) -> Figures:
+    def duplicates(self) -> Iterator[Figures]:
         names = {name for pair in self._versions for name in pair}
         others = [each for each in (self._corpus / "unknown").iterdir() if each.name in names]
         catalog = _add(self._copy_of_music("versions"), others)
@@ -87,16 +93,46 @@ class Benchmark:
         for each in found:
             print(f"  {each.name}, {each.other_name}: {each.end - each.start:.0f} s, {each.score}")
         pairs = [{each.name, each.other_name} for each in found]
-        return {
+        yield {
             "pairs of versions": len(self._versions),
             "of them found": sum(set(pair) in pairs for pair in self._versions),
             "all pairs found": len(pairs),
             "times real time": catalog.stats().duration / seconds,
         }
 
-    def stream(self) -> Figures:
+    def stream(self) -> Iterator[Figures]:
         catalog, path = self._station()
-        return measure_stream(catalog.path, path, self._args.hours)
+        yield measure_stream(catalog.path, path, self._args.hours)
+
+    def _scored(self, catalog: Catalog, path: Path, score: _Scorer) -> Iterator[Figures]:
+        for matches, speed in self._scans(catalog, path, self._args.effort):
+            yield score(read_log(path), matches) | {"times real time": speed}
+
+    def _scans(
+        self, catalog: Catalog, path: Path, effort: str
+    ) -> Iterator[tuple[list[Match], float]]:
+        """The plays and the speed: by this version, and then by the earlier one."""
+        clip = next((self._corpus / "queries" / "unknown-20s").iterdir())
+        known = next((self._corpus / "queries" / "clean-20s").iterdir())
+        for checkout, options in zip(self._checkouts, ({"effort": effort}, {}), strict=False):
+            for warming in (known, clip):
+                checkout.call("scan", warming, catalog.path, **options)
+            spent_s, answer = checkout.call("scan", path, catalog.path, **options)
+            result = Result.from_dict(answer)
+            yield result.matches, result.duration / spent_s
+
+    def _score_unknown(self, log: Sequence[Airing], matches: Sequence[Match]) -> Figures:
+        versions = [each for each in log if any(each.name in v for v in self._versions)]
+        false = [
+            match
+            for match in matches
+            if not any(v.start <= match.query_end and match.query_start <= v.end for v in versions)
+        ]
+        for match in false:
+            source = next(each.name for each in log if each.end > match.query_start)
+            seconds = match.query_end - match.query_start
+            print(f"  {seconds:.0f} s of {source} taken for {match.name}: {match.score}")
+        return {"hours": log[-1].end / 3600, "false segments": len(false)}
 
     def _mix_file(self) -> Path:
         path = self._work / f"mix-{self._args.seed}-{self._args.plays}.mp3"
@@ -131,16 +167,19 @@ def _add(catalog: Catalog, paths: Iterable[Path]) -> Catalog:
     return catalog
 
 
-def _scan(catalog: Catalog, path: Path) -> tuple[list[Match], Figures]:
-    catalog.warm_up()
-    began = time.process_time()
-    result = catalog.scan(path)
-    speed = result.duration / (time.process_time() - began)
-    return result.matches, {"hours": result.duration / 3600, "times real time": speed}
+def _as_stereo_mp3(source: Path, seconds: int) -> Path:
+    path = source.with_suffix(f".{seconds}s.mp3")
+    if not path.exists():
+        samples, _ = soundfile.read(source, seconds * RATE, dtype="float32")
+        mono = soxr.resample(samples, RATE, _SPEED_RATE)
+        with soundfile.SoundFile(path, "w", _SPEED_RATE, 2) as file:
+            for piece in np.array_split(mono, seconds):
+                file.write(np.column_stack((piece, 0.9 * piece)))
+    return path
 
 
 def main() -> None:
-    parts = ("mix", "broadcast", "unknown", "speed", "duplicates", "stream")
+    parts = ("mix", "broadcast", "television", "radio", "unknown", "speed", "duplicates", "stream")
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -151,13 +190,19 @@ def main() -> None:
     parser.add_argument("--plays", type=int, default=136, help="in the mix, unknown ones too")
     parser.add_argument("--blocks", type=int, default=30, help="of the broadcast, 2 minutes each")
     parser.add_argument("--hours", type=float, default=24, help="of the stream")
+    parser.add_argument("--minutes", type=int, default=10, help="of each recording that is timed")
+    parser.add_argument("--effort", default="normal", choices=EFFORTS)
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="also an earlier version")
     args = parser.parse_args()
-    benchmark = Benchmark(args)
-    for part in args.parts:
-        print(part)
-        measure: Callable[[], Figures] = getattr(benchmark, part)
-        for name, value in measure().items():
-            print(f"  {name}: {value:.4g}", flush=True)
+    use_one_thread()
+    with ExitStack() as stack:
+        folders = [HERE, args.beside] if args.beside else [HERE]
+        benchmark = Benchmark(args, [stack.enter_context(Checkout(each)) for each in folders])
+        for part in args.parts:
+            for figures in getattr(benchmark, part)():
+                print(part)
+                for name, value in figures.items():
+                    print(f"  {name}: {value:.4g}", flush=True)
 
 
 if __name__ == "__main__":

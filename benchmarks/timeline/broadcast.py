@@ -6,7 +6,15 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.timeline.recordings import RATE, Airing, at_level, excerpt, load, save
+from benchmarks.timeline.recordings import (
+    RATE,
+    Airing,
+    at_level,
+    excerpt,
+    load,
+    save,
+    unknown_tracks,
+)
 from fingerprint.audio import Samples
 
 _JINGLES = 20
@@ -45,8 +53,7 @@ def make_broadcast(
 
 def _make_spots(corpus: Path, voice: Samples, rng: np.random.Generator) -> dict[str, Samples]:
     """Each is made from a track of its own that the catalog lacks."""
-    versions = (corpus / "versions.json").read_text()
-    unknown = [each for each in sorted((corpus / "unknown").iterdir()) if each.name not in versions]
+    unknown = unknown_tracks(corpus)
     beds = (load(unknown[index]) for index in rng.permutation(len(unknown)))
     scripts = iter(np.array_split(voice, _CAMPAIGNS))
     spots = {}

@@ -11,7 +11,15 @@ import soundfile
 import soxr
 from numpy.typing import NDArray
 
-from benchmarks.timeline.recordings import RATE, Airing, at_level, excerpt, load, save
+from benchmarks.timeline.recordings import (
+    RATE,
+    Airing,
+    at_level,
+    excerpt,
+    load,
+    save,
+    unknown_tracks,
+)
 from fingerprint.audio import Samples
 
 _MOST_CHANGE = 0.12
@@ -22,9 +30,7 @@ Warp = NDArray[np.float64]
 
 
 def make_mix(corpus: Path, target: Path, plays: int, rng: np.random.Generator) -> None:
-    known, unknown = (sorted((corpus / each).iterdir()) for each in ("catalog", "unknown"))
-    versions = (corpus / "versions.json").read_text()
-    unknown = [track for track in unknown if track.name not in versions]
+    known, unknown = sorted((corpus / "catalog").iterdir()), unknown_tracks(corpus)
     chosen = [known[i] for i in rng.permutation(len(known))[: plays - plays // 4]]
     chosen += [unknown[i] for i in rng.permutation(len(unknown))[: plays // 4]]
     log: list[Airing] = []

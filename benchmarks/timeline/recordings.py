@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+import soxr
 
 from fingerprint.audio import Samples
 from fingerprint.audio.decoder import decode
 
 RATE = 16_000
 _ABOUT_48_KBPS = 0.73
+_SPARE_S = 8
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,36 @@ def excerpt(music: Samples, seconds: float, rng: np.random.Generator) -> tuple[S
         if min(piece[:RATE].std(), piece[-RATE:].std()) > 0.1 * music.std():
             break
     return piece, first / RATE
+
+
+def read_excerpt(track: Path, seconds: float, rng: np.random.Generator) -> tuple[Samples, float]:
+    """As `excerpt`, decoding only a part of the track."""
+    with soundfile.SoundFile(track) as file:
+        count = min(round((seconds + _SPARE_S) * file.samplerate), file.frames)
+        first = file.seek(int(rng.integers(file.frames - count + 1)))
+        stereo = file.read(count, dtype="float32", always_2d=True)
+        part = soxr.resample(stereo.mean(axis=1), file.samplerate, RATE)
+    piece, position = excerpt(part, seconds, rng)
+    return piece, first / file.samplerate + position
+
+
+def faded(samples: Samples, seconds: float) -> Samples:
+    """In and out, over so many seconds each."""
+    inside = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1])
+    return samples * np.minimum(inside / (seconds * RATE), 1).astype(np.float32)
+
+
+def unknown_tracks(corpus: Path) -> list[Path]:
+    """Those that share no recording with the catalog."""
+    versions = (corpus / "versions.json").read_text()
+    return [each for each in sorted((corpus / "unknown").iterdir()) if each.name not in versions]
+
+
+def dialogue_of(corpus: Path) -> Samples:
+    path = corpus / "field" / "materials" / "speech" / "speech.wav"
+    if not path.exists():
+        raise SystemExit(f"{corpus} has no field materials. Run: python -m benchmarks.field")
+    return load(path)
 
 
 def save(path: Path, pieces: Iterable[Samples], log: list[Airing]) -> None:

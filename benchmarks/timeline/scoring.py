@@ -24,7 +24,7 @@ def assign(log: Sequence[Airing], matches: Sequence[Match]) -> dict[Airing | Non
     return found
 
 
-def score_mix(log: Sequence[Airing], matches: Sequence[Match]) -> Figures:
+def score_plays(log: Sequence[Airing], matches: Sequence[Match]) -> Figures:
     """A track counts as playing from the start of its fade-in to the end of its fade-out."""
     found, truth, claimed = assign(log, matches), _true_seconds(log), _claimed_seconds(matches)
     return {

@@ -1,0 +1,1 @@
+"""Fits the model that gives each landmark peak its log odds."""
