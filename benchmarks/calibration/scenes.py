@@ -44,7 +44,7 @@ class Scenery:
     def interference(self, kind: str, count: int, rng: np.random.Generator) -> np.ndarray:
         hiss = rng.standard_normal(count)
         if kind == "music":
-            sound = crowd(self.music[rng.integers(len(self.music))], count, 1, rng)
+            sound = crowd(self.music[int(rng.integers(len(self.music)))], count, 1, rng)
         elif kind == "talk" and rng.random() < 0.25:
             sound = voice(count, SAMPLE_RATE, rng)
         elif kind == "talk":

@@ -37,10 +37,11 @@ def compress(samples: np.ndarray, rate: int) -> np.ndarray:
 
 def voice(count: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     """`count` samples of syllables with a gliding pitch and changing formants, and some pauses."""
-    hertz, sounds = rng.uniform(*_VOICE_HZ), []
+    hertz, sounds = rng.uniform(*_VOICE_HZ), list[np.ndarray]()
     while sum(map(len, sounds)) < count:
         length = round(rng.uniform(*_SYLLABLE_S) * rate)
-        cycles = np.cumsum(np.linspace(*hertz * rng.uniform(0.75, 1.3, 2), length)) / rate
+        first_hz, last_hz = hertz * rng.uniform(0.75, 1.3, 2)
+        cycles = np.cumsum(np.linspace(first_hz, last_hz, length)) / rate
         source = np.diff(np.floor(cycles), prepend=0) + 0.02 * rng.standard_normal(length)
         filters = [signal.iirpeak(each, each / 150, rate) for each in rng.uniform(*_FORMANTS_HZ)]
         vowel = sum(signal.lfilter(*each, source) for each in filters)

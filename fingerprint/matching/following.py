@@ -19,6 +19,7 @@ _CONTEXT_S, _MARGIN_S = 3.0, 0.25
 # A new fit must earn its place, or it would wander after chance hits in a gap. Where the track
 # is clear, it need only be no worse.
 _LEAST_FIT_EVIDENCE, _LEAST_FIT_GAIN, _MOST_FIT_CHANGE = 8.0, 1.5, 0.04
+_NO_CHANGE, _IN_STEP_S = 0.0007, 0.004
 # A track's own silence is no gap: a play is lost only once this many features were looked for.
 _LEAST_MISSED, _LONGEST_SILENCE_S = 40, 120.0
 # The few peaks of one click that a codec or a time stretcher has lost do not end a play.
@@ -89,7 +90,7 @@ class Follower:
         guess = self._fit.at(self._reached_s).delayed(-query.start_s)
         kept, fit = look(query, self._track, guess), self._track.witness.fit(query, guess)
         change = max(abs(fit.tempo / guess.tempo - 1), abs(fit.pitch / guess.pitch - 1))
-        if change > _MOST_FIT_CHANGE or (not change and _in_step(fit, guess)):
+        if change > _MOST_FIT_CHANGE or (change < _NO_CHANGE and _in_step(fit, guess)):
             return kept
         fitted = look(query, self._track, fit)
         gain = _LEAST_FIT_GAIN * (-1 if kept.marks.is_clear else 1)
@@ -117,4 +118,4 @@ def _reaches(seen: Sighting, moment_s: float) -> bool:
 
 
 def _in_step(one: Alignment, other: Alignment) -> bool:
-    return abs(one.track_time(other.query_s) - other.track_s) < 0.004
+    return abs(one.track_time(other.query_s) - other.track_s) < _IN_STEP_S

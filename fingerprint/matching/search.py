@@ -17,8 +17,9 @@ from fingerprint.signal.query import Query
 # Windows overlap by enough that one of them holds a whole jingle, or most of it.
 OVERLAP_S = 3.0
 
-# An attempt's proposals are weighed until so many have failed, in all and in one track.
-_FAILURES, _FAILURES_PER_TRACK = 8, 3
+# An attempt's proposals are weighed until so many have failed, in all and in one track. The first
+# turn, whose votes are the densest, may have more.
+_FAILURES, _FAILURES_PER_TRACK, _FIRST_FAILURES = 3, 2, 8
 # A sighting with this share of the bar is followed, since evidence adds up over a play.
 _TENTATIVE = 0.45
 # The search starts over once what is left of the window has shrunk by this much.
@@ -91,7 +92,8 @@ class _Search:
         if span != self._window and query.duration_s < _SHORT_GAP_S and last < Turn.WIDE:
             last = Turn.FAR
         for engine, attempt in self._index.attempts(query, last):
-            self._consider(query, engine, attempt.run())
+            patience = _FIRST_FAILURES if attempt.turn in (Turn.FIRST, Turn.WIDE) else _FAILURES
+            self._consider(query, engine, attempt.run(), patience)
             left = self._open_span()
             if not left or left[1] - left[0] < span[1] - span[0] - _SHRUNK_S:
                 return True
@@ -100,10 +102,10 @@ class _Search:
     def _search_beside(self, span: Span, last: Turn, playing: Collection[int]) -> None:
         query = self._plays.hearing.query(*span)
         for engine, attempt in self._index.attempts(query, last, playing):
-            self._consider(query, engine, attempt.run(), _FAILURES // 2)
+            self._consider(query, engine, attempt.run(), _FAILURES)
 
     def _consider(
-        self, query: Query, engine: str, proposals: list[Proposal], patience: int = _FAILURES
+        self, query: Query, engine: str, proposals: list[Proposal], patience: int
     ) -> None:
         failures = Counter[int]()
         for file_id, guess in proposals:

@@ -20,6 +20,8 @@ _SPREAD_FRAMES = 3
 _WORTHLESS_SHARE = 2e-3
 _LEAST_POSTINGS = 1 << 20
 _PRICE_STEPS, _STEPS_PER_LOG = 160, 4
+# Among this many votes for each offset that is wanted, only those in company are worth sorting.
+_VOTES_PER_OFFSET, _COMPANY, _CELLS_PER_VOTE = 100, 3, 10
 # So many binary searches run side by side, so that their waits for memory overlap.
 _LANES, _PROBES_AHEAD = 32, 6
 
@@ -36,6 +38,9 @@ def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) ->
         _STEPS_PER_LOG * np.log(_WORTHLESS_SHARE * max(len(table.keys), _LEAST_POSTINGS))
     )
     _cast(probes, places, worthless - prices, table.keys, table.refs, votes)
+    if len(votes) > _VOTES_PER_OFFSET * count:
+        cells = np.zeros(1 << (_CELLS_PER_VOTE * len(votes)).bit_length(), np.uint8)
+        votes = votes[: _drop_lonely(votes, cells)]
     votes.sort()
     offsets, support = np.empty((2, len(votes) // 2), np.int64)
     found = _modes(votes, offsets, support)
@@ -108,6 +113,22 @@ def _cast(
             closeness = max(SLACK_FRAMES + 2 - abs((key >> 4 & 1023) - gap), 1)
             votes[np.uint64(count)] = offset << 8 | rarity * closeness
             count += 1
+
+
+@kernel
+def _drop_lonely(votes: Integers, cells: NDArray[np.uint8]) -> int:
+    """Counts the votes in cells of four frames, which distant offsets share. Gives those kept."""
+    mask, one = np.uint64(len(cells) - 1), np.uint64(1)
+    for vote in votes:
+        cell = np.uint64(vote >> 10) & mask
+        cells[cell] = min(cells[cell] + 1, 127)
+    kept = 0
+    for at in range(len(votes)):
+        cell = np.uint64(votes[at] >> 10) & mask
+        beside = max(cells[(cell - one) & mask], cells[(cell + one) & mask])
+        votes[np.uint64(kept)] = votes[at]
+        kept += cells[cell] + beside >= _COMPANY
+    return kept
 
 
 @kernel

@@ -10,6 +10,7 @@ from fingerprint import Catalog, InvalidArgumentError
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.evaluation.acoustics import band, compress, crowd, reverberate
 from fingerprint.signal.synthesis import synthesize_music
+from tests.samples import RATE, encode
 from tests.searching import babble, excerpt, mixed, piece
 
 JINGLE = synthesize_music(7, 4)
@@ -122,3 +123,12 @@ def test_an_unknown_effort_is_refused_with_the_choices(catalog, effort):
 def test_unknown_music_in_the_field_matches_nothing(catalog, seed, seconds):
     music = hall(synthesize_music(seed, seconds), seed)
     assert identify(catalog, mixed(music, people(seconds, seed), seed % 20 - 10)) == []
+
+
+@pytest.mark.parametrize("tempo", [1, 1.08])
+def test_sparse_music_is_found_across_two_codecs(tmp_path, tempo):
+    with Catalog(tmp_path) as catalog:
+        catalog.add(encode(synthesize_music(11, 30, RATE), "track.ogg"))
+    clip = encode(synthesize_music(11, 10, RATE, start_s=12, tempo=tempo), "clip.mp3")
+    (match,) = catalog.identify(clip).matches
+    assert match.score > 0.99

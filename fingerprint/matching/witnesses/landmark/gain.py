@@ -86,7 +86,7 @@ def _lower(values: Floats, bins: Floats, order: np.ndarray, low: int, high: int)
     left, median = count // 2 if count >= _FEWEST else -1, 0.0
     for at in order:
         if low <= bins[at] < high:
-            median = values[at] if left == 0 else median
+            median = values[int(at)] if left == 0 else median
             left -= 1
     for at in range(len(bins)):
         values[at] -= min(median, 0.0) * (low <= bins[at] < high)

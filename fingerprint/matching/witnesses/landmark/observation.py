@@ -57,6 +57,9 @@ _ALIKE, _ALONG, _EXCESS, _CLOSENESS, _PREDICTED, _BAND, _NOISINESS = range(11, l
 _BLIND_FRAMES = 3
 _LOWEST_BIN, _HIGHEST_BIN, _SURROUNDING_BINS = 6, 490, 8
 _MISSING_DB = -10.0
+# In sparse music a row is filled up with a codec's noise, which no other copy has. Such a peak lies
+# this far under the strongest near it, with this tilt for each octave, and is not looked for.
+_INAUDIBLE_DB, _NEARBY_PEAKS, _TILT_DB = 33.0, 12, 3.0
 
 
 class Observations(NamedTuple):
@@ -99,13 +102,20 @@ def _look(
 ) -> int:
     """Fills in what does not depend on the gain, and counts the peaks that the query covers."""
     query_s, bins, excess_db, rise_db, contrasts = found[0], found[1], found[2], found[3], found[4]
-    count = 0
+    tilted, count = peaks.levels_db + _TILT_DB * np.log2(peaks.bins + 1), 0
     for peak in range(len(peaks.frames)):
         moment_s = fit.query_s + (peaks.frames[peak] * FRAME_S - fit.track_s) / fit.tempo
         frame, at_bin = round(moment_s / FRAME_S), peaks.bins[peak] * fit.pitch
         if not _BLIND_FRAMES <= frame < len(levels) - _BLIND_FRAMES:
             continue
         if not _LOWEST_BIN <= at_bin <= _HIGHEST_BIN:
+            continue
+        strongest = -np.inf
+        for other in range(
+            max(peak - _NEARBY_PEAKS, 0), min(peak + _NEARBY_PEAKS + 1, len(tilted))
+        ):
+            strongest = max(strongest, tilted[other])
+        if tilted[peak] < strongest - _INAUDIBLE_DB:
             continue
         row, column, here = levels[frame], round(at_bin), _contrast(contrast, frame, at_bin)
         low, around = max(column - _SURROUNDING_BINS, 0), 0.0

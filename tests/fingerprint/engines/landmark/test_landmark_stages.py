@@ -13,7 +13,7 @@ from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, rank_peaks, 
 from fingerprint.engines.landmark.probes import _RANKING, pairs_of, probes_of
 from fingerprint.engines.landmark.screening import screen
 from fingerprint.engines.landmark.sweeps import SWEEPS
-from fingerprint.engines.landmark.voting import likely_offsets, look_up
+from fingerprint.engines.landmark.voting import _drop_lonely, likely_offsets, look_up
 from tests.searching import excerpt, extract, four_tracks, heard, piece
 
 LEVELS = np.random.default_rng(0).uniform(20, 80, (40, 513)).astype(np.float32)
@@ -125,3 +125,12 @@ def test_the_parts_of_a_catalog_together_get_the_budget_of_the_whole():
     for sweep in SWEEPS:
         (_, whole), (_, part) = (sweep.budget(each, 1e7) for each in (1e7, 1e7 / 4))
         assert part <= max(whole / 4 + 1, sweep.votes)
+
+
+def test_votes_in_company_are_kept_and_most_others_dropped():
+    offsets = np.random.default_rng(0).integers(1 << 24, size=5000)
+    offsets[:4] = 1001, 1003, 1004, 1005
+    votes = offsets << 8 | 9
+    kept = votes[: _drop_lonely(votes, np.zeros(1 << 16, np.uint8))] >> 8
+    assert kept[:4].tolist() == [1001, 1003, 1004, 1005]
+    assert len(kept) < 200
