@@ -12,7 +12,11 @@ _SERVER = """
 import functools, json, sys, time
 from fingerprint import Catalog
 from fingerprint.audio.decoder import decode
-catalog = functools.cache(lambda folder: Catalog(folder, read_only=True))
+@functools.cache
+def catalog(folder):
+    opened = Catalog(folder, read_only=True, preload=True)
+    opened.warm_up()
+    return opened
 for line in sys.stdin:
     folder, call, source, options = json.loads(line)
     function = decode if call == "decode" else getattr(catalog(folder), call)

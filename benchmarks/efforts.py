@@ -22,8 +22,8 @@ _CASES = (
     ("Known, rescaled", "both-20s", ("normal",)),
     ("Unknown", "unknown-20s", ("quick", "normal", "thorough")),
 )
-# The first clips load the kernels and map the index.
-_WARMING = 4
+# The first clips load the decoders.
+_WARMING = 2
 
 
 def main() -> None:

@@ -112,11 +112,7 @@ class Benchmark:
         self, catalog: Catalog, path: Path, effort: str
     ) -> Iterator[tuple[list[Match], float]]:
         """The plays and the speed: by this version, and then by the earlier one."""
-        clip = next((self._corpus / "queries" / "unknown-20s").iterdir())
-        known = next((self._corpus / "queries" / "clean-20s").iterdir())
         for checkout, options in zip(self._checkouts, ({"effort": effort}, {}), strict=False):
-            for warming in (known, clip):
-                checkout.call("scan", warming, catalog.path, **options)
             spent_s, answer = checkout.call("scan", path, catalog.path, **options)
             result = Result.from_dict(answer)
             yield result.matches, result.duration / spent_s

@@ -15,7 +15,7 @@ from fingerprint.signal.query import Query
 # Shorter than the shortest sting that can be found.
 _SHORTEST_GAP_S = 0.9
 # Something else sounds where so many peaks within this time are no track's.
-_LEAST_FOREIGN, _FOREIGN_S = 11, 2.0
+_LEAST_FOREIGN, _FOREIGN_S = 17, 2.0
 # Such a peak has no mark near it, and outdoes so many of those of its moment by this much.
 _HELD_S, _SAME_PARTIAL_BINS, _WEAKER_MARKS, _STRONGER_DB = 0.2, 1.5, 4, 2.0
 # Landmarks are ranked with about this tilt for each octave.

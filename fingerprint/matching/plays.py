@@ -16,7 +16,6 @@ from fingerprint.signal.query import Query
 _SLACK_S, _SHORTEST_NEWS_S = 1.0, 0.5
 # Another position fits if it has this share of the evidence, and ties with this share.
 _FITS, _TIES = 0.5, 0.9
-_MOST_MISFITS = 2
 # One note or chord names no track, however exactly it agrees.
 _SHORTEST_S = 0.45
 # No beep or hum has this many, which spares most music the test for them.
@@ -134,14 +133,13 @@ def _clash(one: Play, other: Play) -> bool:
 
 
 def _elsewhere(seen: Sighting, query: Query, shifts_s: list[float]) -> Iterator[Sighting]:
-    """The same stretch at the other positions where it fits."""
-    misfits, here = 0, seen.alignment.delayed(-query.start_s)
+    """The same stretch at the other positions where it fits. The likeliest come first."""
+    here = seen.alignment.delayed(-query.start_s)
     for shift_s in shifts_s:
         other = look(query, seen.track, here._replace(track_s=here.track_s + shift_s))
-        if other.evidence >= _FITS * seen.evidence:
-            yield other
-        elif (misfits := misfits + 1) == _MOST_MISFITS:
+        if other.evidence < _FITS * seen.evidence:
             return
+        yield other
 
 
 def _room(span: Span, walls: list[Play]) -> Span | None:

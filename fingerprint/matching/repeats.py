@@ -15,7 +15,7 @@ _TONES = 4096
 _VOTERS = 200
 _STEP_S, _APART_S = 0.02, 0.2
 # A repeat has this share of the votes that the stretch has for itself, beyond those of chance.
-_LEAST_SHARE = 0.4
+_LEAST_SHARE = 0.45
 
 
 class Repeats:

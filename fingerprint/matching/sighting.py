@@ -13,7 +13,7 @@ from fingerprint.signal.query import Query
 Span = tuple[float, float]
 
 # A fit with these log odds in some stretch is tried at other tempos, unless it is clear throughout.
-_PROMISING = 3.0
+_PROMISING = 4.5
 _MOMENT_MARKS, _MOST_TURNS, _SAME_TEMPO = 30, 2, 0.003
 # A track that plays in less than this share of a query is fitted again to that part alone.
 _PART, _SHORTEST_PART_S, _MARGIN_S, _AS_GOOD = 0.8, 1.0, 0.15, 0.9

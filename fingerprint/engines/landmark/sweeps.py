@@ -60,9 +60,9 @@ _WIDER = _speeds(0.68, 0.74) + _speeds(1.088, 1.36) + _tempos(0.7, 0.916) + _tem
 
 SWEEPS = (
     Sweep(Turn.FIRST, _OWN, 24_000, 150_000, 300, 0.6, slack_bins=0.15),
-    Sweep(Turn.RESCALED, _RADIO, 4000, 30_000, 30, 0.7),
-    Sweep(Turn.RESCALED, _DECK, 4000, 30_000, 30, 0.45),
-    Sweep(Turn.RESCALED, _SLOWED, 2000, 15_000, 15, 0.4),
+    Sweep(Turn.RESCALED, _RADIO, 4000, 30_000, 20, 0.7),
+    Sweep(Turn.RESCALED, _DECK, 3500, 24_000, 20, 0.45),
+    Sweep(Turn.RESCALED, _SLOWED, 1500, 10_000, 8, 0.4),
     Sweep(Turn.WIDE, _OWN, 60_000, 600_000, 2000, 0.7, slack_bins=0.3),
     Sweep(Turn.WIDE, _RADIO + _DECK + _SLOWED, 12_000, 100_000, 100, 0.6),
     Sweep(Turn.WIDE, _WIDER + _pitches(0.885, 1.13), 4000, 30_000, 30, 0.6),

@@ -35,7 +35,9 @@ class Witness:
         terms = load_model().terms(seen.features)
         # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
         # Only the notes that are plainly missing tell a copy from a likeness.
-        terms.objections[seen.missing] *= redundancy(query.contrast.values, seen.query_s, seen.bins)
+        if seen.missing.any():
+            times = redundancy(query.contrast.values, seen.query_s, seen.bins)
+            terms.objections[seen.missing] *= times
         return Marks(seen.query_s, seen.bins, terms.log_odds)
 
     def observe(self, query: Query, alignment: Alignment) -> Observations:

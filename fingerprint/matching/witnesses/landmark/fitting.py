@@ -22,6 +22,8 @@ _EDGE_FRAMES = 6
 # Contrast is capped, so a clear peak has a flat top. Its level has not, and a decibel of that
 # counts for up to this many deviations, as the contrast rises through this range.
 _PER_DB, _CLEAR_CONTRAST = 0.5, (0.6, 1.4)
+# A guess with this much contrast is nearly exact already. A clear track needs only so many peaks.
+_EXACT_CONTRAST, _ENOUGH_PEAKS = 1.1, 400
 # A change of speed, a change of tempo or pitch alone, and both at once must add these log odds,
 # as fitting noise does not, and this share of the contrast for each of them.
 _PRICES, _SHARE_PER_LOG_ODDS = (3.0, 5.0, 12.0), 0.001
@@ -53,13 +55,18 @@ def fit_near(query: Query, peaks: Peaks, guess: Alignment) -> Alignment:
     stored = peaks.frames[inside].astype(np.float64), peaks.bins[inside]
     middle_s = stored[0].mean() * FRAME_S
     target = _Target(query.contrast.values, query.levels, *stored, 0.0)
-    free = _climb(target, guess, _ROUNDS)
-    contrast = _total(target, free)
-    clarity = np.interp(contrast / count / STEPS_PER_DEVIATION, _CLEAR_CONTRAST, (0, 1))
-    if clarity:
-        target = target._replace(per_db=float(clarity * _PER_DB * STEPS_PER_DEVIATION))
+    free, contrast = guess, _total(target, guess)
+    if contrast < _EXACT_CONTRAST * count * STEPS_PER_DEVIATION:
+        free = _climb(target, guess, 0)
+        contrast = _total(target, free)
+    if clarity := np.interp(contrast / count / STEPS_PER_DEVIATION, _CLEAR_CONTRAST, (0, 1)):
+        every = count // _ENOUGH_PEAKS + 1
+        frames, bins = (np.ascontiguousarray(each[::every]) for each in stored)
+        per_db = float(clarity * _PER_DB * STEPS_PER_DEVIATION)
+        target = _Target(query.contrast.values, query.levels, frames, bins, per_db)
         start = max(guess, free, key=lambda each: _total(target, each))
-        free = _climb(target, start.at(start.query_time(middle_s)), _ROUNDS + 1)
+        free = _climb(target, start.at(start.query_time(middle_s)), 1)
+        count, contrast = len(target.bins), contrast / every
     # A sum of z deviations is worth z² / 2 in log odds.
     per_log_odds = count * STEPS_PER_DEVIATION**2 / max(contrast, count**0.5 * STEPS_PER_DEVIATION)
     per_log_odds += _SHARE_PER_LOG_ODDS * max(contrast, 0)
@@ -157,13 +164,13 @@ def _moved(fit: Alignment, axis: int, by: float) -> Alignment:
 
 
 @kernel
-def _climb(target: _Target, fit: Alignment, rounds: int) -> Alignment:
+def _climb(target: _Target, fit: Alignment, first_round: int) -> Alignment:
     """Along one axis at a time: walks uphill, and ends at the vertex of a parabola."""
     first_s, last_s = target.frames[0] * FRAME_S, target.frames[-1] * FRAME_S
     lever_s = max(abs((first_s + last_s) / 2 - fit.track_s), (last_s - first_s) / 3, 0.1)
     steps = (_STEP_S, min(_STEP_S / lever_s, _LARGEST_TEMPO_STEP), _PITCH_STEP)
-    turn, repeats = 0, _MOST_REPEATS
-    while turn < rounds:
+    turn, repeats = first_round, _MOST_REPEATS
+    while turn < first_round + _ROUNDS:
         walked = 0
         for axis in (0, 2, 1):
             step = steps[axis] * _NARROWING**turn
