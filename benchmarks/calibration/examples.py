@@ -51,6 +51,7 @@ def observed(
     index: Index, query: Query, proposal: Proposal, plays_s: tuple[float, float] = (0, 0)
 ) -> Iterator[Example]:
     track = index.track(proposal.file_id, "landmark")
+    assert track
     seen = cast(Witness, track.witness).observe(
         query, weigh(query, track, proposal.alignment).alignment
     )

@@ -58,7 +58,7 @@ class Index:
         if engine != "auto":
             self._proposing = [engine]
         self._load, self._tables = tables, dict[str, Sequence[Table]]()
-        self._tracks: dict[tuple[int, str], Track] = {}
+        self._tracks: dict[tuple[int, str], Track | None] = {}
 
     @classmethod
     def of(cls, engines: Mapping[str, Engine], tables: Mapping[str, Sequence[Table]]) -> "Index":
@@ -91,21 +91,18 @@ class Index:
             self._tables[engine] = self._load(engine) if engine in self.engines else ()
         return self._tables[engine]
 
-    def track(self, file_id: int, proposer: str) -> Track:
-        """Its landmarks speak for it. If it has none, what the proposing engine stores does."""
-        if (file_id, proposer) not in self._tracks:
-            name = "landmark" if self._find(file_id, "landmark") else proposer
-            table, slot = cast(tuple[Table, int], self._find(file_id, name))
-            witness = witness_for(name, table.rows_of(slot), self.engines[name].parameters)
-            track = Track(file_id, float(table.durations[slot]), name, witness)
-            self._tracks[file_id, proposer] = track
-        return self._tracks[file_id, proposer]
+    def track(self, file_id: int, engine: str) -> Track | None:
+        """With this engine's rows as its witness, if the engine indexes it."""
+        if (file_id, engine) not in self._tracks:
+            self._tracks[file_id, engine] = self._find(file_id, engine)
+        return self._tracks[file_id, engine]
 
-    def _find(self, file_id: int, engine: str) -> tuple[Table, int] | None:
+    def _find(self, file_id: int, engine: str) -> Track | None:
         for table in self.tables(engine):
             for slot in np.flatnonzero(table.file_ids == file_id).tolist():
-                if table.live[slot] and len(table.rows_of(slot)):
-                    return table, slot
+                if table.live[slot] and len(rows := table.rows_of(slot)):
+                    witness = witness_for(engine, rows, self.engines[engine].parameters)
+                    return Track(file_id, float(table.durations[slot]), engine, witness)
         return None
 
 

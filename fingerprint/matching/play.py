@@ -23,7 +23,9 @@ class Play:
     def __init__(
         self, seen: Sighting, engine: str, hearing: Hearing, room: Span, catalog_s: float
     ) -> None:
-        self.track, self.engine, self.reported = seen.track, engine, False
+        self.track, self.engine = seen.track, engine
+        # Whether it is over and done with, and whether a timeline has listed it.
+        self.reported = self.listed = False
         self.floor_s, self.ceiling_s = room
         self.shifts_s: list[float] = []
         self._bar = bar_for(catalog_s, seen.alignment)

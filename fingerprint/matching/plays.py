@@ -38,13 +38,14 @@ class Plays:
         plays = (play for play in self.all if play.track.file_id == file_id)
         return sorted(plays, key=lambda play: play.start_s)
 
-    def has(self, file_id: int, guess: Alignment) -> bool:
-        """Whether a proposal, in the recording's time, tells nothing new."""
-        return any(
-            play.start_s <= guess.query_s <= play.end_s
-            and (_is_settled(play) or are_alike(play.alignment_at(guess.query_s), guess))
-            for play in self.of(file_id)
-        )
+    def holding(self, file_id: int, guess: Alignment) -> Play | None:
+        """The play beside which a proposal, in the recording's time, tells nothing new."""
+        for play in self.of(file_id):
+            if play.start_s <= guess.query_s <= play.end_s and (
+                _is_settled(play) or are_alike(play.alignment_at(guess.query_s), guess)
+            ):
+                return play
+        return None
 
     def take(self, seen: Sighting, query: Query, engine: str, catalog_s: float) -> None:
         """Starts a play, at the position in its track that explains most of the recording."""

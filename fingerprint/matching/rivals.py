@@ -14,11 +14,11 @@ from fingerprint.signal.kernels import kernel
 
 _GRID_S = 0.25
 # Two tracks claim the same sound if this share of the hits of one coincides with the other's.
-_SAME_SOUND, _LEAST_HITS = 0.35, 10
+_SAME_SOUND, _LEAST_HITS = 0.2, 10
 _NEAR_S, _NEAR_BINS = 0.04, 1.0
 # A play is dropped if better rivals take this share of its time.
 _OUTDONE_SHARE = 0.6
-_COVERAGE_WEIGHT, _MUCH_CLEARER = 0.5, 1.5
+_COVERAGE_WEIGHT, _MUCH_CLEARER = 0.5, 1.3
 # Rivals that are this close in merit, and that differ in no stretch, are both listed.
 _TIE, _DIFFERENT_EVIDENCE = 0.97, 12.0
 
@@ -30,7 +30,7 @@ def is_outdone(play: Play, others: Iterable[Play]) -> bool:
         if other.track.file_id == play.track.file_id or not other.is_believed:
             continue
         overlaps = other.overlap_s(play.start_s, play.end_s) > 0
-        if overlaps and _same_sound(play, other) and _beats(other, play):
+        if overlaps and _same_sound(play, other) and (other.listed or _beats(other, play)):
             taken |= (moments >= other.start_s) & (moments <= other.end_s)
             if taken.mean() >= _OUTDONE_SHARE:
                 return True

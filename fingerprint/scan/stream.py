@@ -102,7 +102,9 @@ class Scanner:
         search(self._timeline, self._index, window, self._last_turn, owned=owned, wary=True)
         self._searched_s = end_s
         over = self._timeline.settle(everything=last)
-        kept = (play for play in over if not is_outdone(play, self._timeline.all))
+        kept = [play for play in over if not is_outdone(play, self._timeline.all)]
+        for play in kept:
+            play.listed = True
         return [to_play_match(self._snapshot, play, end_s) for play in kept]
 
 

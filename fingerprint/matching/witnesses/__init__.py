@@ -1,7 +1,7 @@
 """A witness lays what one engine stores of a track over a query, and says what it sees there.
 
 Landmarks are weighed against the query's whole spectrogram, and tell the most. The other witnesses
-speak for tracks that have none. All give log odds on one scale, and none of them decides.
+speak where those are lacking. All give log odds on one scale, and none of them decides.
 """
 
 from importlib import import_module
