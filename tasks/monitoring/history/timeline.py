@@ -30,6 +30,8 @@ _REMEMBERED_S = 900.0
 _MOST_REMEMBERED = 64
 # After the database was down, recorders need this long to hand in the pieces that they hold.
 _CATCH_UP_S = 5.0
+# The moments that a first connection takes are no outage. A recorder's death takes longer.
+_TUNING_IN_MS = 10_000
 
 
 @dataclass(frozen=True)
@@ -106,8 +108,8 @@ class _Timeline:
 
     def join(self, piece: Row[Any]) -> None:
         stream_id, findings = self._stream.id, piece.findings
-        # The moments that a first connection takes are no outage.
-        if piece.number == 1 and (piece.started_ms < self._heard_ms or not piece.gap):
+        late_ms = piece.started_ms - self._heard_ms
+        if piece.number == 1 and (late_ms < 0 or (late_ms < _TUNING_IN_MS and not piece.gap)):
             self._heard_from_ms = self._heard_ms = piece.started_ms
         gap = "not-scanned" if piece.number > self.joined + 1 else piece.gap or "not-recorded"
         add_outage(self._connection, stream_id, self._heard_ms, piece.started_ms, gap)

@@ -101,6 +101,13 @@ def test_a_late_piece_hurries_only_the_play_whose_minute_is_running_out(database
     assert [play["file_id"] for play in plays_of(database)] == [1]
 
 
+@pytest.mark.parametrize(("late_s", "causes"), [(3, []), (25, ["not-recorded"])])
+def test_a_first_piece_that_is_long_in_coming_follows_an_outage(database, stream, late_s, causes):
+    start_s = moment(get_stream(database, stream.id)["created_at"]) + late_s
+    stream.hear(start_s, start_s + 30)
+    assert [each["cause"] for each in list_outages(database, stream.id)] == causes
+
+
 def test_outages_have_their_causes_and_neighbours_of_one_cause_are_one(database, stream):
     stream.hear(T, T + 30)
     stream.hear(T + 40, T + 70, fault="silence")
