@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fingerprint.errors import AudioError, LimitError, QuadprintError
 from tasks.monitoring.audio.frames import Frame, seconds_of, unpack
@@ -77,12 +77,11 @@ def _scan(storage: Storage, catalog: "Catalog", attempt: Attempt) -> Findings:
     def on_the_wall(query_s: float) -> float:
         return round(start_s + (query_s - lead_s) * pace, 3)
 
-    options: dict[str, Any] = {} if attempt.effort == "normal" else {"effort": attempt.effort}
     matches = [
         replace(
             each, query_start=on_the_wall(each.query_start), query_end=on_the_wall(each.query_end)
         )
-        for each in catalog.scan(samples, sample_rate=SAMPLE_RATE, **options).matches
+        for each in catalog.scan(samples, sample_rate=SAMPLE_RATE, effort=attempt.effort).matches
     ]
     return Findings(on_the_wall(0), matches)
 

@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import Field
 
 from api.http.inputs import Paging
+from fingerprint.matching.effort import EFFORTS
 from tasks.jobs.options import Strict, one_of
 from tasks.monitoring.history.reports import GROUPINGS
-from tasks.monitoring.history.streams import EFFORTS
 from tasks.monitoring.webhooks.outbox import EVENTS
 
 _Effort: Any = one_of(*EFFORTS)

@@ -6,6 +6,7 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 
 from fingerprint.catalog.metadata import LONGEST_NAME
 from fingerprint.errors import InvalidArgumentError, LimitError
+from fingerprint.matching.effort import check_effort
 from tasks.monitoring.errors import StreamNotFoundError
 from tasks.monitoring.history.arguments import is_id
 from tasks.monitoring.history.database import Database
@@ -13,7 +14,6 @@ from tasks.monitoring.history.schema import streams
 from tasks.monitoring.moments import now_ms, to_text
 from tasks.monitoring.net.addresses import Networks, check_url, parse_url, shown
 
-EFFORTS = ("quick", "normal", "thorough")
 MOST_STREAMS = 10_000
 
 
@@ -30,7 +30,7 @@ def add_stream(
     if name is None:
         parsed = parse_url(url)
         name = (parsed.host + parsed.raw_path.decode().partition("?")[0]).rstrip("/")[:LONGEST_NAME]
-    values = {"url": url, "name": _check_name(name), "effort": _check_effort(effort)}
+    values = {"url": url, "name": _check_name(name), "effort": check_effort(effort)}
     times = dict.fromkeys(("created_ms", "state_ms", "lease_ms", "heard_from_ms", "heard_ms"), now)
     counts = dict.fromkeys(("last_piece", "joined_piece", "kept_bytes"), 0)
     with database.writing() as connection:
@@ -66,7 +66,7 @@ def change_stream(
     if name is not None:
         changes["name"] = _check_name(name)
     if effort is not None:
-        changes["effort"] = _check_effort(effort)
+        changes["effort"] = check_effort(effort)
     with database.writing() as connection:
         row, now = _present(connection, stream_id, lock=True), now_ms()
         if paused and row.wanted == "on":
@@ -140,9 +140,3 @@ def _check_name(name: object) -> str:
     if any(each == "\0" or "\ud800" <= each <= "\udfff" for each in name):
         raise InvalidArgumentError("The name holds a NUL or half of a Unicode character.")
     return name
-
-
-def _check_effort(effort: str) -> str:
-    if effort not in EFFORTS:
-        raise InvalidArgumentError(f"effort must be one of {', '.join(EFFORTS)}, not {effort!r}.")
-    return effort

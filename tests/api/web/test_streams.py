@@ -107,10 +107,11 @@ def test_a_webhook_is_added_and_removed(page, monitored):
     expect(page.locator("table.hooks")).to_have_count(0)
 
 
-def test_audio_is_scanned_by_its_address(page, monitored):
+def test_audio_is_scanned_by_its_address_with_the_chosen_effort(page, monitored):
     page.get_by_role("link", name="Scan").click()
+    page.locator("#scan-effort").select_option("quick")
     press(page, "From an address")
     page.get_by_role("dialog").get_by_label("Address").fill(monitored.show)
-    with page.expect_request(lambda request: "url=" in request.url):
+    with page.expect_request(lambda request: "effort=quick" in request.url):
         press(page, "Fetch")
     expect(page.locator(".verdict h2")).to_contain_text("2 plays of 2 tracks")

@@ -27,6 +27,7 @@ export async function prepare(view) {
   const [select, hint] = [byId(`${view}-engine`), byId(`${view}-hint`)];
   if (!select.options.length) {
     offer(select, Object.keys(ENGINES));
+    offerEfforts(byId(`${view}-effort`));
   }
   try {
     const { catalog } = await request("GET", "v1/stats");

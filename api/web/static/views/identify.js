@@ -20,6 +20,7 @@ export const leave = () => recording?.abort();
 export function takeFiles(files) {
   const query = {
     engine: byId("identify-engine").value,
+    effort: byId("identify-effort").value,
     quality: byId("quality").checked,
     evidence: true,
   };
@@ -75,9 +76,11 @@ function sentence(match) {
 
 function facts(match) {
   const { quality } = match;
+  const elsewhere = match.occurrences.filter((each) => Math.abs(each - match.position) > 0.5);
   const entries = [
     ["Clip", `${clock(match.query_start)} – ${clock(match.query_end)}`],
     [`Track ${match.file_id}`, `${clock(match.position)} – ${clock(match.reference_end)}`],
+    elsewhere.length > 0 && ["Also fits at", elsewhere.map(clock).join(", ")],
     ["Tempo", `× ${match.tempo_scale.toFixed(3)}`],
     ["Pitch", `× ${match.pitch_scale.toFixed(3)}`],
     ["Engine", match.engine],

@@ -24,7 +24,7 @@ export const enter = () => prepare("scan");
 export function takeFiles(files) {
   addCards(byId("scans"), files, {
     path: "v1/scan",
-    query: { engine: byId("scan-engine").value },
+    query: { engine: byId("scan-engine").value, effort: byId("scan-effort").value },
     render,
   });
 }
