@@ -2,6 +2,10 @@
 # docker compose -f deploy/compose.yaml up --build --detach --scale worker=4
 name: quadprint
 
+x-settings: &settings
+  QUADPRINT_REDIS_URL: redis://redis:6379
+  QUADPRINT_ALLOWED_NETWORKS: ${QUADPRINT_ALLOWED_NETWORKS:-}
+
 x-quadprint: &quadprint
   build:
     context: ..
@@ -16,7 +20,8 @@ x-quadprint: &quadprint
   tmpfs: [/tmp]
   volumes:
     - data:/data
-    - cache:/cache
+  # Stations, webhooks and the `url` of a job are outside.
+  networks: [inside, outside]
   depends_on:
     redis:
       condition: service_healthy
@@ -39,25 +44,27 @@ services:
     <<: *quadprint
     command: [api]
     environment:
-      QUADPRINT_REDIS_URL: redis://redis:6379
+      <<: *settings
       QUADPRINT_MANAGE_KEYS: ${QUADPRINT_MANAGE_KEYS:?set it to a secret of 16 characters or more}
       QUADPRINT_IDENTIFY_KEYS: ${QUADPRINT_IDENTIFY_KEYS:-}
     ports:
       - ${QUADPRINT_PUBLISH:-127.0.0.1:8000}:8000
-    networks: [inside, outside]
 
   # One core for each replica. They agree through Redis on which core is whose.
-  worker:
+  worker: &worker
     <<: *quadprint
     command: [worker, --workers, "1"]
     environment:
-      QUADPRINT_REDIS_URL: redis://redis:6379
+      <<: *settings
       QUADPRINT_HEARTBEAT_FILE: /tmp/alive
-    networks: [inside]
     healthcheck:
       test: [CMD, sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]
       interval: 15s
       start_period: 5m
+
+  recorder:
+    <<: *worker
+    command: [recorder]
 
 networks:
   inside:
@@ -66,5 +73,4 @@ networks:
 
 volumes:
   data:
-  cache:
   redis:

@@ -41,6 +41,9 @@ spec:
                 secretKeyRef: {name: quadprint, key: redis-password}
             - name: QUADPRINT_REDIS_URL
               value: redis://:$(REDIS_PASSWORD)@redis:6379
+            - name: QUADPRINT_DATABASE_URL
+              valueFrom:
+                secretKeyRef: {name: quadprint, key: database-url, optional: true}
             - name: QUADPRINT_MANAGE_KEYS
               valueFrom:
                 secretKeyRef: {name: quadprint, key: manage-keys}

@@ -33,9 +33,12 @@ spec:
                 secretKeyRef: {name: quadprint, key: redis-password}
             - name: QUADPRINT_REDIS_URL
               value: redis://:$(REDIS_PASSWORD)@redis:6379
-            # For each of four processes, so that a huge file fails its job and not the pod.
-            - {name: QUADPRINT_MAX_WORKER_MEMORY_MB, value: "1536"}
-          # A new pod compiles its kernels first. A ready one keeps touching the file.
+            - name: QUADPRINT_DATABASE_URL
+              valueFrom:
+                secretKeyRef: {name: quadprint, key: database-url, optional: true}
+            # For each of six processes, so that a huge file fails its job and not the pod.
+            - {name: QUADPRINT_MAX_WORKER_MEMORY_MB, value: "1280"}
+          # A ready pod keeps touching the file.
           startupProbe:
             exec: {command: [sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]}
             periodSeconds: 2

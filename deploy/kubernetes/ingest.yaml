@@ -34,7 +34,7 @@ spec:
               value: redis://:$(REDIS_PASSWORD)@redis:6379
             # For each of two processes, so that a huge file fails its job and not the pod.
             - {name: QUADPRINT_MAX_WORKER_MEMORY_MB, value: "3584"}
-          # A new pod compiles its kernels first. A ready one keeps touching the file.
+          # A ready pod keeps touching the file.
           startupProbe:
             exec: {command: [sh, -c, "find /tmp/alive -mmin -1 | grep -q ."]}
             periodSeconds: 2

@@ -4,10 +4,11 @@ kind: Kustomization
 namespace: quadprint
 resources:
   - shared.yaml
-  - redis.yaml
+  - redis
   - api.yaml
   - identify.yaml
   - ingest.yaml
+  - recorder.yaml
   - scaling.yaml
 images:
   - name: quadprint

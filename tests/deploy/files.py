@@ -19,6 +19,7 @@ from tests.service import MANAGE_KEY, Program
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 SECRETS = {"redis-password": "0123456789abcdef", "manage-keys": MANAGE_KEY}
+SECRETS["database-url"] = "postgresql://history"
 
 
 @dataclass
@@ -42,24 +43,25 @@ def image():
     stage = stage[max(at for at, (word, _) in enumerate(stage) if word == "FROM") :]
     last = dict(stage)
     return Unit(
-        json.loads(last["ENTRYPOINT"]) + json.loads(last["CMD"]),
+        json.loads(last["ENTRYPOINT"])[-1:] + json.loads(last["CMD"]),
         dict(pair.split("=", 1) for pair in shlex.split(last["ENV"])),
         {folder: folder[1:] for folder in json.loads(last["VOLUME"])},
         [json.loads(last["HEALTHCHECK"].partition(" CMD ")[2])],
     )
 
 
-def compose_file():
+def compose_file(file="compose.yaml"):
     def substitute(found):
         return MANAGE_KEY if found[1] == "?" else found[2] or '""'
 
-    text = re.sub(r"\$\{\w+:([?-])(.*?)\}", substitute, (DEPLOY / "compose.yaml").read_text())
+    text = re.sub(r"\$\{\w+:([?-])(.*?)\}", substitute, (DEPLOY / file).read_text())
     return yaml.safe_load(text)
 
 
-def compose_unit(name):
-    service = compose_file()["services"][name]
-    mounts = {volume.split(":")[1]: volume.split(":")[0] for volume in service["volumes"]}
+def compose_unit(name, file="compose.yaml"):
+    service = compose_file(file)["services"][name]
+    named = (volume.split(":") for volume in service["volumes"] if ":" in volume)
+    mounts = {folder: volume for volume, folder in named}
     if "build" not in service:
         return Unit(service["command"], {}, mounts)
     base = image()
@@ -68,30 +70,38 @@ def compose_unit(name):
     return Unit(command, base.environment | service["environment"], mounts, probes)
 
 
-def manifests(kind):
-    folder = DEPLOY / "kubernetes"
-    files = yaml.safe_load((folder / "kustomization.yaml").read_text())["resources"]
-    objects = (each for file in files for each in yaml.safe_load_all((folder / file).read_text()))
+def resources(path):
+    if path.is_file():
+        return list(yaml.safe_load_all(path.read_text()))
+    names = yaml.safe_load((path / "kustomization.yaml").read_text())["resources"]
+    return [each for name in names for each in resources(path / name)]
+
+
+def manifests(kind, variant="kubernetes"):
+    objects = resources(DEPLOY / variant)
     return {each["metadata"]["name"]: each for each in objects if each["kind"] == kind}
 
 
-def pods():
-    owners = manifests("Deployment") | manifests("StatefulSet")
+def pods(variant="kubernetes"):
+    owners = manifests("Deployment", variant) | manifests("StatefulSet", variant)
     return {name: owner["spec"]["template"]["spec"] for name, owner in owners.items()}
 
 
-def kubernetes_unit(name):
-    (container,) = pods()[name]["containers"]
+def kubernetes_unit(name, variant="kubernetes", index=1):
+    (container,) = pods(variant)[name]["containers"]
     environment = image().environment if container["image"] == "quadprint" else {}
 
     def expand(text):
         return re.sub(r"\$\((\w+)\)", lambda found: environment[found[1]], text)
 
     for source in container.get("envFrom", []):
-        environment |= manifests("ConfigMap")[source["configMapRef"]["name"]]["data"]
+        if "configMapRef" in source:
+            environment |= manifests("ConfigMap", variant)[source["configMapRef"]["name"]]["data"]
     for variable in container["env"]:
         secret = variable.get("valueFrom", {}).get("secretKeyRef")
-        if not secret:
+        if "fieldRef" in variable.get("valueFrom", {}):
+            environment[variable["name"]] = str(index)
+        elif not secret:
             environment[variable["name"]] = expand(variable["value"])
         elif not secret.get("optional"):
             environment[variable["name"]] = SECRETS[secret["key"]]
@@ -125,7 +135,10 @@ class Host(Deployment):
     """Stands in for a container engine: folders for volumes, and loopback for every network.
 
     The units share this installation's compiled kernels, and index for one engine on one core.
+    SQLite stands in for PostgreSQL, and `bucket` for the one that the user is to name.
     """
+
+    bucket = None
 
     def start(self):
         self._ports = {"api": free_port(), "redis": free_port()}
@@ -139,7 +152,8 @@ class Host(Deployment):
 
     def start_unit(self, unit):
         name = f"unit-{len(self.programs)}"
-        folders = {at: self.folder / to for at, to in ({"/tmp": name} | unit.mounts).items()}
+        own = {"/tmp": name, "/cache": f"{name}-cache"}
+        folders = {at: self.folder / to for at, to in (own | unit.mounts).items()}
         for folder in folders.values():
             folder.mkdir(exist_ok=True)
 
@@ -160,6 +174,10 @@ class Host(Deployment):
             for key, value in unit.environment.items()
             if key.startswith("QUADPRINT_")
         }
+        if "database_url" in settings:
+            settings["database_url"] = f"sqlite:///{self.folder}/history.sqlite"
+        if self.bucket:
+            settings["data"] = self.bucket
         settings |= {"host": "127.0.0.1", "port": self._ports["api"], "engines": "quad"}
         program = Program(
             local(unit.command), self.folder / f"{name}.log", settings | {"workers": 1}

@@ -1,10 +1,12 @@
 """What can be checked by reading the files."""
 
+import json
 import re
 import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 
 import pytest
 
@@ -16,6 +18,7 @@ from tests.deploy.files import (
     ROOT,
     compose_file,
     compose_unit,
+    image,
     instructions,
     kubernetes_unit,
     manifests,
@@ -56,7 +59,7 @@ def test_compose_workers_can_be_scaled_and_redis_is_not_exposed():
 
 
 def test_pods_have_whole_cpus_and_no_root():
-    for pod in pods().values():
+    for pod in [*pods().values(), *pods("kubernetes-cluster").values()]:
         (container,) = pod["containers"]
         assert container["resources"]["requests"] == container["resources"]["limits"]
         assert container["resources"]["limits"]["cpu"].isdigit()
@@ -75,9 +78,36 @@ def test_redis_and_workers_meet_their_own_limit_before_that_of_their_pod():
         if name == "redis":
             most_mb = 2 * megabytes(unit.command[unit.command.index("--maxmemory") + 1])
         else:
-            processes = int(limits["cpu"]) * len(unit.command[-1].split(","))
+            processes = int(limits["cpu"]) * (3 if name == "identify" else 1)
             most_mb = processes * int(unit.environment["QUADPRINT_MAX_WORKER_MEMORY_MB"])
         assert most_mb <= megabytes(limits["memory"])
+
+
+def test_the_cluster_variants_share_no_volume_and_serve_every_shard():
+    variant = "kubernetes-cluster"
+    assert not manifests("PersistentVolumeClaim", variant)
+    assert all("emptyDir" in v for pod in pods(variant).values() for v in pod.get("volumes", []))
+    count = manifests("StatefulSet", variant)["shard"]["spec"]["replicas"]
+    assert kubernetes_unit("shard", variant, count).command[-1] == f"{count}/{count}"
+    services = compose_file("compose.cluster.yaml")["services"]
+    named = [v for each in services.values() for v in each["volumes"] if ":" in v]
+    assert len(named) == len({each.partition(":")[0] for each in named})
+    commands = [
+        each["command"] for each in services.values() if "--shard" in each.get("command", [])
+    ]
+    assert [each[-1] for each in commands] == ["1/2", "2/2"]
+
+
+def test_the_image_starts_from_the_kernels_that_its_build_has_compiled(tmp_path):
+    build = next(rest for _, rest in instructions() if "compiling" in rest)
+    assert build.startswith("NUMBA_CACHE_DIR=/app/kernels ") and find_spec(build.split()[3])
+    (tmp_path / "app" / "kernels").mkdir(parents=True)
+    (tmp_path / "app" / "kernels" / "one.nbi").touch()
+    (tmp_path / "tmp").mkdir()
+    shell, flag, script, name = json.loads(dict(instructions())["ENTRYPOINT"])
+    script = script.replace(" /", " ./").replace("exec quadprint", "exec ls")
+    cache = "." + image().environment["NUMBA_CACHE_DIR"]
+    assert subprocess.check_output([shell, flag, script, name, cache], cwd=tmp_path) == b"one.nbi\n"
 
 
 def test_no_folder_is_left_for_the_kubelet_to_make():

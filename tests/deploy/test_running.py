@@ -35,6 +35,7 @@ def test_compose_replicas_serve_from_different_cores(tmp_path):
         for name in ("redis", "api", "worker", "worker"):
             host.start_unit(compose_unit(name))
         assert not any(host.probe())
+        host.start_unit(compose_unit("recorder"))
         wait_for_nodes(host, 2)
         if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1:
 
@@ -56,7 +57,7 @@ def test_kubernetes_pods_serve_and_scale_on_the_lists_that_hold_the_jobs(tmp_pat
         for scaled in manifests("ScaledObject").values():
             lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
             assert [host.redis().llen(each) for each in lists[::2]] == [1] * len(lists[::2])
-        for name in ("identify", "ingest"):
+        for name in ("identify", "ingest", "recorder"):
             host.start_unit(kubernetes_unit(name))
         assert all(host.result(job) for job in jobs)
         serves_and_stops(host)
@@ -75,7 +76,7 @@ def test_the_systemd_units_serve(tmp_path):
     assert systemd_unit("quadprint").command[1:] == image().command[1:]
     with Host(tmp_path) as host:
         host.start_unit(compose_unit("redis"))
-        for name in ("quadprint-api", "quadprint-worker"):
+        for name in ("quadprint-api", "quadprint-worker", "quadprint-recorder"):
             host.start_unit(systemd_unit(name, QUADPRINT_REDIS_URL="redis://redis:6379"))
         wait_for_nodes(host, 1)
         serves_and_stops(host)
