@@ -41,3 +41,4 @@ def import_ahead() -> None:
     """For a node, so that its processes share these modules and no first task waits for them."""
     for name in ("history", "monitoring.scanning", "monitoring.net.download"):
         import_module(f"tasks.{name}")
+    import_module("fingerprint.catalog.shortlist")

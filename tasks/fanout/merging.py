@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fingerprint import Catalog, Result
+from fingerprint import Catalog, Match, Result
 from fingerprint.audio import Samples
 from fingerprint.catalog.snapshot import Snapshot
 from tasks.fanout.shards import Work
@@ -29,15 +29,37 @@ def merge(
     merged = replace((found or answers)[0], warnings=all_warnings(answers))
     if len(found) < 2:
         return merged
+    # The API imports this module for its tasks' names, and must not load the kernels.
+    from fingerprint.catalog.shortlist import Shortlist
+
     matches = [match for answer in found for match in answer.matches]
-    if work != "search":
-        matches.sort(key=lambda match: (match.query_start, match.file_id))
-        return replace(merged, matches=matches)
-    matches.sort(key=lambda match: (-match.score, match.file_id))
-    # Each shard has drawn its own best match.
-    pictures = {answer.matches[0].file_id: answer.evidence for answer in found}
-    top = options.get("top", _USUAL_TOP)
-    return replace(merged, matches=matches[:top], evidence=pictures.get(matches[0].file_id))
+    if work == "search":
+        shortlist = Shortlist(catalog.snapshot(), samples, matches)
+        ranked = shortlist.ranking()[: options.get("top", _USUAL_TOP)]
+        shown = None
+        if ranked and options.get("evidence"):
+            drawn = {answer.matches[0].file_id: answer.evidence for answer in found}
+            shown = drawn.get(ranked[0].file_id) or shortlist.picture(ranked[0])
+        return replace(merged, matches=ranked, evidence=shown)
+    if rivals := _rivals(found):
+        matches = [match for match in matches if match not in rivals]
+        matches += Shortlist(catalog.snapshot(), samples, rivals).plays()
+    return replace(merged, matches=sorted(matches, key=lambda m: (m.query_start, m.file_id)))
+
+
+def _rivals(answers: Sequence[Result]) -> list[Match]:
+    """The plays that overlap one from another shard by more than a crossfade does."""
+    return [
+        match
+        for answer in answers
+        for match in answer.matches
+        if any(_clash(match, m) for other in answers if other is not answer for m in other.matches)
+    ]
+
+
+def _clash(one: Match, other: Match) -> bool:
+    overlap_s = min(one.query_end, other.query_end) - max(one.query_start, other.query_start)
+    return 2 * overlap_s >= min(each.query_end - each.query_start for each in (one, other))
 
 
 def all_warnings(results: Iterable[Result]) -> list[str]:
