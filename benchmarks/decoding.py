@@ -8,7 +8,6 @@ synthetic stereo at 44.1 kHz, unless --music names a recording. It needs the ffm
 """
 
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -18,6 +17,7 @@ from statistics import median
 import numpy as np
 import soundfile
 
+from benchmarks.checkouts import HERE, Checkout
 from benchmarks.console import argument_parser, print_table, with_progress
 from benchmarks.measuring import use_one_thread
 from fingerprint.audio import SAMPLE_RATE
@@ -34,14 +34,6 @@ _FORMATS = {
     "Opus": "opus",
     "MPEG-TS": "ts",
 }
-_TIMER = """
-import sys, time
-from fingerprint.audio.decoder import decode
-for line in sys.stdin:
-    before = time.process_time()
-    decode(line.strip())
-    print(time.process_time() - before, flush=True)
-"""
 
 
 def main() -> None:
@@ -53,14 +45,14 @@ def main() -> None:
     use_one_thread()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        earlier, current = (
-            stack.enter_context(_timer(checkout))
-            for checkout in (options.earlier, Path(__file__).parent.parent)
-        )
+        checkouts = [stack.enter_context(Checkout(each)) for each in (options.earlier, HERE)]
         rows = []
         for name, clip in with_progress(list(_clips(folder, options.music)), "Decoding"):
             # The first round loads the libraries.
-            rounds = [(_ask(earlier, clip), _ask(current, clip)) for _ in range(options.rounds + 1)]
+            rounds = [
+                [each.call("decode", clip)[0] for each in checkouts]
+                for _ in range(options.rounds + 1)
+            ]
             costs = [f"{1000 * median(each):.2f}" for each in zip(*rounds[1:], strict=True)]
             rows.append((name, *costs, f"{median(new / old for old, new in rounds[1:]):.2f}"))
     print_table(("Format", "Earlier, ms", "Now, ms", "Ratio"), rows)
@@ -76,21 +68,6 @@ def _clips(folder: Path, music: Path | None) -> Iterator[tuple[str, Path]]:
         shape = f"-t {_CLIP_S} -vn -ac 2 -ar {rate} -b:a 128k".split()
         subprocess.run(["ffmpeg", "-v", "error", "-i", music.absolute(), *shape, clip], check=True)
         yield name, clip
-
-
-def _timer(checkout: Path) -> subprocess.Popen[str]:
-    if not (checkout / "fingerprint").is_dir():
-        raise SystemExit(f"{checkout} is not a checkout of quadprint.")
-    pipe = subprocess.PIPE
-    return subprocess.Popen(
-        [sys.executable, "-B", "-c", _TIMER], cwd=checkout, stdin=pipe, stdout=pipe, text=True
-    )
-
-
-def _ask(timer: subprocess.Popen[str], clip: Path) -> float:
-    assert timer.stdin and timer.stdout
-    print(clip, file=timer.stdin, flush=True)
-    return float(timer.stdout.readline())
 
 
 if __name__ == "__main__":
