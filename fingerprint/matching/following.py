@@ -52,6 +52,11 @@ class Follower:
         # The sighting has marks beyond its span, and the few up to a bound need no step.
         self._seen: Sighting | None = seen
 
+    @property
+    def against(self) -> float:
+        """Above 0 if the play is cut off at this end, while the track and the recording go on."""
+        return self._tally.against
+
     def advance(self, hearing: Hearing, limit_s: float) -> list[Leg]:
         """Goes on towards `limit_s`, and gives the legs in the order in which it passed them."""
         way, legs = self._direction, []

@@ -7,7 +7,13 @@ from typing import Self
 from fingerprint.matching.following import Follower, Leg
 from fingerprint.matching.marks import Marks, join_marks
 from fingerprint.matching.sighting import Sighting, Span
-from fingerprint.matching.significance import MATCH_SCORE, SURE_SCORE, bar_for, score_of
+from fingerprint.matching.significance import (
+    MATCH_SCORE,
+    SURE_SCORE,
+    bar_for,
+    cost_of_cuts,
+    score_of,
+)
 from fingerprint.matching.tally import Tally
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.hearing import Hearing
@@ -38,7 +44,7 @@ class Play:
         self._legs.append(
             Leg(start_s, end_s, seen.alignment, seen.marks.within(start_s, end_s + 1e-9))
         )
-        self.first = head.edge
+        self.first, self._against_before = head.edge, head.against
         self._tally = Tally.of(join_marks([leg.marks for leg in self._legs]))
         # What came before a jump within the track: its evidence, and its seconds in both.
         self._earlier_evidence, self._earlier_s, self._earlier_track_s = 0.0, 0.0, 0.0
@@ -59,7 +65,14 @@ class Play:
 
     @property
     def evidence(self) -> float:
-        return self._earlier_evidence + self._tally.evidence
+        total = self._earlier_evidence + self._tally.evidence
+        cuts = [each for each in (self._against_before, self.tail.against) if each]
+        if not cuts:
+            return total
+        played = sorted((self.first.track_s, self.last.track_s))
+        return total - cost_of_cuts(
+            cuts, self.end_s - self.start_s, self.track.witness.hush_db(*played)
+        )
 
     @property
     def score(self) -> float:

@@ -50,6 +50,11 @@ class Tally:
         """Whether the track may well have played up to the last mark."""
         return bool(self._deepest < CHANGE or self.totals.max() > self.best - _SHIFT / 2)
 
+    @property
+    def against(self) -> float:
+        """What has spoken against the track since it stopped, beyond what stopping costs."""
+        return 0.0 if self.holds else max(self._deepest - CHANGE, 0.0)
+
     def add(self, marks: Marks) -> None:
         moments, log_odds = map(np.ascontiguousarray, (marks.query_s, marks.log_odds))
         self.best, self.first_s, last, condition = _advance(

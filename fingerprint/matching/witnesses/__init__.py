@@ -37,6 +37,9 @@ class Witness(Protocol):
     def testify(self, query: Query, alignment: Alignment) -> Marks:
         """A mark for each feature that `alignment` puts within the query, in order of time."""
 
+    def hush_db(self, start_s: float, end_s: float) -> float:
+        """How far a stretch of the track is under its usual level. 0 if the rows do not tell."""
+
     def points(self) -> Points:
         """All of the track, for finding where it repeats itself."""
 

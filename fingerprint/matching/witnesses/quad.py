@@ -11,7 +11,7 @@ from fingerprint.signal.peaks.peakfile import Rows, decode_peaks
 from fingerprint.signal.query import Query
 
 # Peaks of one note agree together, so their log odds count for only this much.
-_WEIGHT = 0.37
+_WEIGHT = 0.425
 # In each condition, this share of the usual peaks gets through.
 _SHARES = np.array([1.0, 0.6, 0.3])
 
@@ -32,6 +32,9 @@ class Witness:
         traced = trace(query, self._peaks, alignment)
         log_odds = np.log1p(_SHARES * np.expm1(traced.log_odds)[:, None])
         return Marks(traced.query_s, traced.bins, _WEIGHT * log_odds)
+
+    def hush_db(self, start_s: float, end_s: float) -> float:
+        return 0.0
 
     def points(self) -> Points:
         return Points(self._peaks["time_s"].copy(), np.rint(self._peaks["bin"]).astype(np.int64))

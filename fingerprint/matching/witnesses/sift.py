@@ -13,7 +13,7 @@ from fingerprint.signal.peaks import BIN_HZ
 from fingerprint.signal.query import Query
 
 # Neighbouring keypoints describe the same notes, so a hit and a miss count for only this much.
-_HIT_WEIGHT, _MISS_WEIGHT = 0.34, 0.6
+_HIT_WEIGHT, _MISS_WEIGHT = 0.39, 0.65
 
 
 class Witness:
@@ -36,6 +36,9 @@ class Witness:
         alike = np.repeat(log_odds[:, None], CONDITIONS, axis=1)
         hertz = self._parameters.lowest_hz * 2 ** (track.semitones / 12) * alignment.pitch
         return Marks(alignment.query_time(track.times_s), hertz / BIN_HZ, alike)
+
+    def hush_db(self, start_s: float, end_s: float) -> float:
+        return 0.0
 
     def points(self) -> Points:
         return Points(self._times_s, self._rows["pitch"].astype(np.int64) * 2 // SEMITONE_STEPS)

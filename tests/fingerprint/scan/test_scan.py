@@ -208,9 +208,12 @@ def test_a_catalog_without_quads_gives_a_timeline_too(tmp_path, engine):
         catalog.scan(recording, engine="quad", **RAW)
 
 
-def test_a_closing_sound_that_another_piece_shares_is_no_play_but_an_ending_is(catalog):
-    assert_timeline(catalog, join(unknown(10), cut(SONG, 69.4, 70) + unknown(0.6, 91)), [])
-    ending = cut(SONG, 66, 70) + unknown(4, 91)
+def test_a_closing_sound_that_another_piece_shares_is_no_play(tmp_path):
+    closing = music(60, 4)
+    with Catalog(tmp_path) as catalog:
+        catalog.add(join(cut(SONG, 0, 66), closing / 15), name="song", **RAW)
+    ending = closing + unknown(4, 91)
+    assert_timeline(catalog, join(unknown(10), ending), [])
     assert_timeline(catalog, join(ending, unknown(10)), [("song", 0, 4, 66)])
 
 

@@ -1,9 +1,11 @@
 """Landmark peaks as a witness: what does the query's whole spectrogram hold at each of them?"""
 
+from functools import cached_property
+
 import numpy as np
 
 from fingerprint.engines.landmark.parameters import Parameters
-from fingerprint.engines.landmark.peaks import ROW_FRAMES, Peaks, Rows, unpack
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_DB, Peaks, Rows, unpack
 from fingerprint.matching.marks import Marks
 from fingerprint.matching.witnesses import Points
 from fingerprint.matching.witnesses.landmark.fitting import find_tempo, fit_near
@@ -42,6 +44,18 @@ class Witness:
 
     def observe(self, query: Query, alignment: Alignment) -> Observations:
         return observe(query, self._peaks(query, alignment), alignment)
+
+    def hush_db(self, start_s: float, end_s: float) -> float:
+        first, last = (max(int(each / FRAME_S // ROW_FRAMES), 0) for each in (start_s, end_s))
+        usual, loudest = self._loudness
+        within = np.sort(loudest[first : last + 1])
+        return (usual - float(within[len(within) * 2 // 3])) / STEPS_PER_DB if len(within) else 0.0
+
+    @cached_property
+    def _loudness(self) -> tuple[float, np.ndarray]:
+        """The median of the rows' loudest levels, and each row's."""
+        loudest = self._rows["level"].max(axis=1)
+        return float(np.median(loudest)), loudest
 
     def points(self) -> Points:
         peaks = unpack(self._rows)

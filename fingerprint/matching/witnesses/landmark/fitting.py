@@ -50,7 +50,7 @@ def fit_near(query: Query, peaks: Peaks, guess: Alignment) -> Alignment:
     frames = guess.query_time(peaks.frames * FRAME_S) / FRAME_S
     inside = (frames >= _EDGE_FRAMES) & (frames < len(query.levels) - _EDGE_FRAMES)
     inside &= peaks.bins * guess.pitch < COLUMNS - 12
-    if not (count := np.count_nonzero(inside)):
+    if not (count := int(np.count_nonzero(inside))):
         return guess
     stored = peaks.frames[inside].astype(np.float64), peaks.bins[inside]
     middle_s = stored[0].mean() * FRAME_S
@@ -59,10 +59,10 @@ def fit_near(query: Query, peaks: Peaks, guess: Alignment) -> Alignment:
     if contrast < _EXACT_CONTRAST * count * STEPS_PER_DEVIATION:
         free = _climb(target, guess, 0)
         contrast = _total(target, free)
-    if clarity := np.interp(contrast / count / STEPS_PER_DEVIATION, _CLEAR_CONTRAST, (0, 1)):
+    if clarity := float(np.interp(contrast / count / STEPS_PER_DEVIATION, _CLEAR_CONTRAST, (0, 1))):
         every = count // _ENOUGH_PEAKS + 1
         frames, bins = (np.ascontiguousarray(each[::every]) for each in stored)
-        per_db = float(clarity * _PER_DB * STEPS_PER_DEVIATION)
+        per_db = clarity * _PER_DB * STEPS_PER_DEVIATION
         target = _Target(query.contrast.values, query.levels, frames, bins, per_db)
         start = max(guess, free, key=lambda each: _total(target, each))
         free = _climb(target, start.at(start.query_time(middle_s)), 1)
