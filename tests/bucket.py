@@ -20,7 +20,7 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from benchmarks.scaling.seaweed import BUCKET, Seaweed
+from benchmarks.scale.seaweed import BUCKET, Seaweed
 from fingerprint.catalog.bucket.access import Bucket
 
 __all__ = ["BUCKET", "Proxy", "Seaweed", "StoredFile", "point_at", "seaweed", "use_bucket"]

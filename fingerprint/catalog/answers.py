@@ -40,7 +40,7 @@ def answer(
     evidence: bool,
 ) -> Result:
     index, warnings = index_of(snapshot, engine)
-    candidates = _fuller_first(snapshot, find_candidates(query.samples, index, effort))[:top]
+    candidates = fuller_first(snapshot, find_candidates(query.samples, index, effort))[:top]
     matches = [to_match(snapshot, each, query.duration) for each in candidates]
     if quality:
         for place, candidate in enumerate(candidates):
@@ -87,7 +87,7 @@ def to_match(snapshot: Snapshot, candidate: Candidate, query_s: float) -> Match:
     )
 
 
-def _fuller_first(snapshot: Snapshot, candidates: list[Candidate]) -> list[Candidate]:
+def fuller_first(snapshot: Snapshot, candidates: list[Candidate]) -> list[Candidate]:
     """Of tracks that explain the same stretch about as well, one that is played whole leads."""
     if len(candidates) < 2:
         return candidates

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from fingerprint.audio import Samples
-from fingerprint.catalog.answers import _fuller_first
+from fingerprint.catalog.answers import fuller_first
 from fingerprint.catalog.engines import searchable
 from fingerprint.catalog.part import ShardSnapshot
 from fingerprint.catalog.snapshot import Snapshot
@@ -51,7 +51,7 @@ class Shortlist:
         candidates = sorted(
             map(self._candidate, kept.values()), key=lambda c: (-c.score, -c.evidence, c.file_id)
         )
-        ordered = _fuller_first(self._snapshot, candidates)
+        ordered = fuller_first(self._snapshot, candidates)
         return [replace(kept[each.file_id], score=each.score) for each in ordered]
 
     def picture(self, match: Match) -> Evidence | None:

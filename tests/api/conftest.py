@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from api.client import Client
-from benchmarks.monitoring.programmes import encode, unknown
-from benchmarks.monitoring.servers import WebServer, whole
+from benchmarks.service.monitoring.programmes import encode, unknown
+from benchmarks.service.monitoring.servers import WebServer, whole
 from fingerprint import Catalog
 from tasks.monitoring.history.database import Database
 from tests.service import IDENTIFY_KEY, MANAGE_KEY, Service, wait_until

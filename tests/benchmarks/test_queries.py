@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from benchmarks.queries import read_queries
+from benchmarks.material.queries import read_queries
 from fingerprint import Match
 from fingerprint.evaluation.scoring import score_families
 

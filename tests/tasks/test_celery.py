@@ -14,8 +14,8 @@ import pytest
 from celery import Celery
 from celery.exceptions import TaskRevokedError
 
-from benchmarks.monitoring.servers import Receiver, WebServer, whole
 from benchmarks.service.deployments import free_port
+from benchmarks.service.monitoring.servers import Receiver, WebServer, whole
 from fingerprint import Catalog
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.monitoring.history.database import Database

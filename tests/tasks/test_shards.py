@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.scaling.cluster import SeparateCluster, metric
+from benchmarks.scale.cluster import SeparateCluster, metric
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.bucket.access import Bucket

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from api.cli.commands.webhooks import EVENTS
-from benchmarks.monitoring.servers import head
+from benchmarks.service.monitoring.servers import head
 from tasks.monitoring.webhooks import outbox
 from tests.api.conftest import MARKUP
 from tests.bucket import use_bucket

@@ -9,8 +9,8 @@ import schemathesis
 from prometheus_client.parser import text_string_to_metric_families
 
 from api.client import ServiceError
-from benchmarks.monitoring.programmes import encode, song
-from benchmarks.monitoring.servers import Receiver, WebServer, whole
+from benchmarks.service.monitoring.programmes import encode, song
+from benchmarks.service.monitoring.servers import Receiver, WebServer, whole
 from tests.api.conftest import MARKUP
 from tests.service import IDENTIFY_KEY, refusal, wait_until
 from tests.tasks.monitoring.material import JINGLE, SHORT

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.monitoring.programmes import as_mp3
-from benchmarks.monitoring.servers import head
-from benchmarks.monitoring.stations import on_air
+from benchmarks.service.monitoring.programmes import as_mp3
+from benchmarks.service.monitoring.servers import head
+from benchmarks.service.monitoring.stations import on_air
 from tests.api.conftest import MARKUP
 from tests.api.web.test_page import fits_a_phone, press
 from tests.service import MANAGE_KEY

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.sequenced import techno
+from benchmarks.material.sequenced import techno
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.evaluation.acoustics import reverberate

@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from benchmarks.monitoring.daemons import Postgres
-from benchmarks.monitoring.programmes import RATE
-from benchmarks.monitoring.servers import WebServer
+from benchmarks.service.monitoring.daemons import Postgres
+from benchmarks.service.monitoring.programmes import RATE
+from benchmarks.service.monitoring.servers import WebServer
 from fingerprint import Catalog
 from tasks.monitoring.audio.storage import FolderStorage
 from tasks.monitoring.history.database import Database

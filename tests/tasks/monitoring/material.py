@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from benchmarks.monitoring.programmes import airings, song
+from benchmarks.service.monitoring.programmes import airings, song
 from fingerprint import Match
 from tasks.monitoring.history import leases, pieces
 from tasks.monitoring.history.plays import list_plays

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.monitoring.daemons import Icecast, Postgres
-from benchmarks.monitoring.programmes import (
+from benchmarks.service.monitoring.daemons import Icecast, Postgres
+from benchmarks.service.monitoring.programmes import (
     RATE,
     Item,
     airings,
@@ -18,8 +18,8 @@ from benchmarks.monitoring.programmes import (
     as_mp3,
     unknown,
 )
-from benchmarks.monitoring.servers import Receiver, WebServer, head, whole
-from benchmarks.monitoring.stations import HlsStation, IcecastStation, on_air
+from benchmarks.service.monitoring.servers import Receiver, WebServer, head, whole
+from benchmarks.service.monitoring.stations import HlsStation, IcecastStation, on_air
 from benchmarks.service.program import QUADPRINT
 from tests.service import Service, wait_until
 from tests.tasks.monitoring.material import JINGLE, LONG, SHORT, assert_aired, moment

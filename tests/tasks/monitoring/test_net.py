@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings
 
-from benchmarks.monitoring.servers import WebServer, head, redirect, whole
+from benchmarks.service.monitoring.servers import WebServer, head, redirect, whole
 from fingerprint import InvalidArgumentError, LimitError
 from tasks.monitoring.errors import AddressRefusedError, FetchError, StalledError
 from tasks.monitoring.net import client

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.signal import correlate, resample_poly
 
-from benchmarks.monitoring.programmes import as_hls, encode
-from benchmarks.monitoring.servers import WebServer, head, redirect, whole
+from benchmarks.service.monitoring.programmes import as_hls, encode
+from benchmarks.service.monitoring.servers import WebServer, head, redirect, whole
 from fingerprint import AudioError, LimitError
 from fingerprint.audio.decoder import decode
 from tasks.monitoring.audio.decoding import to_samples

@@ -4,8 +4,8 @@ from itertools import pairwise
 import pytest
 from standardwebhooks import WebhookVerificationError
 
-from benchmarks.monitoring.servers import Receiver, redirect, whole
 from benchmarks.service import wait_until
+from benchmarks.service.monitoring.servers import Receiver, redirect, whole
 from fingerprint import InvalidArgumentError
 from tasks.monitoring.errors import AddressRefusedError, WebhookNotFoundError
 from tasks.monitoring.moments import DAY_MS, now_ms, parse_moment

@@ -4,9 +4,9 @@
 
 The first two terms are the log-likelihood ratio of a signal in noise, so only contrast can speak
 for a track. The peak's circumstances, through a regression with one hidden layer, say how much
-contrast to expect there, and how far the query's level rules the track out.
-`python -m benchmarks.calibration` fits it all, so that its sums tell distorted copies from the
-music that comes nearest to them.
+contrast to expect there, and how far the query's level rules the track out. `python -m
+benchmarks.accuracy.calibration` fits it all, so that its sums tell distorted copies from the music
+that comes nearest to them.
 """
 
 import json

@@ -3,7 +3,7 @@ import pytest
 import scipy.signal
 import soxr
 
-from benchmarks.simulation.landmark import Simulator
+from benchmarks.material.simulation.landmark import Simulator
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.table import Fingerprint, build_table
 from tests.searching import (

@@ -1,0 +1,69 @@
+"""Fits the model that gives each landmark peak its log odds, and reports on it.
+
+    python -m benchmarks.accuracy.calibration CORPUS CATALOG --public PHONES PHONES_CATALOG --save
+
+CORPUS needs its field families. CATALOG holds its tracks, as `benchmarks.accuracy.clips --catalog`
+leaves it. Only the tuning half of the music is used. Check the bar afterwards on the other half,
+with `benchmarks.accuracy.clips --untuned`.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.accuracy.calibration.gathering import Gatherer
+from benchmarks.accuracy.calibration.training import evidence, train
+from benchmarks.material.console import argument_parser, print_table
+from benchmarks.material.measuring import use_one_thread
+from benchmarks.material.queries import read_queries
+from fingerprint.audio.decoder import decode
+from fingerprint.matching.significance import bar_for
+from fingerprint.matching.witnesses.landmark.model import STORED, Model
+from fingerprint.signal.alignment import Alignment
+
+# They are few, and the only ones from real phones.
+_PUBLIC_WEIGHT = 4
+
+
+def save(model: Model) -> None:
+    """One line for each part, to four decimals."""
+    parts = {name: part.astype(float).round(4).tolist() for name, part in model._asdict().items()}
+    lines = (f"  {json.dumps(name)}: {json.dumps(part)}" for name, part in parts.items())
+    STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def main() -> None:
+    parser = argument_parser(__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("catalog", type=Path)
+    parser.add_argument("--public", type=Path, nargs=2, metavar=("PHONES", "CATALOG"))
+    parser.add_argument("--save", action="store_true", help=f"replace {STORED.name}")
+    args = parser.parse_args()
+    use_one_thread()
+    gatherer, queries = Gatherer(lambda path: decode(path).samples), read_queries(args.corpus)
+    scenery = gatherer.scenery(args.corpus / "speech.wav", queries)
+    examples = {
+        "The corpus's queries": list(gatherer.as_they_are(args.catalog, queries)),
+        "Random scenes": list(gatherer.staged(args.catalog, queries, scenery)),
+        "Short clean clips": list(gatherer.short(args.catalog, queries)),
+        "Synthetic music and speech": list(gatherer.synthetic(scenery)),
+    }
+    field = gatherer.as_they_are(args.catalog, read_queries(args.corpus / "field"))
+    examples["The field queries"] = list(field)
+    if args.public:
+        public = gatherer.as_they_are(args.public[1], read_queries(args.public[0]))
+        examples["The public queries"] = _PUBLIC_WEIGHT * list(public)
+    model = train([each for group in examples.values() for each in group])
+    bar, rows = bar_for(36_000, Alignment(0.0, 0.0)), []
+    for name, group in examples.items():
+        true = np.array([each.end > 0 for each in group])
+        passed = np.array([evidence(model, each) >= bar for each in group])
+        rows.append((name, true.sum(), passed[true].sum(), (~true).sum(), passed[~true].sum()))
+    print_table(("Examples", "True", "over the bar", "Wrong", "over the bar"), rows)
+    if args.save:
+        save(model)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What the benchmarks share: the corpus, simulated tracks, clocks and tables."""

@@ -1,1 +1,0 @@
-"""What a bucket and shards cost."""

@@ -1,0 +1,1 @@
+"""What a clip, a recording and a start cost on one core."""
