@@ -1,4 +1,4 @@
-"""Reads the code blocks of the README and the pages under docs/."""
+"""Reads the code blocks of the README, CONTRIBUTING.md and the pages under docs/."""
 
 import re
 import shlex
@@ -9,8 +9,8 @@ from pathlib import Path
 
 from api.cli import quadprint
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 _BLOCK = re.compile(
     r"(?P<excuse><!-- not run: .+ -->\s*)?^ *```(?P<language>\w*)\n(?P<code>(?s:.*?))^ *```$",
@@ -43,6 +43,13 @@ def blocks_of(page):
 
 def prose_of(page):
     return _BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def links_of(page):
+    """The file and the anchor, which may be empty, of each link within the project."""
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose_of(page)):
+        path, _, anchor = link.partition("#")
+        yield (page.parent / path if path else page).resolve(), anchor
 
 
 def command_lines(code):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.manual import PAGES, ROOT, blocks_of, check_command_line, command_lines, prose_of
+from tests.manual import PAGES, blocks_of, check_command_line, command_lines, links_of, prose_of
 from tests.samples import write_samples
 from tests.service import Service
 
@@ -58,7 +58,7 @@ def test_the_examples_run(page, samples, service, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(samples, tmp_path / "work"))
     blocks = blocks_of(page)
     if not shutil.which("curl") and any(b.runs and "curl " in b.code for b in blocks):
-        pytest.skip("This page's examples need curl.")
+        pytest.skip("needs Debian's package curl")
     namespace = {"__name__": "example"}
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         code = block.code.replace(DOCUMENTED_ADDRESS, service.url.removeprefix("http://"))
@@ -85,17 +85,14 @@ def test_examples_name_real_commands_and_json_parses(page):
 
 @each_page
 def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose_of(page)):
-        path, _, anchor = link.partition("#")
-        target = page.parent / path if path else page
-        assert target.exists(), link
+    for target, anchor in links_of(page):
+        assert target.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.+)", prose_of(target), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
-            assert anchor in slugs, link
+            assert anchor in slugs, f"{target}#{anchor}"
 
 
 def test_every_page_is_linked_from_another():
-    for page in PAGES[1:]:
-        others = (other for other in PAGES if other != page)
-        assert any(page.name in prose_of(other) for other in others), page.relative_to(ROOT)
+    linked = {target for page in PAGES for target, _ in links_of(page) if target != page}
+    assert not set(PAGES[1:]) - linked
