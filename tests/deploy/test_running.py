@@ -1,9 +1,11 @@
 """Each way to deploy, run from its own commands, variables and probes."""
 
 import os
+from functools import partial
 
 import psutil
 
+from tests.bucket import use_bucket
 from tests.deploy.files import (
     Host,
     compose_unit,
@@ -60,6 +62,24 @@ def test_kubernetes_pods_serve_and_scale_on_the_lists_that_hold_the_jobs(tmp_pat
         for name in ("identify", "ingest", "recorder"):
             host.start_unit(kubernetes_unit(name))
         assert all(host.result(job) for job in jobs)
+        serves_and_stops(host)
+
+
+def test_the_cluster_variants_serve_from_a_bucket(tmp_path, monkeypatch):
+    """Each gives one of the two shards, which saves starting every part twice."""
+    compose = partial(compose_unit, file="compose.cluster.yaml")
+    pod = partial(kubernetes_unit, variant="kubernetes-cluster")
+    for name in ("api", "ingest", "recorder"):
+        words = [word for word in compose(name).command if word not in ("--workers", "1")]
+        assert words == pod(name).command
+    units = [compose("redis"), compose("api"), pod("ingest"), compose("shard-1")]
+    units += [pod("shard", index=2), pod("recorder")]
+    with Host(tmp_path) as host:
+        host.bucket = use_bucket(monkeypatch, tmp_path)
+        for unit in units:
+            unit.environment["QUADPRINT_REDIS_URL"] = "redis://redis:6379"
+            host.start_unit(unit)
+        wait_for_nodes(host, 3)
         serves_and_stops(host)
 
 

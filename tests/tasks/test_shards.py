@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.scale.cluster import SeparateCluster, metric
+from benchmarks.service.monitoring.servers import WebServer, whole
+from benchmarks.service.program import QUADPRINT
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.bucket.access import Bucket
@@ -26,6 +28,7 @@ PROGRAMME = wav(np.concatenate([SONGS[2], synthesize_music(90, 15), SONGS[3], SO
 def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shards")
     settings = {"engines": "quad,landmark", "lease_s": 3, "max_outage_s": 4, "scan_piece_s": 30}
+    settings["allowed_networks"] = "127.0.0.1"
     settings["database_url"] = f"sqlite:///{folder}/history.sqlite"
     with pytest.MonkeyPatch.context() as patch:
         url = use_bucket(patch, folder)
@@ -89,6 +92,23 @@ def test_a_scan_in_pieces_has_the_same_plays_and_a_kill_repeats_one_part(cluster
     assert metric(cluster, "parts_total", work="piece") - before == 6 * 2 + 1
     wait_until(lambda: not Bucket(cluster.whole.path).listing("spool"))
     assert not [key for kind in ("board", "held") for key in cluster.redis().keys(f"*:{kind}*")]
+
+
+def test_a_streams_pieces_pass_through_the_bucket_to_every_shard(cluster):
+    with WebServer() as server:
+        url = server.serve("/show.wav", whole(PROGRAMME))
+        recorder = cluster.run("recorder", [*QUADPRINT, "recorder"])
+        cluster.http.post("/v1/streams", json={"url": url}).raise_for_status()
+
+        def played():
+            plays = cluster.http.get("/v1/plays").json()["plays"]
+            return [play["file_id"] for play in sorted(plays, key=lambda p: p["started_at"])]
+
+        recorder.wait_for(lambda: len(played()) >= 3)
+        recorder.kill()
+    assert played()[:3] == [2, 3, 1]
+    assert Bucket(cluster.whole.path).listing("audio")
+    assert metric(cluster, "parts_total", work="live") >= 2 * 5
 
 
 def test_jobs_wait_for_an_unserved_shard_and_then_fail_naming_it(cluster):
