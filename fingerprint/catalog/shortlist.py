@@ -15,6 +15,7 @@ from fingerprint.catalog.answers import fuller_first
 from fingerprint.catalog.engines import searchable
 from fingerprint.catalog.part import ShardSnapshot
 from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.engines.protocol import Proposal
 from fingerprint.engines.table import Fingerprint, Table, build_table
 from fingerprint.matching.candidates import Candidate
 from fingerprint.matching.index import Index
@@ -22,7 +23,7 @@ from fingerprint.matching.picture import picture
 from fingerprint.matching.play import Play
 from fingerprint.matching.plays import Plays
 from fingerprint.matching.rivals import is_outdone
-from fingerprint.matching.sighting import weigh
+from fingerprint.matching.sighting import examine
 from fingerprint.results import Evidence, Match
 from fingerprint.signal.alignment import Alignment
 
@@ -65,7 +66,7 @@ class Shortlist:
             *map(float, (start_s, match.position, match.tempo_scale, match.pitch_scale))
         )
         guess = line.at((start_s + end_s) / 2).delayed(-query.start_s)
-        seen = weigh(query, index.track(match.file_id, match.engine), guess)
+        seen, _ = examine(query, index, match.engine, Proposal(match.file_id, guess), twice=True)
         if seen.evidence > 0:
             self._plays.take(seen, query, match.engine, index.duration_s)
 

@@ -9,8 +9,7 @@ from fingerprint.matching.index import Index
 from fingerprint.matching.leftovers import gaps, overlaid
 from fingerprint.matching.play import Play
 from fingerprint.matching.plays import Plays, are_alike
-from fingerprint.matching.sighting import Sighting, Span, weigh
-from fingerprint.matching.significance import bar_for
+from fingerprint.matching.sighting import Span, examine
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.query import Query
 
@@ -22,8 +21,6 @@ OVERLAP_S = 3.0
 _FAILURES, _FAILURES_PER_TRACK, _FIRST_FAILURES = 3, 2, 8
 # A sighting with this share of the bar is followed, since evidence adds up over a play.
 _TENTATIVE = 0.45
-# Another witness overrules the landmarks with so many times the bar.
-_OVERRULING = 1.2
 # The search starts over once what is left of the window has shrunk by this much.
 _SHRUNK_S = 1.5
 # A gap this short between plays is not worth the search at every speed.
@@ -110,14 +107,15 @@ class _Search:
         self, query: Query, engine: str, proposals: list[Proposal], patience: int
     ) -> None:
         failures = Counter[int]()
-        for file_id, guess in proposals:
+        for proposal in proposals:
+            file_id, guess = proposal
             # An engine's likeliest proposal is worth a second opinion, even if it has been seen.
             is_likeliest = not failures and engine != "landmark"
             if failures[file_id] == _FAILURES_PER_TRACK:
                 continue
             if self._is_old(file_id, guess.delayed(query.start_s), again=is_likeliest):
                 continue
-            seen, bar = self._weigh(query, engine, file_id, guess, is_likeliest=is_likeliest)
+            seen, bar = examine(query, self._index, engine, proposal, twice=is_likeliest)
             if seen.evidence >= _TENTATIVE * bar:
                 self._plays.take(seen, query, engine, self._index.duration_s)
             if seen.evidence >= bar:
@@ -128,22 +126,6 @@ class _Search:
                 self._failed.append((file_id, guess.delayed(query.start_s)))
                 if failures.total() >= patience:
                     return
-
-    def _weigh(
-        self, query: Query, engine: str, file_id: int, guess: Alignment, *, is_likeliest: bool
-    ) -> tuple[Sighting, float]:
-        """A track's landmarks speak for it. The engine's own rows do if it has none, and may
-        overrule them: some tracks, of noise or of one drum loop, have few peaks that last."""
-        landmarks = self._index.track(file_id, "landmark")
-        seen = weigh(query, landmarks, guess) if landmarks else None
-        bar = bar_for(self._index.duration_s, seen.alignment if seen else guess)
-        if not seen or (seen.evidence < bar and is_likeliest):
-            own = self._index.track(file_id, engine)
-            assert own, "An engine proposes only tracks that it indexes."
-            second = weigh(query, own, guess)
-            if not seen or second.evidence >= _OVERRULING * bar:
-                seen = second
-        return seen, bar
 
     def _is_old(self, file_id: int, guess: Alignment, *, again: bool) -> bool:
         """`again` gives a proposal that has failed another chance."""

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fingerprint.matching.index import Track
+from fingerprint.engines.protocol import Proposal
+from fingerprint.matching.index import Index, Track
 from fingerprint.matching.marks import Marks
+from fingerprint.matching.significance import bar_for
 from fingerprint.matching.tally import Tally
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.query import Query
@@ -17,6 +19,8 @@ _PROMISING = 4.5
 _MOMENT_MARKS, _MOST_TURNS, _SAME_TEMPO = 30, 2, 0.003
 # A track that plays in less than this share of a query is fitted again to that part alone.
 _PART, _SHORTEST_PART_S, _MARGIN_S, _AS_GOOD = 0.8, 1.0, 0.15, 0.9
+# Another witness overrules the landmarks with so many times the bar.
+_OVERRULING = 1.2
 
 
 class Sighting(NamedTuple):
@@ -30,6 +34,27 @@ class Sighting(NamedTuple):
     span: Span
     evidence: float
     condition: int
+
+
+def examine(
+    query: Query, index: Index, engine: str, proposal: Proposal, *, twice: bool
+) -> tuple[Sighting, float]:
+    """What is seen of an engine's proposal, and the bar that it must reach.
+
+    A track's landmarks speak for it. The engine's own rows do if it has none, and may overrule them
+    if it is looked at `twice`: some tracks, of noise or of one drum loop, have few peaks that last.
+    """
+    file_id, guess = proposal
+    landmarks = index.track(file_id, "landmark")
+    seen = weigh(query, landmarks, guess) if landmarks else None
+    bar = bar_for(index.duration_s, seen.alignment if seen else guess)
+    if not seen or (seen.evidence < bar and twice):
+        own = index.track(file_id, engine)
+        assert own, "An engine proposes only tracks that it indexes."
+        second = weigh(query, own, guess)
+        if not seen or second.evidence >= _OVERRULING * bar:
+            seen = second
+    return seen, bar
 
 
 def weigh(query: Query, track: Track, guess: Alignment) -> Sighting:
