@@ -135,7 +135,7 @@ def test_every_manager_waits_longer_than_a_worker_drains():
     assert min(patience) >= DRAIN_S + 10
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs Debian's package systemd")
 def test_systemd_accepts_the_units(tmp_path):
     for name in UNITS:
         text = (DEPLOY / "systemd" / f"{name}.service").read_text()
