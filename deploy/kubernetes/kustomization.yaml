@@ -1,4 +1,4 @@
-# Needs the Secret `quadprint` (see docs/deployment.md), a ReadWriteMany storage class, and KEDA.
+# Needs the Secret `quadprint` (see docs/reference/deployment.md), a ReadWriteMany storage class, and KEDA.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: quadprint

@@ -1,1 +1,1 @@
-"""A folder of immutable segments under one manifest. docs/storage.md describes the format."""
+"""Immutable segments under one manifest. docs/reference/storage.md describes the format."""

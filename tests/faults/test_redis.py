@@ -93,7 +93,7 @@ def test_the_documented_acl_rules_are_enough_for_all_that_the_service_does(servi
     assert found(app.send_task("quadprint.identify", [CLIP]).get(timeout=120)) == [1]
     assert service.admin.acl_log() == []
     assert set(service.admin.info("keyspace")) == {"db2"}
-    assert ACL_RULES in (ROOT / "docs" / "deployment.md").read_text()
+    assert ACL_RULES in (ROOT / "docs/reference/deployment.md").read_text()
 
 
 @pytest.mark.parametrize(

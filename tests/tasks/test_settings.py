@@ -33,5 +33,5 @@ def test_a_wrong_setting_is_named(wrong):
 
 
 def test_the_manual_lists_every_setting():
-    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/settings.md").read_text()
     assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(Settings.model_fields)

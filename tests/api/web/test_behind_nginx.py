@@ -36,7 +36,9 @@ def service(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("nginx"), free_port()
     with Service(folder, engines="quad", trusted_proxies="127.0.0.1") as service:
         service.add(music(1, 30), name="one.wav")
-        (block,) = (b for b in blocks_of(ROOT / "docs" / "deployment.md") if b.language == "nginx")
+        (block,) = (
+            b for b in blocks_of(ROOT / "docs/reference/deployment.md") if b.language == "nginx"
+        )
         documented = block.code.replace("http://127.0.0.1:8000", service.url)
         text = NGINX.format(port=port, documented=documented, url=service.url)
         (folder / "nginx.conf").write_text(text)
