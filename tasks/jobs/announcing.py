@@ -7,13 +7,10 @@ event. So no crash loses one, and no job waits for the database.
 import hashlib
 import re
 
-from sqlalchemy import select
-
 from tasks.jobs.record import Job
 from tasks.jobs.store import UNANNOUNCED_KEY, JobStore
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.schema import webhooks
-from tasks.monitoring.webhooks.outbox import add_event
+from tasks.monitoring.webhooks.outbox import is_wanted, publish
 
 _EVENT = "job.finished"
 _AT_ONCE = 100
@@ -22,18 +19,10 @@ _AT_ONCE = 100
 def announce_ended_jobs(store: JobStore, history: Database) -> None:
     """Any number of processes may do this at once, as the history takes each event only once."""
     while ids := [str(each) for each in store.redis.zrange(UNANNOUNCED_KEY, 0, _AT_ONCE - 1)]:
-        if _is_wanted(history):
-            jobs = [job for job in map(store.get, ids) if job and job.ended]
-            with history.writing() as connection:
-                for job in jobs:
-                    add_event(connection, _EVENT, _subject(job), job.to_dict())
+        if is_wanted(history, _EVENT):
+            jobs = (job for job in map(store.get, ids) if job and job.ended)
+            publish(history, _EVENT, {_subject(job): job.to_dict() for job in jobs})
         store.redis.zrem(UNANNOUNCED_KEY, *ids)
-
-
-def _is_wanted(history: Database) -> bool:
-    with history.reading() as connection:
-        wanted = connection.scalars(select(webhooks.c.events).where(webhooks.c.active))
-        return any(_EVENT in events for events in wanted.all())
 
 
 def _subject(job: Job) -> str:

@@ -74,12 +74,17 @@ def parse_options(kind: Kind, given: dict[str, Any]) -> JobOptions:
     try:
         return _MODELS[kind](**{name: value for name, value in given.items() if value is not None})
     except ValidationError as error:
-        complaints = (
-            f"{each['loc'][0]}: "
-            f"{'No such option' if each['type'] == 'extra_forbidden' else each['msg']}."
-            for each in error.errors()
-        )
-        raise InvalidArgumentError(" ".join(complaints)) from None
+        raise complaint(error, "option") from None
+
+
+def complaint(error: ValidationError, noun: str) -> InvalidArgumentError:
+    """Names each `noun` that is wrong, and repeats none of the values."""
+    sentences = (
+        f"{each['loc'][0]}: "
+        f"{f'No such {noun}' if each['type'] == 'extra_forbidden' else each['msg']}."
+        for each in error.errors()
+    )
+    return InvalidArgumentError(" ".join(sentences))
 
 
 def library_arguments(

@@ -5,21 +5,15 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from api.http.uploads import MOST_TEXT_BYTES, body_blocks
-from fingerprint.errors import InvalidArgumentError
-from tasks.jobs.options import parse_json_object
+from tasks.jobs.options import complaint, parse_json_object
 
 Body = TypeVar("Body", bound=BaseModel)
 
 
 def read_body(model: type[Body]) -> Body:
-    """Whatever its Content-Type, so that `curl -d` works. An error repeats none of the values."""
+    """Whatever its Content-Type, so that `curl -d` works."""
     given = parse_json_object(b"".join(body_blocks(MOST_TEXT_BYTES)), "The body")
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        complaints = (
-            f"{each['loc'][0] if each['loc'] else 'The body'}: "
-            f"{'No such field' if each['type'] == 'extra_forbidden' else each['msg']}."
-            for each in error.errors()
-        )
-        raise InvalidArgumentError(" ".join(complaints)) from None
+        raise complaint(error, "field") from None

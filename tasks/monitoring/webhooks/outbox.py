@@ -2,6 +2,7 @@
 
 import json
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,15 +64,16 @@ def add_event(connection: Connection, event: str, subject: str, data: dict[str, 
         connection.execute(insert_into(connection, deliveries).on_conflict_do_nothing(), rows)
 
 
-def publish(database: Database, event: str, subject: str, data: dict[str, Any]) -> None:
-    """For an event from outside the history, such as `job.finished` with the job's id.
-
-    It is safe to repeat, and only reads while no webhook wants the event.
-    """
+def is_wanted(database: Database, event: str) -> bool:
     with database.reading() as connection:
-        wanted = connection.scalars(select(webhooks.c.events).where(webhooks.c.active)).all()
-    if any(event in events for events in wanted):
-        with database.writing() as connection:
+        wanted = connection.scalars(select(webhooks.c.events).where(webhooks.c.active))
+        return any(event in events for events in wanted.all())
+
+
+def publish(database: Database, event: str, by_subject: Mapping[str, dict[str, Any]]) -> None:
+    """For events from outside the history, such as `job.finished`. It is safe to repeat."""
+    with database.writing() as connection:
+        for subject, data in by_subject.items():
             add_event(connection, event, subject, data)
 
 

@@ -42,7 +42,7 @@ def test_two_couriers_send_each_wanted_event_once_and_signed(database, receiver)
     hook = add_webhook(database, receiver.hook_url, LOOPBACK, ["job.finished"])
     other = add_webhook(database, receiver.hook_url, LOOPBACK, ["stream.up"])
     for number in [*range(20), 3]:
-        outbox.publish(database, "job.finished", str(number), {"id": number, "name": "Cœur"})
+        outbox.publish(database, "job.finished", {str(number): {"id": number, "name": "Cœur"}})
     with closing(Courier(database, SETTINGS)) as one, closing(Courier(database, SETTINGS)) as two:
         wait_until(
             lambda: (
@@ -69,7 +69,7 @@ def test_two_couriers_send_each_wanted_event_once_and_signed(database, receiver)
 
 def test_a_failing_receiver_is_tried_for_a_day_under_one_id(database, server, monkeypatch):
     hook = add_webhook(database, server.serve("/hook", whole("", 500)), LOOPBACK)
-    outbox.publish(database, "job.finished", "a", {})
+    outbox.publish(database, "job.finished", {"a": {}})
     times = [now_ms()]
     monkeypatch.setattr(outbox, "now_ms", lambda: times[-1])
     while (entry := attempt(database, hook))["state"] == "pending":
@@ -83,7 +83,7 @@ def test_a_failing_receiver_is_tried_for_a_day_under_one_id(database, server, mo
         [500] * len(times),
     )
     assert len({request.headers["webhook-id"] for request in server.requests}) == 1
-    outbox.publish(database, "job.finished", "never tried", {})
+    outbox.publish(database, "job.finished", {"never tried": {}})
     for days, states in ((0, ["pending", "failed"]), (2, ["failed", "failed"]), (8, [])):
         times.append(times[-1] + days * DAY_MS)
         outbox.sweep_deliveries(database)
@@ -95,7 +95,7 @@ def test_a_receiver_can_ask_for_a_pause_or_for_no_more_but_cannot_redirect(sqlit
     slow, gone, moved = (
         add_webhook(sqlite, server.serve(f"/{n}", each), LOOPBACK) for n, each in enumerate(answers)
     )
-    outbox.publish(sqlite, "job.finished", "a", {})
+    outbox.publish(sqlite, "job.finished", {"a": {}})
     assert parse_moment(attempt(sqlite, slow)["next_attempt_at"]) > now_ms() + 500_000
     assert (attempt(sqlite, gone)["state"], attempt(sqlite, moved)["state"]) == (
         "failed",
@@ -109,7 +109,7 @@ def test_a_receiver_that_hangs_holds_up_no_other(sqlite, server, receiver):
     add_webhook(sqlite, server.serve("/hook", lambda _: [b""] * server.closed.wait()), LOOPBACK)
     add_webhook(sqlite, receiver.hook_url, LOOPBACK)
     for number in range(30):
-        outbox.publish(sqlite, "job.finished", str(number), {})
+        outbox.publish(sqlite, "job.finished", {str(number): {}})
     with closing(Courier(sqlite, settings_with(fetch_stall_s=3600))) as courier:
         wait_until(lambda: courier.tick() or len(receiver.requests) == 30)
     assert len(server.requests) <= SENDERS_PER_WEBHOOK
@@ -122,7 +122,7 @@ def test_the_address_rule_holds_when_registering_and_at_each_attempt(sqlite, rec
         with pytest.raises(InvalidArgumentError):
             add_webhook(sqlite, receiver.hook_url, LOOPBACK, events)
     hook = add_webhook(sqlite, receiver.hook_url, LOOPBACK)
-    outbox.publish(sqlite, "job.finished", "a", {})
+    outbox.publish(sqlite, "job.finished", {"a": {}})
     entry = attempt(sqlite, hook, settings_with(allowed_networks=""))
     assert "allowed_networks" in entry["attempts"][0]["error"]
     assert receiver.requests == []
