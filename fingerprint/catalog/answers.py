@@ -53,7 +53,7 @@ def answer(
     if evidence and candidates:
         from fingerprint.matching.picture import picture
 
-        shown = picture(query.samples, candidates[0])
+        shown = picture(query.samples, candidates[0], index)
     return Result(round(query.duration, 3), matches, query.warnings + warnings, shown, quality)
 
 

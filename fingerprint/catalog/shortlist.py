@@ -37,10 +37,10 @@ class Shortlist:
         self._snapshot, self._samples = snapshot, samples
         self._matches = [match for match in matches if snapshot.holds(match.file_id)]
         tables = partial(_tables, snapshot, sorted({match.file_id for match in self._matches}))
-        index = Index(searchable(snapshot, "auto")[0], tables, snapshot.duration_s)
-        self._plays = Plays(index.hear(samples))
+        self._index = Index(searchable(snapshot, "auto")[0], tables, snapshot.duration_s)
+        self._plays = Plays(self._index.hear(samples))
         for match in self._matches:
-            self._follow(match, index)
+            self._follow(match)
 
     def plays(self) -> list[Match]:
         """Those that a scan of the whole catalog would keep."""
@@ -57,18 +57,19 @@ class Shortlist:
 
     def picture(self, match: Match) -> Evidence | None:
         play = self._play_of(match)
-        return picture(self._samples, Candidate.of(play)) if play else None
+        return picture(self._samples, Candidate.of(play), self._index) if play else None
 
-    def _follow(self, match: Match, index: Index) -> None:
+    def _follow(self, match: Match) -> None:
         start_s, end_s = match.query_start, min(match.query_end, match.query_start + _OPENING_S)
         query = self._plays.hearing.query(start_s, end_s)
         line = Alignment(
             *map(float, (start_s, match.position, match.tempo_scale, match.pitch_scale))
         )
         guess = line.at((start_s + end_s) / 2).delayed(-query.start_s)
-        seen, _ = examine(query, index, match.engine, Proposal(match.file_id, guess), twice=True)
+        proposal = Proposal(match.file_id, guess)
+        seen, _ = examine(query, self._index, match.engine, proposal, twice=True)
         if seen.evidence > 0:
-            self._plays.take(seen, query, match.engine, index.duration_s)
+            self._plays.take(seen, query, match.engine, self._index.duration_s)
 
     def _play_of(self, match: Match) -> Play | None:
         def shared_s(play: Play) -> float:

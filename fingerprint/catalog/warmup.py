@@ -51,7 +51,7 @@ def _exercise(name: str, engine: Engine, music: Samples) -> None:
     search(plays, index, (0.0, plays.hearing.end_s), Turn.FAR)
     for play in plays.all:
         is_outdone(play, plays.all)
-        picture(clip, Candidate.of(play))
+        picture(clip, Candidate.of(play), index)
         if name == "philips":
             estimate_quality(clip, Candidate.of(play), engine, table.rows_of(0))
 

@@ -8,7 +8,10 @@ from PIL import Image
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.matching.candidates import Candidate
+from fingerprint.matching.index import Index
+from fingerprint.matching.marks import NO_MARKS, Marks
 from fingerprint.results import Evidence
+from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.peaks import BIN_HZ, HOP_SAMPLES, WINDOW_SAMPLES
 from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
 from fingerprint.signal.spectrogram import power_spectrogram
@@ -18,12 +21,14 @@ _WIDEST_PIXELS, _HEIGHT_PIXELS = 720, 240
 _RANGE_DB = 55
 
 
-def picture(samples: Samples, candidate: Candidate) -> Evidence:
-    """Shows up to 30 s of the query. Philips's bits have no one frequency, and are not shown."""
+def picture(samples: Samples, candidate: Candidate, index: Index) -> Evidence:
+    """Shows up to 30 s of the query."""
     duration_s = len(samples) / SAMPLE_RATE
     start_s = max(min(candidate.query_start, duration_s - _LONGEST_S), 0.0)
     shown = samples[round(start_s * SAMPLE_RATE) :][: round(_LONGEST_S * SAMPLE_RATE)]
     marks = candidate.marks.within(start_s, start_s + _LONGEST_S)
+    if candidate.stored_by == "philips":
+        marks = _peaks_instead(shown, start_s, candidate, index)
     marks = marks.take((marks.bins >= LOWEST_BIN) & (marks.bins <= HIGHEST_BIN))
     points, hit = np.column_stack((marks.query_s, marks.bins * BIN_HZ)), marks.hits
     return Evidence(
@@ -35,6 +40,18 @@ def picture(samples: Samples, candidate: Candidate) -> Evidence:
         hits=points[hit].round(3).tolist(),
         misses=points[~hit].round(3).tolist(),
     )
+
+
+def _peaks_instead(shown: Samples, start_s: float, candidate: Candidate, index: Index) -> Marks:
+    """Philips's bits have no one frequency, so another engine's peaks are shown, if it has any."""
+    for engine in ("landmark", "quad"):
+        if track := index.track(candidate.file_id, engine):
+            hearing = Index(index.engines, index.tables, index.duration_s, engine).hear(shown)
+            alignment = Alignment(0.0, float(candidate.position_at(start_s)), candidate.tempo_scale)
+            marks = track.witness.testify(hearing.query(0, _LONGEST_S), alignment)
+            marks = marks._replace(query_s=marks.query_s + start_s)
+            return marks.within(candidate.query_start, candidate.query_end)
+    return NO_MARKS
 
 
 def _draw(samples: Samples) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder
-from fingerprint.catalog.answers import decode_query
 from fingerprint.errors import LimitError
 from fingerprint.scan.joining import Part, delayed, join_parts
 from tasks.fanout.dispatch import Dispatch
@@ -26,6 +25,9 @@ OVERLAP_S = 10
 
 
 def identify_on_shards(attempt: Attempt) -> Result:
+    # The API imports this module for its tasks' names, and must not load the kernels.
+    from fingerprint.catalog.answers import decode_query
+
     query, job = decode_query(attempt.audio, None, attempt.settings.max_identify_s), attempt.job
     with Dispatch(attempt.process, "search", job.options, job, lambda: attempt.report(0)) as parts:
         parts.add(query.samples)

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
 from multiprocessing.sharedctypes import RawArray
+from multiprocessing.util import get_temp_dir
 from typing import Any
 
 from redis import RedisError, ResponseError
@@ -42,6 +43,8 @@ class Node:
         self._id = app.node_id
         self._claim = CoreClaim(app.redis, app.settings, self._id)
         self._reconciler = Reconciler(app.store)
+        # Each pool would make a folder of its own, and leave it behind. This one goes at our exit.
+        get_temp_dir()
         cores = list(RawArray(Core, len(self._claim.cores)))
         self._lanes = [Lane(app, plan, cores) for plan in plans]
         self._orphans: list[Orphan] = []

@@ -36,7 +36,7 @@ def test_every_route_in_the_document_needs_the_right_scope(locked):
                 answer = ask(locked, key, method, route)
                 assert refusal(answer) == (401, "unauthorized")
                 assert answer.headers["WWW-Authenticate"] == "Bearer"
-            manages = path.startswith(("/v1/tracks", "/v1/workers", "/v1/stats"))
+            manages = not path.startswith(("/v1/identify", "/v1/scan", "/v1/jobs", "/metrics"))
             assert (ask(locked, IDENTIFY_KEY, method, route).status_code == 403) == manages
             assert ask(locked, MANAGE_KEY, method, route).status_code not in (401, 403)
 
