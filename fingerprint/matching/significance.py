@@ -11,14 +11,15 @@ SURE_SCORE = 0.9
 
 # The log odds that unknown audio reaches less than once in a thousand queries, in a catalog of
 # ten hours. A catalog can hold a near twin however small it is, so it never counts as smaller.
-_BAR, _CATALOG_S = 8.3, 36_000
+_BAR, _CATALOG_S = 6.0, 36_000
 # What the best wrong track gains each time that the catalog grows e-fold.
 _PER_CATALOG = 0.5
 # There are more ways to be wrong the farther the speed is changed, and the tempo apart from it. The
 # bar rises by this for each e-fold of a change beyond this one, and by this at most.
 _PER_CHANGE, _SMALL_CHANGE, _MOST_FOR_CHANGES = 0.8, 0.008, 3.0
-# What a cut costs for each second of a play, and for each decibel of hush beyond the usual.
-_PER_CUT_S, _PER_CUT_S_DB, _USUAL_HUSH_DB = 1.3, 0.6, 5.0
+# What a cut costs for each second of a play, and for each decibel of hush beyond the usual, in
+# as many seconds as a shared sound lasts.
+_PER_CUT_S, _PER_CUT_S_DB, _USUAL_HUSH_DB, _SHARED_S = 1.3, 1.2, 5.0, 12.0
 _PLAINLY_ABSENT, _SHORTEST_EXCERPT_S = 50.0, 1.2
 
 
@@ -39,7 +40,8 @@ def cost_of_cuts(against: Sequence[float], seconds: float, hush_db: float) -> fl
     play, the more the farther that is under the track's usual level. The log odds `against` the
     track beyond each cut say how plain that is: a faint track only peters out.
     """
-    cost = seconds * (_PER_CUT_S + _PER_CUT_S_DB * max(hush_db - _USUAL_HUSH_DB, 0))
+    cost = _PER_CUT_S * seconds
+    cost += _PER_CUT_S_DB * min(seconds, _SHARED_S) * max(hush_db - _USUAL_HUSH_DB, 0)
     if seconds < _SHORTEST_EXCERPT_S:
         cost = _PLAINLY_ABSENT
     return cost * sum(min(each / _PLAINLY_ABSENT, 1) for each in against)

@@ -20,7 +20,8 @@ _NEIGHBOURS = 5
 _LEAST_DB, _MOST_DB = -1.5, 16.0
 # A bin's mean is taken over 1.6 s, and its deviation over 6 s.
 _MEAN_FRAMES, _DEVIATION_FRAMES = 50, 190
-_LEAST_DEVIATION_DB = 0.1
+# Any sound varies by more than this. An empty band does not, and its ripples are no contrast.
+_ADDED_DB, _LEAST_DEVIATION_DB = 0.1, 1.0
 
 CONTEXT_FRAMES = _MEAN_FRAMES + _DEVIATION_FRAMES
 
@@ -100,7 +101,8 @@ def _standardise(unusual: Levels, squares: Levels, values: Map, deviations: Map)
         share = _slide(unusual, frame, _DEVIATION_FRAMES, True, squares)
         row, scaled, spread = unusual[frame], values[frame], deviations[frame]
         for at in range(len(row)):
-            deviation = np.sqrt(abs(share * squares[at])) + np.float32(_LEAST_DEVIATION_DB)
+            deviation = np.sqrt(abs(share * squares[at])) + np.float32(_ADDED_DB)
+            deviation = max(deviation, np.float32(_LEAST_DEVIATION_DB))
             steps = np.int32(np.rint(np.float32(STEPS_PER_DEVIATION) * row[at] / deviation))
             scaled[at] = min(max(steps, np.int32(-127)), np.int32(127))
             spread[at] = min(np.int32(np.float32(STEPS_PER_DB) * deviation), np.int32(127))

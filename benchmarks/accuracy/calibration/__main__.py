@@ -22,8 +22,10 @@ from fingerprint.matching.significance import bar_for
 from fingerprint.matching.witnesses.landmark.model import STORED, Model
 from fingerprint.signal.alignment import Alignment
 
-# They are few, and the only ones from real phones.
-_PUBLIC_WEIGHT = 4
+# These are few, and the only examples from real rooms and real phones.
+_FIELD_WEIGHT, _PUBLIC_WEIGHT = 2, 20
+# Real pieces that share samples are rare too, so their wrong examples count so many times more.
+_ALIKE_EXTRA = 2
 
 
 def save(model: Model) -> None:
@@ -41,20 +43,24 @@ def main() -> None:
     parser.add_argument("--save", action="store_true", help=f"replace {STORED.name}")
     args = parser.parse_args()
     use_one_thread()
-    gatherer, queries = Gatherer(lambda path: decode(path).samples), read_queries(args.corpus)
+    queries, field = read_queries(args.corpus), read_queries(args.corpus / "field")
+    public = read_queries(args.public[0]) if args.public else []
+    gatherer = Gatherer(lambda path: decode(path).samples)
     scenery = gatherer.scenery(args.corpus / "speech.wav", queries)
     examples = {
         "The corpus's queries": list(gatherer.as_they_are(args.catalog, queries)),
         "Random scenes": list(gatherer.staged(args.catalog, queries, scenery)),
         "Short clean clips": list(gatherer.short(args.catalog, queries)),
         "Synthetic music and speech": list(gatherer.synthetic(scenery)),
+        "Sounds without music": list(gatherer.without_music(args.catalog, scenery)),
+        "The field queries": _FIELD_WEIGHT * list(gatherer.as_they_are(args.catalog, field)),
     }
-    field = gatherer.as_they_are(args.catalog, read_queries(args.corpus / "field"))
-    examples["The field queries"] = list(field)
-    if args.public:
-        public = gatherer.as_they_are(args.public[1], read_queries(args.public[0]))
-        examples["The public queries"] = _PUBLIC_WEIGHT * list(public)
-    model = train([each for group in examples.values() for each in group])
+    if public:
+        found = list(gatherer.as_they_are(args.public[1], public))
+        examples["The public queries"] = _PUBLIC_WEIGHT * found
+    clean = examples["The corpus's queries"] + examples["Short clean clips"]
+    alike = _ALIKE_EXTRA * [each for each in clean if not each.end]
+    model = train([each for group in examples.values() for each in group] + alike)
     bar, rows = bar_for(36_000, Alignment(0.0, 0.0)), []
     for name, group in examples.items():
         true = np.array([each.end > 0 for each in group])

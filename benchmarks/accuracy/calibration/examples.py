@@ -66,10 +66,10 @@ def proposed(
 ) -> Iterator[Example]:
     """The best wrong proposals of each attempt. `with_right` adds the first right one."""
     for engine, attempt in index.attempts(query, last):
-        if engine == "landmark" or attempt.turn == Turn.SECOND:
+        if engine == "landmark" or (engine == "quad" and attempt.turn == Turn.FAR):
             proposals = attempt.run()
             wrong = [each for each in proposals if each.file_id not in right]
-            for proposal in wrong[: _WRONG_PER_ATTEMPT + (attempt.turn == Turn.FIRST)]:
+            for proposal in wrong[: _WRONG_PER_ATTEMPT + (attempt.turn == Turn.SECOND)]:
                 yield from observed(index, query, proposal)
             true = [each for each in proposals[:10] if each.file_id in right]
             if with_right and true and engine == "landmark":
@@ -99,7 +99,7 @@ def staged(
     query = query_of(index, scenery.stage(cut, rng))
     yield from observed(index, query, middle, (0, np.inf))
     # Every kind of scene needs wrong examples too, or the scene itself would pass for evidence.
-    yield from proposed(index, query, right, Turn.FIRST)
+    yield from proposed(index, query, right, Turn.SECOND)
 
 
 def inserted(clip: Samples, scenery: Scenery, rng: np.random.Generator) -> Iterator[Example]:

@@ -22,12 +22,13 @@ from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.synthesis import synthesize_music
 
 # So many scenes are made from each clean clip of a known track, and of an unknown one.
-_KNOWN_SCENES, _INSERTIONS, _SHARINGS, _UNKNOWN_SCENES = 22, 8, 4, 3
+_KNOWN_SCENES, _INSERTIONS, _SHARINGS, _UNKNOWN_SCENES = 44, 16, 8, 6
 # Of these easy families, each query is taken with this chance. They show codecs and stretchers.
 _EASY, _EASY_CHANCE = ("*-20s", "speed-5s", "speed-10s", "tempo-10s", "pitch-10s"), 0.12
 _RESCALED_CHANCE = 0.3
 _SHORT_S, _SHORT_CUTS = (1.2, 3.5), 2
 _SYNTHETIC_TRACKS, _SYNTHETIC_S = 8, 24
+_SOUNDS, _SOUND_S = 600, 20
 
 
 class Gatherer:
@@ -64,7 +65,7 @@ class Gatherer:
         for each in with_progress(_of(queries, "clean-20s"), "Staging known clips"):
             clip, right = self._read(each.path), [file_ids[name] for name in each.truth.right_names]
             yield from self._known(index, clip, _truth(each, file_ids, 0.0), right, scenery)
-            yield from examples.proposed(index, query_of(index, clip), right, Turn.SECOND)
+            yield from examples.proposed(index, query_of(index, clip), right, Turn.FAR)
         for each in with_progress(_of(queries, "unknown-20s"), "Staging unknown clips"):
             if not each.truth.right_names:
                 yield from self._unknown(index, self._read(each.path), scenery)
@@ -98,6 +99,13 @@ class Gatherer:
             for piece in pieces[_SYNTHETIC_TRACKS:]:
                 yield from self._unknown(index, piece, scenery)
 
+    def without_music(self, catalog: Path, scenery: Scenery) -> Iterator[Example]:
+        """Nothing in noise contradicts a track, and nothing in a beep masks one."""
+        index, _ = _open(catalog)
+        for _ in with_progress(range(_SOUNDS), "Weighing other sounds"):
+            _, cut = examples.any_cut(scenery.without_music(_SOUND_S, self._rng), self._rng)
+            yield from examples.proposed(index, query_of(index, cut), (), Turn.RESCALED)
+
     def _known(
         self, index: Index, clip: Samples, truth: Proposal, right: Sequence[int], scenery: Scenery
     ) -> Iterator[Example]:
@@ -115,7 +123,7 @@ class Gatherer:
             yield from examples.proposed(index, query, (), self._turn())
 
     def _turn(self) -> Turn:
-        return Turn.RESCALED if self._rng.random() < _RESCALED_CHANCE else Turn.SECOND
+        return Turn.RESCALED if self._rng.random() < _RESCALED_CHANCE else Turn.FAR
 
 
 def _of(queries: Sequence[Query], family: str) -> list[Query]:

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import soxr
 
+from benchmarks.material.recipes import RATE
+from benchmarks.material.signals import SIGNALS
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.evaluation.acoustics import band, compress, crowd, reverberate, voice
 from fingerprint.evaluation.noise import mix_at_snr, pink
@@ -17,6 +20,7 @@ _SNR_DB = {
     "talk": (-30, -8),
     "music": (-11, 2),
 }
+_SIGNAL_CHANCE = 0.4
 _CHANCES = (0.15, 0.17, 0.35, 0.2, 0.13)
 
 
@@ -40,6 +44,17 @@ class Scenery:
         if rng.random() < 0.15:
             mixed = band(mixed, 300, 3400, SAMPLE_RATE)
         return (0.1 * mixed / (mixed.std() + 1e-12)).astype(np.float32)
+
+    def without_music(self, seconds: float, rng: np.random.Generator) -> Samples:
+        """Mostly what would cover music. Otherwise a signal, such as a tone or a click."""
+        count = round(seconds * SAMPLE_RATE)
+        if rng.random() < _SIGNAL_CHANCE:
+            signal = SIGNALS[str(rng.choice(list(SIGNALS)))]
+            sound = signal(np.arange(round(seconds * RATE)) / RATE, rng)
+            return soxr.resample(sound, RATE, SAMPLE_RATE).astype(np.float32)
+        kind = str(rng.choice(["noise", "noise", "crowd", "talk"]))
+        sound = colour(self.interference(kind, count, rng), rng)
+        return (0.1 * sound / sound.std()).astype(np.float32)
 
     def interference(self, kind: str, count: int, rng: np.random.Generator) -> np.ndarray:
         hiss = rng.standard_normal(count)

@@ -15,7 +15,7 @@ from fingerprint.signal.kernels import kernel
 _UNITS, _BATCH, _ROUNDS, _EPOCHS = 16, 64, 6, 3
 _RATE, _DECAY, _MOMENTS = 0.012, 0.015, (0.9, 0.99)
 # True alignments are pushed over one level and wrong ones under another, the latter harder.
-_TRUE_ABOVE, _WRONG_BELOW, _WRONG_WEIGHT = 14.0, 5.0, 1.6
+_TRUE_ABOVE, _WRONG_BELOW, _WRONG_WEIGHT = 14.0, 5.0, 1.2
 # Each round takes the examples whose evidence is in doubt, and this share of the others.
 _IN_DOUBT, _OTHERS_SHARE = (-6.0, 50.0), 0.12
 # So that a play has sharp ends, each condition must lose this much a peak where the track is not.

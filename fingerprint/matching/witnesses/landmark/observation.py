@@ -49,14 +49,19 @@ FEATURES = (
     "predicted rise",
     "mean level over the predicted one in its octave",
     "mean deviation of all the peaks' bins",
+    "mean closeness of all the hits",
+    "share of all the peaks that should rise, and are too quiet",
 )
 _DEVIATION = 8
-_ALIKE, _ALONG, _EXCESS, _CLOSENESS, _PREDICTED, _BAND, _NOISINESS = range(11, len(FEATURES))
+_ALIKE, _ALONG, _EXCESS, _CLOSENESS, _PREDICTED, _BAND, _NOISINESS = range(11, 18)
+_FIDELITY, _SHORTFALL = range(18, len(FEATURES))
 
 # Frames at a query's ends are partly silence.
 _BLIND_FRAMES = 3
 _LOWEST_BIN, _HIGHEST_BIN, _SURROUNDING_BINS = 6, 490, 8
-_MISSING_DB = -10.0
+_TOO_QUIET_DB, _MISSING_DB = -4.8, -10.0
+# What all the peaks say together starts from this many usual ones.
+_PRIOR_PEAKS, _USUAL_CLOSENESS = 3, 0.7
 # In sparse music a row is filled up with a codec's noise, which no other copy has. Such a peak lies
 # this far under the strongest near it, with this tilt for each octave, and is not looked for.
 _INAUDIBLE_DB, _NEARBY_PEAKS, _TILT_DB = 33.0, 12, 3.0
@@ -82,6 +87,7 @@ def observe(query: Query, peaks: Peaks, alignment: Alignment) -> Observations:
     query_s, bins, excess_db, rise_db, contrasts = (each[:count] for each in found)
     remove_gain(excess_db, contrasts, query_s, bins)
     _compare(query_s, bins, excess_db, rise_db, features)
+    _sum_up(excess_db, features[:count])
     return Observations(query_s, bins, features[:count], excess_db < _MISSING_DB)
 
 
@@ -173,5 +179,28 @@ def _compare(
         seen[peak, _ALIKE], seen[peak, _ALONG] = np.log(alike) - 1.5, np.log(along) - 1.5
         seen[peak, _BAND] = excess_by_octave[octaves[peak]] / by_octave[octaves[peak]]
         seen[peak, _NOISINESS] = 2 * deviation - 0.5
+        if excess_db[peak] < _MISSING_DB:
+            # What ripples so far under the track's level is not the track.
+            seen[peak, 0], seen[peak, 1:CONTRASTS] = min(seen[peak, 0], 0), 0
         seen[peak, _CLOSENESS] = 2 / (1 + (excess_db[peak] / 2) ** 2)
         seen[peak, _PREDICTED] = _within(rise_db[peak] - excess_db[peak], -20.0, 30.0) / 10
+
+
+@kernel
+def _sum_up(excess_db: Floats, seen: Features) -> None:
+    """Adds what the channel is like. A room scatters all levels, so there a quiet peak says little.
+
+    Where the hits are at their very levels, nothing excuses it: the rest is a shared sample.
+    """
+    hits = rising = float(_PRIOR_PEAKS)
+    closeness, too_quiet = _USUAL_CLOSENESS * hits, 0.0
+    for peak in range(len(seen)):
+        hit, rise = (
+            _within(seen[peak, 0] - 0.8, 0.0, 1.0),
+            _within(seen[peak, _PREDICTED], 0.0, 1.0),
+        )
+        hits, closeness = hits + hit, closeness + hit * seen[peak, _CLOSENESS]
+        rising, too_quiet = rising + rise, too_quiet + rise * (excess_db[peak] < _TOO_QUIET_DB)
+    for peak in range(len(seen)):
+        seen[peak, _FIDELITY] = 3 * closeness / hits - 3
+        seen[peak, _SHORTFALL] = 5 * too_quiet / rising - 1
