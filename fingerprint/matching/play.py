@@ -4,6 +4,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
+
 from fingerprint.matching.following import Follower, Leg
 from fingerprint.matching.marks import Marks, join_marks
 from fingerprint.matching.sighting import Sighting, Span
@@ -46,8 +48,8 @@ class Play:
         )
         self.first, self._against_before = head.edge, head.against
         self._tally = Tally.of(join_marks([leg.marks for leg in self._legs]))
-        # What came before a jump within the track: its evidence, and its seconds in both.
-        self._earlier_evidence, self._earlier_s, self._earlier_track_s = 0.0, 0.0, 0.0
+        # What came before each jump within the track: its evidence, and its seconds in both.
+        self._earlier_evidence, self._earlier_s = 0.0, list[tuple[float, float]]()
         self._resumed = self.first
         self.advance(hearing)
 
@@ -119,9 +121,10 @@ class Play:
         if sum(seconds) <= 0:
             return self.first.tempo, self.first.pitch
         pitch = sum(leg.alignment.pitch * each for leg, each in zip(legs, seconds, strict=True))
-        played_s, track_s = self._lengths_s()
-        # Small corrections of the position add up to a drift that no one leg can measure.
-        return track_s / played_s, pitch / sum(seconds)
+        # Small corrections of the position add up to a drift that no one leg can measure. Between
+        # jumps, a long stretch measures the tempo far better than a short one.
+        played_s, track_s = np.transpose(self._lengths_s())
+        return float(played_s @ track_s / (played_s @ played_s)), pitch / sum(seconds)
 
     def backdate(self, start_s: float) -> None:
         """For a play that was followed back as far as anything is remembered."""
@@ -129,21 +132,16 @@ class Play:
 
     def absorb(self, later: Self) -> None:
         """Goes on as `later`, which may be elsewhere in the track."""
-        (played_s, track_s), evidence = self._lengths_s(), max(self.evidence, 0)
-        self._earlier_s, self._earlier_track_s = (
-            played_s + later._earlier_s,
-            track_s + later._earlier_track_s,
-        )
-        self._earlier_evidence, self._resumed = evidence + later._earlier_evidence, later._resumed
+        self._earlier_s = self._lengths_s() + later._earlier_s
+        self._earlier_evidence = max(self.evidence, 0) + later._earlier_evidence
+        self._resumed = later._resumed
         self._legs = _before(self._legs, self.end_s) + _after(later._legs, self.end_s)
         self.tail, self._tally, self.ceiling_s = later.tail, later._tally, later.ceiling_s
         self.shifts_s = []
 
-    def _lengths_s(self) -> tuple[float, float]:
-        return (
-            self._earlier_s + self.end_s - self._resumed.query_s,
-            self._earlier_track_s + self.last.track_s - self._resumed.track_s,
-        )
+    def _lengths_s(self) -> list[tuple[float, float]]:
+        latest_s = self.end_s - self._resumed.query_s, self.last.track_s - self._resumed.track_s
+        return [*self._earlier_s, latest_s]
 
 
 def _before(legs: list[Leg], moment_s: float) -> list[Leg]:

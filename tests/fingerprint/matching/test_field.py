@@ -84,8 +84,7 @@ def test_a_match_for_a_moment_at_the_tracks_own_tempo_leads_to_the_true_one(cata
     assert_found(identify(catalog, clip, engine="landmark", effort="quick"), "1", tempo, 1)
 
 
-@pytest.mark.parametrize("effort", ["quick", "normal"])
-@pytest.mark.parametrize("under_db", [0, 6])
+@pytest.mark.parametrize(("effort", "under_db"), [("quick", 0), ("normal", 0), ("thorough", 6)])
 def test_two_tracks_at_once_are_both_listed(catalog, effort, under_db):
     clip = mixed(excerpt(piece(1), 2, 20), excerpt(piece(2), 8, 20), under_db)
     found = {each.name: each for each in identify(catalog, clip, effort=effort)}

@@ -7,8 +7,9 @@ import numpy as np
 from fingerprint.engines.landmark.parameters import Parameters
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_DB, Peaks, Rows, unpack
 from fingerprint.matching.marks import Marks
+from fingerprint.matching.tally import Tally
 from fingerprint.matching.witnesses import Points
-from fingerprint.matching.witnesses.landmark.fitting import find_tempo, fit_near
+from fingerprint.matching.witnesses.landmark.fitting import Fit, find_tempo, fits_near
 from fingerprint.matching.witnesses.landmark.model import load_model
 from fingerprint.matching.witnesses.landmark.observation import Observations, observe
 from fingerprint.matching.witnesses.landmark.redundancy import redundancy
@@ -26,7 +27,11 @@ class Witness:
         self._rows = rows
 
     def fit(self, query: Query, guess: Alignment) -> Alignment:
-        return fit_near(query, self._peaks(query, guess), guess)
+        def merit(fit: Fit) -> float:
+            return Tally.of(self.testify(query, fit.alignment)).evidence - fit.price
+
+        fits = fits_near(query, self._peaks(query, guess), guess)
+        return (max(fits, key=merit) if len(fits) > 1 else fits[0]).alignment
 
     def turn(self, query: Query, guess: Alignment) -> Alignment:
         peaks = self._peaks(query, guess._replace(tempo=_TEMPOS[1]))

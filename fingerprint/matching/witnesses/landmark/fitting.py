@@ -17,6 +17,8 @@ from fingerprint.signal.query import Query
 _STEP_S, _PITCH_STEP = 1.5 * FRAME_S, 0.002
 _ROUNDS, _NARROWING, _MOST_STEPS, _MOST_REPEATS = 2, 0.55, 5, 3
 _LARGEST_TEMPO_STEP = 0.02
+# A climb that has come this far may have run out of steps, and starts afresh.
+_FAR_TEMPO = 0.01
 # Peaks this near an end of the query would come and go as the fit moves.
 _EDGE_FRAMES = 6
 # Contrast is capped, so a clear peak has a flat top. Its level has not, and a decibel of that
@@ -27,6 +29,9 @@ _EXACT_CONTRAST, _ENOUGH_PEAKS = 1.1, 400
 # A change of speed, a change of tempo or pitch alone, and both at once must add these log odds,
 # as fitting noise does not, and this share of the contrast for each of them.
 _PRICES, _SHARE_PER_LOG_ODDS = (3.0, 5.0, 12.0), 0.001
+# A track is there with so many deviations. Kinds within this share of its contrast are in doubt.
+_THERE, _IN_DOUBT = 5.0, 0.25
+_SAME_TEMPO, _SAME_PITCH = 0.001, 0.0005
 # Another tempo this near may also have begun this much earlier or later, for each second.
 _NEAR_TEMPO, _SLIP = 0.12, 0.035
 
@@ -41,17 +46,25 @@ class _Target(NamedTuple):
     per_db: float
 
 
-def fit_near(query: Query, peaks: Peaks, guess: Alignment) -> Alignment:
+class Fit(NamedTuple):
+    """`price` is the log odds against its kind of change."""
+
+    price: float
+    alignment: Alignment
+
+
+def fits_near(query: Query, peaks: Peaks, guess: Alignment) -> list[Fit]:
     """Climbs from `guess`, and then prefers the usual kinds of change.
 
     Most audio plays as it was stored, and most of the rest has only its speed, its tempo or its
     pitch changed. A short or faint clip fits those far more exactly than two free factors.
+    Where the track is there but faint, contrast cannot choose, and several kinds are given.
     """
     frames = guess.query_time(peaks.frames * FRAME_S) / FRAME_S
     inside = (frames >= _EDGE_FRAMES) & (frames < len(query.levels) - _EDGE_FRAMES)
     inside &= peaks.bins * guess.pitch < COLUMNS - 12
     if not (count := int(np.count_nonzero(inside))):
-        return guess
+        return [Fit(0.0, guess)]
     stored = peaks.frames[inside].astype(np.float64), peaks.bins[inside]
     middle_s = stored[0].mean() * FRAME_S
     target = _Target(query.contrast.values, query.levels, *stored, 0.0)
@@ -66,6 +79,8 @@ def fit_near(query: Query, peaks: Peaks, guess: Alignment) -> Alignment:
         target = _Target(query.contrast.values, query.levels, frames, bins, per_db)
         start = max(guess, free, key=lambda each: _total(target, each))
         free = _climb(target, start.at(start.query_time(middle_s)), 1)
+        if abs(free.tempo / guess.tempo - 1) > _FAR_TEMPO:
+            free = _climb(target, free, 0)
         count, contrast = len(target.bins), contrast / every
     # A sum of z deviations is worth z² / 2 in log odds.
     per_log_odds = count * STEPS_PER_DEVIATION**2 / max(contrast, count**0.5 * STEPS_PER_DEVIATION)
@@ -80,8 +95,22 @@ def fit_near(query: Query, peaks: Peaks, guess: Alignment) -> Alignment:
         (alone, 1.0, pitch),
         (both, tempo, pitch),
     )
-    fits = [(price, Alignment(query_s, track_s, *factors)) for price, *factors in kinds]
-    return max(fits, key=lambda each: _total(target, each[1]) - each[0] * per_log_odds)[1]
+    fits = [Fit(price, Alignment(query_s, track_s, *factors)) for price, *factors in kinds]
+    totals = {fit: _total(target, fit.alignment) for fit in fits}
+    best = max(fits, key=lambda fit: totals[fit] - fit.price * per_log_odds)
+    if clarity == 1 or contrast < _THERE * count**0.5 * STEPS_PER_DEVIATION:
+        return [best]
+    distinct: list[Fit] = []
+    for fit in fits:
+        is_close = totals[fit] >= totals[best] - _IN_DOUBT * contrast
+        if is_close and not any(_is_same_change(fit, cheaper) for cheaper in distinct):
+            distinct.append(fit)
+    return distinct
+
+
+def _is_same_change(one: Fit, other: Fit) -> bool:
+    (*_, tempo, pitch), (*_, other_tempo, other_pitch) = one.alignment, other.alignment
+    return abs(tempo - other_tempo) < _SAME_TEMPO and abs(pitch - other_pitch) < _SAME_PITCH
 
 
 def find_tempo(
