@@ -1,12 +1,13 @@
 """Weighs one proposal against one query."""
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from fingerprint.engines.protocol import Proposal
 from fingerprint.matching.index import Index, Track
-from fingerprint.matching.marks import Marks
+from fingerprint.matching.marks import Marks, join_marks
 from fingerprint.matching.significance import bar_for
 from fingerprint.matching.tally import Tally
 from fingerprint.signal.alignment import Alignment
@@ -72,16 +73,22 @@ def weigh(query: Query, track: Track, guess: Alignment) -> Sighting:
         if other.evidence <= seen.evidence:
             break
         seen = other
-    # Where the track does not play, its peaks have only misled the fit.
-    start_s, end_s = seen.span
-    if seen.evidence > 0 and end_s - start_s > _SHORTEST_PART_S and not _is_whole(seen):
-        part = query.between(start_s - _MARGIN_S, end_s + _MARGIN_S)
-        fit = track.witness.fit(
-            part, seen.alignment.at((start_s + end_s) / 2).delayed(-part.start_s)
-        )
-        other = look(query, track, fit.delayed(part.start_s - query.start_s))
+    if seen.evidence > 0 and seen.span[1] - seen.span[0] > _SHORTEST_PART_S and not _is_whole(seen):
+        other = _weigh_part(query, seen)
         seen = other if other.evidence > _AS_GOOD * seen.evidence else seen
     return seen
+
+
+def _weigh_part(query: Query, seen: Sighting) -> Sighting:
+    """Where the track does not play, its peaks have only misled the fit and the gain."""
+    start_s, end_s = seen.span
+    part = query.between(start_s - _MARGIN_S, end_s + _MARGIN_S)
+    fit = seen.track.witness.fit(part, seen.alignment.at(sum(seen.span) / 2).delayed(-part.start_s))
+    inside, alignment = _marks(part, seen.track, fit), fit.delayed(part.start_s - query.start_s)
+    around = _marks(query, seen.track, alignment)
+    first_s, last_s = start_s - _MARGIN_S / 2, end_s + _MARGIN_S / 2
+    pieces = around.within(0, first_s), inside.within(first_s, last_s), around.within(last_s, inf)
+    return _sighting(query, seen.track, alignment, join_marks(pieces))
 
 
 def _is_whole(seen: Sighting) -> bool:
@@ -99,8 +106,16 @@ def _clearest_moment_s(seen: Sighting) -> float | None:
 
 def look(query: Query, track: Track, alignment: Alignment) -> Sighting:
     """Under an alignment, in the query's own time, that is taken as it is."""
+    return _sighting(query, track, alignment, _marks(query, track, alignment))
+
+
+def _marks(query: Query, track: Track, alignment: Alignment) -> Marks:
+    """In the recording's time."""
     marks = track.witness.testify(query, alignment)
-    marks = marks._replace(query_s=marks.query_s + query.start_s)
+    return marks._replace(query_s=marks.query_s + query.start_s)
+
+
+def _sighting(query: Query, track: Track, alignment: Alignment, marks: Marks) -> Sighting:
     tally, alignment = Tally.of(marks), alignment.delayed(query.start_s)
     within, span = (query.start_s, query.start_s + query.duration_s), (query.start_s, query.start_s)
     if tally.best > 0:
