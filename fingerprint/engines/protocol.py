@@ -25,19 +25,23 @@ class Turn(IntEnum):
     # Most clips are found in these two, which also look for a track under another.
     FIRST = 0
     SECOND = 1
-    # Tempo or pitch out to half and double, and the costlier look-ups.
+    # More quads, tempo or pitch out to half and double, and the costlier look-ups.
     FAR = 2
-    # Faint music at a changed speed.
+    # Faint music at a changed speed, and the faintest at its own.
     RESCALED = 3
     # Wider ranges, and more of everything.
     WIDE = 4
 
 
 class Attempt(NamedTuple):
-    """One search of the index. `run` gives proposals in live tracks, the likeliest first."""
+    """One search of the index. `run` gives proposals in live tracks, the likeliest first.
+
+    Once `patience` of them have failed, the rest are not worth weighing.
+    """
 
     turn: Turn
     run: Callable[[], list[Proposal]]
+    patience: int = 3
 
 
 class Extractor(Protocol):

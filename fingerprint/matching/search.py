@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from math import inf
 
-from fingerprint.engines.protocol import Proposal, Turn
+from fingerprint.engines.protocol import Attempt, Turn
 from fingerprint.matching.index import Index
 from fingerprint.matching.leftovers import gaps, overlaid
 from fingerprint.matching.play import Play
@@ -16,9 +16,8 @@ from fingerprint.signal.query import Query
 # Windows overlap by enough that one of them holds a whole jingle, or most of it.
 OVERLAP_S = 3.0
 
-# An attempt's proposals are weighed until so many have failed, in all and in one track. The first
-# turn, whose votes are the densest, may have more.
-_FAILURES, _FAILURES_PER_TRACK, _FIRST_FAILURES = 3, 2, 8
+# So many of one track's proposals may fail in an attempt.
+_FAILURES_PER_TRACK = 2
 # A sighting with this share of the bar is followed, since evidence adds up over a play.
 _TENTATIVE = 0.45
 # The search starts over once what is left of the window has shrunk by this much.
@@ -59,14 +58,18 @@ class _Search:
         span = self._open_span()
         while span and self._explore(span):
             span = self._open_span()
-        # A known track must not hide another that plays over it.
         if sure := self._sure():
-            beside = (
-                self._window if wary else overlaid(sure, self._plays.hearing.query(*self._window))
-            )
-            if beside and not (span and span[0] <= beside[0] and beside[1] <= span[1]):
-                last = self._last if self._last == Turn.WIDE else Turn.FIRST
-                self._search_beside(beside, last, {play.track.file_id for play in sure})
+            self._search_under(sure, span, wary)
+
+    def _search_under(self, sure: list[Play], searched: Span | None, wary: bool) -> None:
+        """A known track must not hide another that plays over it."""
+        span = self._window if wary else overlaid(sure, self._plays.hearing.query(*self._window))
+        if not span or (searched and searched[0] <= span[0] and span[1] <= searched[1]):
+            return
+        last = Turn.SECOND if wary else Turn.FIRST
+        # One that has ended may be playing again.
+        playing = {play.track.file_id for play in sure if play.end_s > span[1] - _SHRUNK_S}
+        self._search_beside(span, self._last if self._last == Turn.WIDE else last, playing)
 
     def exhaust(self, without: set[int]) -> None:
         """A close copy must not hide a looser one, so each find is set aside in its turn."""
@@ -91,8 +94,7 @@ class _Search:
         if span != self._window and query.duration_s < _SHORT_GAP_S and last < Turn.WIDE:
             last = Turn.FAR
         for engine, attempt in self._index.attempts(query, last):
-            patience = _FIRST_FAILURES if attempt.turn in (Turn.FIRST, Turn.WIDE) else _FAILURES
-            self._consider(query, engine, attempt.run(), patience)
+            self._consider(query, engine, attempt)
             left = self._open_span()
             if not left or left[1] - left[0] < span[1] - span[0] - _SHRUNK_S:
                 return True
@@ -101,13 +103,11 @@ class _Search:
     def _search_beside(self, span: Span, last: Turn, playing: Collection[int]) -> None:
         query = self._plays.hearing.query(*span)
         for engine, attempt in self._index.attempts(query, last, playing):
-            self._consider(query, engine, attempt.run(), _FAILURES)
+            self._consider(query, engine, attempt)
 
-    def _consider(
-        self, query: Query, engine: str, proposals: list[Proposal], patience: int
-    ) -> None:
-        failures = Counter[int]()
-        for proposal in proposals:
+    def _consider(self, query: Query, engine: str, attempt: Attempt) -> None:
+        failures, patience = Counter[int](), attempt.patience
+        for proposal in attempt.run():
             file_id, guess = proposal
             # An engine's likeliest proposal is worth a second opinion, even if it has been seen.
             is_likeliest = not failures and engine != "landmark"

@@ -31,7 +31,9 @@ class Engine:
 
     def attempts(self, query: Query, tables: Sequence[Table], catalog_s: float) -> list[Attempt]:
         return [
-            Attempt(sweep.turn, partial(self._propose, query, tables, catalog_s, sweep))
+            Attempt(
+                sweep.turn, partial(self._propose, query, tables, catalog_s, sweep), sweep.patience
+            )
             for sweep in SWEEPS
         ]
 

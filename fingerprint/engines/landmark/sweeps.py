@@ -26,6 +26,7 @@ class Sweep:
     # Votes and offsets grow with the catalog's size to this power.
     growth: float
     slack_bins: float = 0.0
+    patience: int = 3
 
     def budget(self, table_s: float, catalog_s: float) -> tuple[int, int]:
         """A table's share of the offsets and of the votes."""
@@ -59,11 +60,13 @@ _SLOWED = _speeds(0.74, 0.916)
 _WIDER = _speeds(0.68, 0.74) + _speeds(1.088, 1.36) + _tempos(0.7, 0.916) + _tempos(1.092, 1.36)
 
 SWEEPS = (
-    Sweep(Turn.FIRST, _OWN, 24_000, 150_000, 300, 0.6, slack_bins=0.15),
+    Sweep(Turn.FIRST, _OWN, 5000, 25_000, 30, 0.4, patience=1),
+    Sweep(Turn.SECOND, _OWN, 22_000, 140_000, 250, 0.6, slack_bins=0.15, patience=2),
+    Sweep(Turn.RESCALED, _OWN, 36_000, 250_000, 500, 0.6, slack_bins=0.2, patience=6),
     Sweep(Turn.RESCALED, _RADIO, 4000, 30_000, 20, 0.7),
     Sweep(Turn.RESCALED, _DECK, 3500, 24_000, 20, 0.45),
     Sweep(Turn.RESCALED, _SLOWED, 1500, 10_000, 8, 0.4),
-    Sweep(Turn.WIDE, _OWN, 60_000, 600_000, 2000, 0.7, slack_bins=0.3),
-    Sweep(Turn.WIDE, _RADIO + _DECK + _SLOWED, 12_000, 100_000, 100, 0.6),
-    Sweep(Turn.WIDE, _WIDER + _pitches(0.885, 1.13), 4000, 30_000, 30, 0.6),
+    Sweep(Turn.WIDE, _OWN, 60_000, 600_000, 2000, 0.7, slack_bins=0.3, patience=8),
+    Sweep(Turn.WIDE, _RADIO + _DECK + _SLOWED, 12_000, 100_000, 100, 0.6, patience=8),
+    Sweep(Turn.WIDE, _WIDER + _pitches(0.885, 1.13), 4000, 30_000, 30, 0.6, patience=8),
 )

@@ -23,7 +23,7 @@ _PRICE_STEPS, _STEPS_PER_LOG = 160, 4
 # Among this many votes for each offset that is wanted, only those in company are worth sorting.
 _VOTES_PER_OFFSET, _COMPANY, _CELLS_PER_VOTE = 100, 3, 10
 # So many binary searches run side by side, so that their waits for memory overlap.
-_LANES, _PROBES_AHEAD = 32, 6
+_LANES, _PROBES_AHEAD, _VOTES_AHEAD = 32, 6, 24
 
 
 def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) -> Integers:
@@ -119,11 +119,14 @@ def _cast(
 def _drop_lonely(votes: Integers, cells: NDArray[np.uint8]) -> int:
     """Counts the votes in cells of four frames, which distant offsets share. Gives those kept."""
     mask, one = np.uint64(len(cells) - 1), np.uint64(1)
-    for vote in votes:
-        cell = np.uint64(vote >> 10) & mask
+    last = len(votes) - 1
+    for at in range(len(votes)):
+        prefetch(cells, votes[min(at + _VOTES_AHEAD, last)] >> 10 & len(cells) - 1)
+        cell = np.uint64(votes[at] >> 10) & mask
         cells[cell] = min(cells[cell] + 1, 127)
     kept = 0
     for at in range(len(votes)):
+        prefetch(cells, votes[min(at + _VOTES_AHEAD, last)] >> 10 & len(cells) - 1)
         cell = np.uint64(votes[at] >> 10) & mask
         beside = max(cells[(cell - one) & mask], cells[(cell + one) & mask])
         votes[np.uint64(kept)] = votes[at]

@@ -38,7 +38,7 @@ class Stage:
 
 STAGES = (
     Stage(Turn.FIRST, 0.1, 1.35, 6, 30, 400, Tolerance(0.18, 0.012, _EVERYDAY, _ANY), 800),
-    Stage(Turn.SECOND, 0.08, 1.6, 10, 200, 4000, Tolerance(0.3, 0.022, _EVERYDAY, _ANY), 600),
+    Stage(Turn.FAR, 0.08, 1.6, 10, 200, 4000, Tolerance(0.3, 0.022, _EVERYDAY, _ANY), 600),
     Stage(Turn.FAR, 0.18, 2.5, 12, 60, 1200, Tolerance(0.2, 0.024, (0.47, 0.75), _ANY), 150),
     Stage(Turn.FAR, 0.05, 0.85, 7, 60, 1200, Tolerance(0.25, 0.014, (1.35, 2.1), _ANY), 150),
     Stage(Turn.WIDE, 0.08, 1.6, 14, 600, 9000, Tolerance(0.4, 0.03, _EVERYDAY, _ANY), 300),
