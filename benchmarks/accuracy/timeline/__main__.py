@@ -13,6 +13,7 @@ import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -106,7 +107,13 @@ class Benchmark:
 
     def _scored(self, catalog: Catalog, path: Path, score: _Scorer) -> Iterator[Figures]:
         for matches, speed in self._scans(catalog, path, self._args.effort):
-            yield score(read_log(path), matches) | {"times real time": speed}
+            log = [replace(each, name=self._first(each.name)) for each in read_log(path)]
+            matches = [replace(each, name=self._first(each.name)) for each in matches]
+            yield score(log, matches) | {"times real time": speed}
+
+    def _first(self, name: str) -> str:
+        """Versions of one recording count as one track."""
+        return next((names[0] for names in self._versions if name in names), name)
 
     def _scans(
         self, catalog: Catalog, path: Path, effort: str
