@@ -27,7 +27,7 @@ def ask(service, key, method, route, **headers):
 def test_every_route_in_the_document_needs_the_right_scope(locked):
     document = ask(locked, "", "GET", "/openapi.json").json()
     for path, operations in document["paths"].items():
-        route = path.format(id="x", file_id=1)
+        route = path.format(id=1, file_id=1)
         for method in map(str.upper, operations):
             if path in ("/healthz", "/readyz"):
                 assert ask(locked, "", method, route).status_code in (200, 503)
