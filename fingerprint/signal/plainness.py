@@ -11,7 +11,8 @@ from fingerprint.signal.spectrogram import power_spectrogram
 
 # Any shorter period has a multiple in this range, and a bar of music is longer.
 _PERIODS_S = (0.5, 1.3)
-_LEAST_OVERLAP_S = 0.4
+# So a clip of 1.5 s shows a period of one second.
+_LEAST_OVERLAP_S = 0.33
 _LIKENESS = 0.97
 _EXCERPT_S = 5
 
