@@ -11,7 +11,7 @@ SURE_SCORE = 0.9
 
 # The log odds that unknown audio reaches less than once in a thousand queries, in a catalog of
 # ten hours. A catalog can hold a near twin however small it is, so it never counts as smaller.
-_BAR, _CATALOG_S = 7.2, 36_000
+_BAR, _CATALOG_S = 8.2, 36_000
 # What the best wrong track gains each time that the catalog grows e-fold.
 _PER_CATALOG = 0.5
 # There are more ways to be wrong the farther the speed is changed, and the tempo apart from it. The

@@ -15,7 +15,7 @@ from fingerprint.signal.query import Query
 
 # Clean, noisy and under speech: whether only the bits in pauses count, the agreement beyond which
 # a frame speaks for the track, and the log odds of each unit of agreement beyond that.
-_CONDITIONS = ((False, 0.6, 1.0), (False, 0.25, 0.3), (True, 0.25, 0.47))
+_CONDITIONS = ((False, 0.6, 1.15), (False, 0.25, 0.345), (True, 0.25, 0.54))
 # Loose agreement over fewer frames counts for less: two takes of one phrase agree loosely too.
 _FULL_FRAMES = 150
 # Frames that weigh nothing, such as silence, belong to a play if the track has the same bits.

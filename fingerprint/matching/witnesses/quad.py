@@ -11,7 +11,7 @@ from fingerprint.signal.peaks.peakfile import Rows, decode_peaks
 from fingerprint.signal.query import Query
 
 # Peaks of one note agree together, so their log odds count for only this much.
-_WEIGHT = 0.38
+_WEIGHT = 0.425
 # In each condition, this share of the usual peaks gets through.
 _SHARES = np.array([1.0, 0.6, 0.3])
 

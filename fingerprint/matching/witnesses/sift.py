@@ -13,7 +13,7 @@ from fingerprint.signal.peaks import BIN_HZ
 from fingerprint.signal.query import Query
 
 # Neighbouring keypoints describe the same notes, so a hit and a miss count for only this much.
-_HIT_WEIGHT, _MISS_WEIGHT = 0.34, 0.565
+_HIT_WEIGHT, _MISS_WEIGHT = 0.39, 0.65
 
 
 class Witness:

@@ -98,7 +98,7 @@ def fits_near(query: Query, peaks: Peaks, guess: Alignment) -> list[Fit]:
     fits = [Fit(price, Alignment(query_s, track_s, *factors)) for price, *factors in kinds]
     totals = {fit: _total(target, fit.alignment) for fit in fits}
     best = max(fits, key=lambda fit: totals[fit] - fit.price * per_log_odds)
-    if clarity == 1 or contrast < _THERE * count**0.5 * STEPS_PER_DEVIATION:
+    if clarity or contrast < _THERE * count**0.5 * STEPS_PER_DEVIATION:
         return [best]
     distinct: list[Fit] = []
     for fit in fits:
