@@ -65,6 +65,7 @@ def main() -> None:
         for each in songs:
             client.add(encode([each], "-f flac"), name=each.name)
         secret = client.add_webhook(receiver.hook_url, ["play.finished"]).secret or ""
+        receiver.secret = secret
         began_at, ids = time.time(), []
         for mount, chunks in mounts.items():
             station = stack.enter_context(closing(IcecastStation(icecast, mount, chunks, began_at)))

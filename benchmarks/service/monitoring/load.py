@@ -146,6 +146,7 @@ def main() -> None:
         client = stack.enter_context(Client(service.url))
         print(f"{options.stations} stations, {client.stats().tracks:,} tracks.\n", flush=True)
         secret = client.add_webhook(receiver.hook_url, ["play.finished"]).secret or ""
+        receiver.secret = secret
         time_identify(service, known, time.time() + options.idle_seconds / 6)
         idle_ms = time_identify(service, known, time.time() + options.idle_seconds)
 

@@ -81,17 +81,31 @@ class WebServer:
 
 
 class Receiver(WebServer):
-    """Takes webhooks at `hook_url`."""
+    """Takes webhooks at `hook_url`.
+
+    A signature is good for five minutes, so a longer run sets `secret` to have them verified as
+    they come.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.hook_url = self.serve("/hook", whole(b"", 204))
+        self.hook_url = self.serve("/hook", self._take)
+        self.secret: str | None = None
+        self._verified: dict[tuple[str, float, bytes], Any] = {}
 
     def events(self, secret: str, kind: str) -> list[tuple[float, dict[str, Any]]]:
         """When each event of a kind arrived, and its data. A bad signature raises."""
+        verified = [(each.at, self._verify(secret, each)) for each in self.requests]
+        return [(at, event["data"]) for at, event in verified if event["type"] == kind]
+
+    def _take(self, request: Request) -> Iterable[bytes]:
+        if self.secret:
+            self._verify(self.secret, request)
+        return whole(b"", 204)(request)
+
+    def _verify(self, secret: str, request: Request) -> Any:
         from standardwebhooks import Webhook
 
-        verified = [
-            (each.at, Webhook(secret).verify(each.body, each.headers)) for each in self.requests
-        ]
-        return [(at, event["data"]) for at, event in verified if event["type"] == kind]
+        if (key := (secret, request.at, request.body)) not in self._verified:
+            self._verified[key] = Webhook(secret).verify(request.body, request.headers)
+        return self._verified[key]
