@@ -9,8 +9,8 @@ MATCH_SCORE = 0.5
 # Where a play has this score, no better explanation is looked for.
 SURE_SCORE = 0.9
 
-# The log odds that unknown audio reaches less than once in a thousand queries, in a catalog of
-# ten hours. A catalog can hold a near twin however small it is, so it never counts as smaller.
+# The log odds that unknown audio reaches about once in a thousand queries, in a catalog of ten
+# hours. A catalog can hold a near twin however small it is, so it never counts as smaller.
 _BAR, _CATALOG_S = 8.2, 36_000
 # What the best wrong track gains each time that the catalog grows e-fold.
 _PER_CATALOG = 0.5
