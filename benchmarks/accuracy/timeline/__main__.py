@@ -70,6 +70,7 @@ class Benchmark:
     def speed(self) -> Iterator[Figures]:
         """Some minutes of each kind of recording, as the stereo MP3 that most people have."""
         cases = {
+            "known music": (self._music, self._known_file()),
             "mix": (self._music, self._mix_file()),
             "broadcast": self._station(),
             "unknown music": (self._music, self._unknown_file()),
@@ -150,6 +151,12 @@ class Benchmark:
         if not path.with_suffix(".json").exists():
             make_broadcast(self._corpus, path, spots, blocks, np.random.default_rng(seed))
         return _add(self._copy_of_music(f"station-{seed}"), spots.iterdir()), path
+
+    def _known_file(self) -> Path:
+        path = self._work / "known.flac"
+        if not path.with_suffix(".json").exists():
+            join_tracks(sorted((self._corpus / "catalog").iterdir())[::17], path)
+        return path
 
     def _unknown_file(self) -> Path:
         path = self._work / "unknown.flac"
