@@ -47,7 +47,7 @@ def test_contrast_is_the_lift_over_neighbours_less_what_is_usual():
     lifts[:, :5] = lifts[:, -5:] = 0
     unusual = lifts - running_mean(lifts, 50)
     unusual -= unusual.mean(axis=1, keepdims=True)
-    deviations = np.sqrt(running_mean(unusual**2, 190)) + 0.1
+    deviations = np.maximum(np.sqrt(running_mean(unusual**2, 190)) + 0.1, 1.0)
     contrast = contrast_of(LEVELS)
     assert np.abs(contrast.values - 16 * unusual / deviations).max() < 0.6
     assert np.abs(contrast.deviations - 8 * deviations + 0.5).max() < 0.6

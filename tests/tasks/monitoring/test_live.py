@@ -101,7 +101,9 @@ def run(ffmpeg, catalog, tmp_path_factory):
         recorder_killed_at = wait_for_second(10)
         service.part("recorder").kill()
         standby.process.send_signal(signal.SIGCONT)
-        wait_until(lambda: f"Stream {ids['killed']} is up" in standby.log)
+        # If it was held while connecting, it leaves the streams to the one that is restarted.
+        is_up = f"Stream {ids['killed']} is up"
+        wait_until(lambda: (standby.log + service.program.log).count(is_up) >= 2)
         station_killed_at = wait_for_second(19)
         fragile.kill()
         wait_until(lambda: get(f"streams/{ids['killed']}")["state"] == "down")
