@@ -23,7 +23,8 @@ _PRICE_STEPS, _STEPS_PER_LOG = 160, 4
 # Among this many votes for each offset that is wanted, only those in company are worth sorting.
 _VOTES_PER_OFFSET, _COMPANY, _CELLS_PER_VOTE = 100, 3, 10
 # So many binary searches run side by side, so that their waits for memory overlap.
-_LANES, _PROBES_AHEAD, _VOTES_AHEAD = 32, 6, 24
+_LANES, _PROBES_AHEAD, _VOTES_AHEAD = 64, 6, 24
+_FIRST_LEAP = 8
 
 
 def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) -> Integers:
@@ -38,9 +39,9 @@ def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) ->
         _STEPS_PER_LOG * np.log(_WORTHLESS_SHARE * max(len(table.keys), _LEAST_POSTINGS))
     )
     _cast(probes, places, worthless - prices, table.keys, table.refs, votes)
-    if len(votes) > _VOTES_PER_OFFSET * count:
-        cells = np.zeros(1 << (_CELLS_PER_VOTE * len(votes)).bit_length(), np.uint8)
-        votes = votes[: _drop_lonely(votes, cells)]
+    is_crowded = len(votes) > _VOTES_PER_OFFSET * count
+    cells = np.zeros(is_crowded << (_CELLS_PER_VOTE * len(votes)).bit_length(), np.uint8)
+    votes = votes[: _drop_lonely(votes, cells)]
     votes.sort()
     offsets, support = np.empty((2, len(votes) // 2), np.int64)
     found = _modes(votes, offsets, support)
@@ -49,25 +50,44 @@ def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) ->
 
 
 @kernel
-def look_up(keys: Words, directory: Words, shift: int, wanted: Integers, places: Integers) -> None:
-    """For each wanted key, the first place that holds it or a larger one."""
-    sizes = np.empty(_LANES, np.int64)
-    last = len(keys) - 1
-    for start in range(0, len(wanted), _LANES):
-        sought, found, most = wanted[start : start + _LANES], places[start : start + _LANES], 0
-        for lane in range(len(sought)):
-            bucket = sought[lane] >> shift
-            found[lane] = min(int(np.int64(directory[bucket])), len(keys))
+def look_up(keys: Words, directory: Words, shift: int, bounds: Integers, places: Integers) -> None:
+    """For each bound, the first place that holds it or a larger key. They come as low and high."""
+    sizes, lanes = np.empty(2 * _LANES, np.int64), np.empty(_LANES, np.uint64)
+    for start in range(0, len(bounds), 2 * _LANES):
+        sought, found = bounds[start : start + 2 * _LANES], places[start : start + 2 * _LANES]
+        searching = 0
+        for low in range(0, len(sought), 2):
+            bucket = sought[low] >> shift
+            found[low] = min(int(np.int64(directory[bucket])), len(keys))
             end = min(int(np.int64(directory[bucket + 1])), len(keys))
-            sizes[lane] = max(end - found[lane], 0) + 1
-            most = max(most, sizes[lane])
-        while most > 1:
-            most -= most >> 1
-            for lane in range(len(sought)):
+            sizes[low], lanes[searching] = max(end - found[low], 0) + 1, low
+            prefetch(keys, found[low] + (sizes[low] >> 1) - 1)
+            searching += sizes[low] > 1
+        while searching:
+            count, searching = searching, 0
+            for number in range(count):
+                lane = lanes[np.uint64(number)]
                 half = sizes[lane] >> 1
-                sizes[lane] -= half
-                key = keys[np.uint64(min(max(found[lane] + half - 1, 0), last))]
-                found[lane] += half * (np.int64(key) < sought[lane])
+                size, place = sizes[lane] - half, found[lane]
+                place += half * (np.int64(keys[np.uint64(place + half - 1)]) < sought[lane])
+                prefetch(keys, place + (size >> 1) - 1)
+                sizes[lane], found[lane], lanes[np.uint64(searching)] = size, place, lane
+                searching += size > 1
+        for low in range(0, len(sought), 2):
+            found[low + 1] = _gallop(keys, found[low], sought[low + 1])
+
+
+@kernel
+def _gallop(keys: Words, place: int, bound: int) -> int:
+    """The first place from this one on that holds `bound` or a larger key. It is mostly near."""
+    step = _FIRST_LEAP
+    while place + step <= len(keys) and keys[np.uint64(place + step - 1)] < bound:
+        place, step = place + step, 2 * step
+    while step > 1:
+        step >>= 1
+        key = np.int64(keys[np.uint64(min(place + step, len(keys)) - 1)])
+        place += step * ((place + step <= len(keys)) & (key < bound))
+    return place
 
 
 @kernel
@@ -117,7 +137,12 @@ def _cast(
 
 @kernel
 def _drop_lonely(votes: Integers, cells: NDArray[np.uint8]) -> int:
-    """Counts the votes in cells of four frames, which distant offsets share. Gives those kept."""
+    """Counts the votes in cells of four frames, which distant offsets share.
+
+    Gives the number that it has kept, which without cells is all.
+    """
+    if not len(cells):
+        return len(votes)
     mask, one = np.uint64(len(cells) - 1), np.uint64(1)
     last = len(votes) - 1
     for at in range(len(votes)):

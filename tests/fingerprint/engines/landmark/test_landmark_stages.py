@@ -78,8 +78,11 @@ def test_probes_cover_every_pair_in_the_zone_with_two_frames_to_spare(query, tem
 
 def test_the_look_up_is_a_binary_search():
     table = four_tracks("landmark")
-    wanted = np.append(np.random.default_rng(0).integers(0, 1 << 31, 999), [0, *table.keys[::50]])
-    wanted, places = np.append(wanted, (1 << 32) - 1), np.empty(len(wanted) + 1, np.int64)
+    rng, most = np.random.default_rng(0), (1 << 32) - 1
+    lows = np.append(rng.integers(0, 1 << 31, 999), [0, *table.keys[::50], table.keys[-1], most])
+    highs = np.minimum(lows + (1 << rng.integers(0, 33, len(lows))) - 1, most)
+    wanted = np.column_stack((lows, highs)).ravel()
+    places = np.empty_like(wanted)
     look_up(table.keys, table.directory, table.directory_shift, wanted, places)
     assert np.array_equal(places, table.keys.searchsorted(wanted))
 
