@@ -117,11 +117,8 @@ def _is_plain(seen: Sighting, query: Query) -> bool:
     if marks.bins.any() and np.convolve(by_bin, np.ones(3)).max() > _ONE_TONE * by_bin.sum():
         return True
     start_s, end_s = (each - query.start_s for each in seen.span)
-    margin_s = max(_PLAIN_S - (end_s - start_s), _MARGIN_S)
-    return is_plain(query.samples, max(start_s - margin_s, 0), end_s + margin_s) or (
-        margin_s > _MARGIN_S
-        and is_plain(query.samples, max(start_s - _MARGIN_S, 0), end_s + _MARGIN_S)
-    )
+    margins_s = {max(_PLAIN_S - (end_s - start_s), _MARGIN_S), _MARGIN_S}
+    return any(is_plain(query, start_s - each, end_s + each) for each in margins_s)
 
 
 def _is_settled(play: Play) -> bool:

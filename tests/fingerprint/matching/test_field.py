@@ -6,6 +6,8 @@ import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.material import recipes
+from benchmarks.material.signals import SIGNALS
 from fingerprint import Catalog, InvalidArgumentError
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.evaluation.acoustics import band, compress, crowd, reverberate
@@ -122,6 +124,14 @@ def test_an_unknown_effort_is_refused_with_the_choices(catalog, effort):
 def test_unknown_music_in_the_field_matches_nothing(catalog, seed, seconds):
     music = hall(synthesize_music(seed, seconds), seed)
     assert identify(catalog, mixed(music, people(seconds, seed), seed % 20 - 10)) == []
+
+
+@pytest.mark.parametrize("kind", SIGNALS)
+@settings(max_examples=4)
+@given(st.integers(0, 10_000))
+def test_sounds_that_are_no_music_match_nothing(catalog, kind, seed):
+    sound = SIGNALS[kind](np.arange(6 * recipes.RATE) / recipes.RATE, np.random.default_rng(seed))
+    assert catalog.identify(sound, sample_rate=recipes.RATE).matches == []
 
 
 @pytest.mark.parametrize("tempo", [1, 1.08])
