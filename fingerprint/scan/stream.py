@@ -27,6 +27,8 @@ KEPT_S = 90.0
 _STEP_S, _WINDOW_S = 4.0, 15.0
 # A little under three steps.
 _HOP_S = 11.5
+# A search costs the same however little is new, so a recording's last step is never a stub.
+_SHORTEST_STEP_S = 0.5
 
 
 def scan_stream(
@@ -74,11 +76,12 @@ class Scanner:
         # Equal steps, so that no result depends on how the audio was cut into blocks.
         count, ended = round(_STEP_S * SAMPLE_RATE), list[Match]()
         self._pending = np.concatenate((self._pending, samples))
-        while len(self._pending) >= count:
+        while len(self._pending) >= count + _SHORTEST_STEP_S * SAMPLE_RATE:
             step, self._pending = self._pending[:count], self._pending[count:]
             self._hearing.feed(step)
             self._timeline.advance()
-            if self._timeline.is_ending or self._hearing.end_s - self._searched_s >= _HOP_S:
+            due_s = max(self._searched_s + _HOP_S, _WINDOW_S)
+            if self._timeline.is_ending or self._hearing.end_s >= due_s:
                 ended += self._search(last=False)
         return ended
 

@@ -86,12 +86,13 @@ def test_two_phones_in_one_hall_give_one_play(tmp_path):
 
 def test_a_track_that_hardly_a_window_proves_is_found_as_its_evidence_adds_up(tmp_path):
     catalog = catalog_of(tmp_path, {"faint": piece(3, 90)})
-    noise = np.random.default_rng(0).standard_normal(90 * SAMPLE_RATE)
-    aired = mixed(piece(3, 90), noise, -22)
-    alone = [catalog.identify(each, effort="quick", **RAW).matches for each in np.split(aired, 9)]
-    ((_, start_s, end_s),) = timeline(catalog, aired)
-    assert sum(map(len, alone)) <= 1
-    assert end_s - start_s > 30
+    noises = np.random.default_rng(0).standard_normal((4, 90 * SAMPLE_RATE))
+    airings = [mixed(piece(3, 90), noise, -22) for noise in noises]
+    clips = [clip for aired in airings for clip in np.split(aired, 9)]
+    alone = [catalog.identify(clip, effort="quick", **RAW).matches for clip in clips]
+    found_s = [[end - start for _, start, end in timeline(catalog, aired)] for aired in airings]
+    assert sum(map(len, alone)) <= len(clips) / 5
+    assert sum(len(each) == 1 and each[0] > 60 for each in found_s) >= 3
 
 
 def test_adverts_end_where_the_one_on_air_parts_from_them(tmp_path):
@@ -102,6 +103,14 @@ def test_adverts_end_where_the_one_on_air_parts_from_them(tmp_path):
     found = timeline(catalog, speech(1, 4), advert(33), speech(2, 6))
     assert sorted(found) == about(("first", 4, 22), ("second", 4, 22))
     assert timeline(catalog, speech(1, 4), advert(32), speech(2, 6)) == about(("second", 4, 24))
+
+
+def test_a_short_advert_aired_twice_in_a_row_is_not_its_long_cut(tmp_path):
+    short = piece(5, 10)
+    catalog = catalog_of(tmp_path, {"short": short, "long": np.append(short, piece(6, 10))})
+    assert timeline(catalog, speech(1, 4), short, short, speech(2, 6)) == about(
+        ("short", 4, 14), ("short", 14, 24)
+    )
 
 
 SIGNALS = {
