@@ -39,10 +39,12 @@ def _without_nonsense(block: Block, notes: Notes) -> NDArray[np.float32]:
 
 
 def _mix(channels: NDArray[np.float32]) -> Samples:
+    if len(channels) == 1:
+        return np.ascontiguousarray(channels[0])
     total = channels[0].copy()
     for channel in channels[1:]:
         total += channel
-    return total if len(channels) == 1 else total / np.float32(len(channels))
+    return total / np.float32(len(channels))
 
 
 def _mix_stereo(blocks: Iterable[NDArray[np.float32]], rate: int) -> Iterator[Samples]:

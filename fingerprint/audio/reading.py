@@ -111,8 +111,10 @@ def block_frames(rate: int, channels: int) -> int:
 
 def to_float(values: NDArray[np.generic]) -> NDArray[np.float32]:
     """Integers of any width, signed or not, are scaled to run from -1 to 1."""
+    if values.dtype == np.float32:
+        return values.view(np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        floats = values.astype(np.float32, copy=False)
+        floats = values.astype(np.float32)
     if values.dtype.kind in "iu":
         floats *= np.float32(2.0 ** (1 - 8 * values.dtype.itemsize))
     if values.dtype.kind == "u":

@@ -38,6 +38,10 @@ class Witness:
         return find_tempo(query, peaks, guess, _TEMPOS)
 
     def testify(self, query: Query, alignment: Alignment) -> Marks:
+        # The fit that wins has been weighed already.
+        return query.derived(self._testify, alignment)
+
+    def _testify(self, query: Query, alignment: Alignment) -> Marks:
         seen = self.observe(query, alignment)
         terms = load_model().terms(seen.features)
         # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
