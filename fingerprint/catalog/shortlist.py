@@ -60,6 +60,9 @@ class Shortlist:
         return picture(self._samples, Candidate.of(play), self._index) if play else None
 
     def _follow(self, match: Match) -> None:
+        # Its audio may have been replaced since, and indexed by other engines.
+        if not self._index.track(match.file_id, match.engine):
+            return
         start_s, end_s = match.query_start, min(match.query_end, match.query_start + _OPENING_S)
         query = self._plays.hearing.query(start_s, end_s)
         line = Alignment(

@@ -1,5 +1,7 @@
 """The merged answers of shards, against those of the whole catalog."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,13 @@ def test_the_cut_that_is_played_whole_comes_first(ask, clip, best, top):
     assert ids(result)[0] == best and result.evidence
     scores = [match.score for match in result.matches]
     assert scores == sorted(scores, reverse=True)
+
+
+def test_a_match_stands_if_its_engine_no_longer_indexes_the_track(tmp_path):
+    """As when a track is replaced between a shard's answer and the merge."""
+    with NodeCatalog(tmp_path, engines=["quad"]) as catalog:
+        catalog.add(SONG, sample_rate=SAMPLE_RATE)
+        catalog.add(OTHER, sample_rate=SAMPLE_RATE)
+        song, other = (search(catalog, "search", each) for each in (SONG, OTHER))
+        stale = replace(other, matches=[replace(other.matches[0], engine="landmark")])
+        assert sorted(ids(merge(catalog, "search", SONG, [song, stale], {}))) == [1, 2]
