@@ -7,11 +7,13 @@ from functools import partial
 
 from redis import RedisError
 
-from fingerprint.errors import QuadprintError
 from tasks.app import App
+from tasks.broker.client import explain
 from tasks.jobs.announcing import announce_ended_jobs
 from tasks.logs import set_up_logging
+from tasks.monitoring.chore import Chore
 from tasks.monitoring.monitor import run_monitor
+from tasks.problems import ServiceError
 from tasks.processes import on_stop_signal
 from tasks.settings import Settings
 from tasks.streams import send_piece
@@ -29,7 +31,8 @@ def run(settings: Settings) -> None:
     app = App(settings)
     app.set_default()
     app.finalize()
-    announcer = threading.Thread(target=_announce, args=[app, stop], daemon=True)
+    announcing = Chore("Announcing jobs", partial(_announce, app))
+    announcer = threading.Thread(target=announcing.repeat, args=[_TICK_S, stop], daemon=True)
     # Opened here, so that the threads share them.
     history, audio, _ = app.history, app.audio, app.store
     announcer.start()
@@ -38,18 +41,12 @@ def run(settings: Settings) -> None:
     log.info("Recorder stopped")
 
 
-def _announce(app: App, stop: threading.Event) -> None:
-    is_held_up = False
-    while not stop.wait(_TICK_S):
-        if app.settings.heartbeat_file:
-            with suppress(OSError):
-                app.settings.heartbeat_file.touch()
-        try:
-            if app.settings.has_history:
-                announce_ended_jobs(app.store, app.history)
-        except (RedisError, QuadprintError) as error:
-            if not is_held_up:
-                log.warning("The job.finished events are held up. %s", error)
-            is_held_up = True
-        else:
-            is_held_up = False
+def _announce(app: App) -> None:
+    if app.settings.heartbeat_file:
+        with suppress(OSError):
+            app.settings.heartbeat_file.touch()
+    try:
+        if app.settings.has_history:
+            announce_ended_jobs(app.store, app.history)
+    except RedisError as error:
+        raise ServiceError(f"{explain(error)} {error}", "redis-unavailable") from error

@@ -33,6 +33,9 @@ class Turn(IntEnum):
     WIDE = 4
 
 
+USUAL_PATIENCE = 3
+
+
 class Attempt(NamedTuple):
     """One search of the index. `run` gives proposals in live tracks, the likeliest first.
 
@@ -41,7 +44,7 @@ class Attempt(NamedTuple):
 
     turn: Turn
     run: Callable[[], list[Proposal]]
-    patience: int = 3
+    patience: int = USUAL_PATIENCE
 
 
 class Extractor(Protocol):

@@ -66,10 +66,10 @@ class _Search:
         span = self._window if wary else overlaid(sure, self._plays.hearing.query(*self._window))
         if not span or (searched and searched[0] <= span[0] and span[1] <= searched[1]):
             return
-        last = Turn.SECOND if wary else Turn.FIRST
+        last = Turn.WIDE if self._last == Turn.WIDE else Turn.SECOND if wary else Turn.FIRST
         # One that has ended may be playing again.
         playing = {play.track.file_id for play in sure if play.end_s > span[1] - _SHRUNK_S}
-        self._search_beside(span, self._last if self._last == Turn.WIDE else last, playing)
+        self._search_beside(span, last, playing)
 
     def exhaust(self, without: set[int]) -> None:
         """A close copy must not hide a looser one, so each find is set aside in its turn."""

@@ -1,14 +1,13 @@
 """The loop of the recorder's process: streams, webhooks and upkeep. It decodes no audio."""
 
-import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from fingerprint.errors import QuadprintError
 from tasks.monitoring.audio.retention import sweep_audio
 from tasks.monitoring.audio.storage import Storage
+from tasks.monitoring.chore import Chore
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.leases import report_abandoned
 from tasks.monitoring.history.pieces import Piece, take_overdue
@@ -19,8 +18,6 @@ from tasks.monitoring.webhooks.courier import Courier
 from tasks.monitoring.webhooks.outbox import sweep_deliveries
 
 _TICK_S, _SWEEP_S = 0.25, 10.0
-
-log = logging.getLogger(__name__)
 
 
 def run_monitor(
@@ -49,17 +46,17 @@ def run_monitor(
 
     # Each has a thread, so that a slow bucket or a long sweep holds up nothing else.
     chores = [
-        (_Chore("Sending webhooks", courier.tick), _TICK_S),
-        (_Chore("Upkeep of streams", catch_up), 1.0),
-        (_Chore("Upkeep of audio", partial(sweep_audio, database, storage, settings)), _SWEEP_S),
-        (_Chore("Upkeep of webhooks", partial(sweep_deliveries, database)), 6 * _SWEEP_S),
+        (Chore("Sending webhooks", courier.tick), _TICK_S),
+        (Chore("Upkeep of streams", catch_up), 1.0),
+        (Chore("Upkeep of audio", partial(sweep_audio, database, storage, settings)), _SWEEP_S),
+        (Chore("Upkeep of webhooks", partial(sweep_deliveries, database)), 6 * _SWEEP_S),
     ]
     threads = [
         threading.Thread(target=each.repeat, args=[every_s, stop]) for each, every_s in chores
     ]
     for thread in threads:
         thread.start()
-    recording = _Chore("Recording", recorder.step)
+    recording = Chore("Recording", recorder.step)
     try:
         while not stop.is_set():
             (recorder.wake if recording.run() else stop).wait(_TICK_S)
@@ -72,38 +69,11 @@ def run_monitor(
         sender.close()
 
 
-class _Chore:
-    """Work that is simply tried again. A failure that lasts is logged once."""
-
-    def __init__(self, name: str, work: Callable[..., object]) -> None:
-        self._name, self._work = name, work
-        self._failure: type[Exception] | None = None
-
-    def run(self, *arguments: object) -> bool:
-        try:
-            self._work(*arguments)
-        except Exception as error:
-            if type(error) is not self._failure:
-                is_bug = not isinstance(error, QuadprintError)
-                log.error("%s is held up. %s", self._name, error, exc_info=is_bug)
-            self._failure = type(error)
-            return False
-        if self._failure:
-            log.info("%s goes on.", self._name)
-        self._failure = None
-        return True
-
-    def repeat(self, every_s: float, stop: threading.Event) -> None:
-        self.run()
-        while not stop.wait(every_s):
-            self.run()
-
-
 class _Sender:
     """A piece waits here at most once, however long the broker is away."""
 
     def __init__(self, send_task: Callable[[int, int], object]) -> None:
-        self._chore = _Chore("Sending pieces to the workers", send_task)
+        self._chore = Chore("Sending pieces to the workers", send_task)
         self._thread = ThreadPoolExecutor(1)
         self._waiting: set[Piece] = set()
         self._is_closing = False

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import exp, log
 
-from fingerprint.engines.protocol import Turn
+from fingerprint.engines.protocol import USUAL_PATIENCE, Turn
 
 # Budgets are for a catalog of this many seconds, 12 hours.
 _BASE_S = 43_200
@@ -26,7 +26,7 @@ class Sweep:
     # Votes and offsets grow with the catalog's size to this power.
     growth: float
     slack_bins: float = 0.0
-    patience: int = 3
+    patience: int = USUAL_PATIENCE
 
     def budget(self, table_s: float, catalog_s: float) -> tuple[int, int]:
         """A table's share of the offsets and of the votes."""

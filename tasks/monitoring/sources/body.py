@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 
+from fingerprint.audio.layout.starts import syncsafe
 from fingerprint.errors import LimitError
 from tasks.monitoring.errors import StalledError
 
@@ -57,7 +58,7 @@ class Body:
     def skip_tags(self) -> None:
         """ID3 tags hold covers and HLS timestamps, and hide from FFmpeg what follows them."""
         while len(head := self.peek(10)) == 10 and head.startswith(b"ID3"):
-            self.take(10 + sum((byte & 0x7F) << 7 * i for i, byte in enumerate(head[9:5:-1])))
+            self.take(10 + syncsafe(head[6:]))
 
 
 class OggLink:
