@@ -1,13 +1,14 @@
 """Accuracy, false matches, CPU and disk of a catalog in shards, beside the whole catalog.
 
-    python -m benchmarks.scale.accuracy CATALOG CORPUS WORK --shards 2 4 --every 8
+    python -m benchmarks.scale.accuracy CATALOG WORK CORPUS CORPUS/field --every 8
 
-CATALOG holds the tracks of CORPUS, and is only read. The answers are merged as the service merges
-them. WORK keeps the shards for the next run, and each number of them takes as much as CATALOG.
+CATALOG holds the tracks of each CORPUS, and is only read. The answers are merged as the service
+merges them. WORK keeps the latest shards for the next run, which take as much room as CATALOG.
 """
 
 import time
-from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import mean
 
@@ -20,8 +21,11 @@ from fingerprint.evaluation.scoring import Trial
 from tasks.fanout.merging import NodeCatalog, merge
 from tasks.fanout.part import search
 
+# Forked processes inherit these, and so share their pages.
+shards: list[NodeCatalog] = []
 
-def ask(shards: Sequence[NodeCatalog], query: Query) -> tuple[Trial, float]:
+
+def ask(query: Query) -> tuple[Trial, float]:
     """The trial, and the CPU seconds of the slowest shard."""
     samples, answers, spent = decode(query.path).samples, [], []
     for shard in shards:
@@ -32,46 +36,55 @@ def ask(shards: Sequence[NodeCatalog], query: Query) -> tuple[Trial, float]:
     return query.answered(matches[0] if matches else None), max(spent)
 
 
-def open_shards(catalog: Path, work: Path, count: int) -> tuple[list[NodeCatalog], float]:
-    """The shards, and the bytes of the largest."""
+def open_shards(catalog: Path, work: Path, count: int) -> float:
+    """Gives the size of the largest, in 1/N of the catalog."""
+    shards.clear()
     if count == 1:
-        whole = NodeCatalog(catalog, read_only=True, preload=True)
-        return [whole], whole.stats().size_bytes
-    caches = {number: work / f"{number}-of-{count}" for number in range(1, count + 1)}
-    shards = [NodeCatalog(catalog, cache=caches[n], shard=(n, count), preload=True) for n in caches]
-    for shard in shards:
-        shard.close()
-    return shards, max(map(disk_bytes, caches.values()))
+        shards.append(NodeCatalog(catalog, read_only=True, preload=True))
+        return 1.0
+    for number in range(1, count + 1):
+        shards.append(NodeCatalog(catalog, cache=work, shard=(number, count), preload=True))
+        shards[-1].close()
+    largest = max(map(disk_bytes, work.glob(f"*/shard-*-of-{count}")))
+    return largest * count / shards[0].stats().size_bytes
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    for name in ("catalog", "corpus", "work"):
-        parser.add_argument(name, type=Path)
+    parser.add_argument("catalog", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("corpora", type=Path, nargs="+", metavar="CORPUS")
     parser.add_argument("--shards", type=int, nargs="+", default=[1, 2, 4])
-    parser.add_argument("--families", nargs="+", default=["*"], metavar="PATTERN")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="each Nth query only")
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     args = parser.parse_args()
     use_one_thread()
-    queries, rows = read_queries(args.corpus, args.families, args.every), []
+    queries = [query for each in args.corpora for query in read_queries(each, every=args.every)]
+    columns = []
     for count in args.shards:
-        shards, largest = open_shards(args.catalog, args.work, count)
+        largest = open_shards(args.catalog, args.work, count)
         shards[0].warm_up()
-        asked = [ask(shards, query) for query in with_progress(queries, f"{count} shards")]
-        known = [trial for trial, _ in asked if trial.is_known]
-        unknown = [(trial, spent_s) for trial, spent_s in asked if not trial.is_known]
-        rows.append(
-            (
-                count,
-                f"{mean(trial.is_right for trial in known):.4f} of {len(known):,}",
-                sum(trial.is_wrong for trial in known),
-                f"{sum(bool(trial.match) for trial, _ in unknown)} of {len(unknown):,}",
-                f"{1000 * mean(spent_s for _, spent_s in unknown):.1f}",
-                f"{largest * count / shards[0].stats().size_bytes:.2f}",
-            )
-        )
-    figures = ["Right", "Wrong", "False", "Slowest on unknown, CPU ms", "Largest, in 1/N"]
-    print_table(["Shards", *figures], rows)
+        with ProcessPoolExecutor(args.jobs, get_context("fork")) as pool:
+            futures = [pool.submit(ask, query) for query in queries]
+            asked = [each.result() for each in with_progress(futures, f"{count} shards")]
+        columns.append({"Shards": str(count), "Largest, in 1/N": f"{largest:.2f}"} | figures(asked))
+    header, *rows = ([name, *(column[name] for column in columns)] for name in columns[0])
+    print_table(header, rows)
+
+
+def figures(asked: list[tuple[Trial, float]]) -> dict[str, str]:
+    known = [trial for trial, _ in asked if trial.is_known]
+    unknown = [trial for trial, _ in asked if not trial.is_known]
+    costs = {
+        f"Slowest shard on {family}, CPU ms": f"{1000 * mean(spent):.0f}"
+        for family in ("clean-20s", "unknown-20s")
+        if (spent := [spent_s for trial, spent_s in asked if trial.family == family])
+    }
+    return {
+        f"Right, of {len(known):,}": f"{mean(trial.is_right for trial in known):.4f}",
+        "Wrong": str(sum(trial.is_wrong for trial in known)),
+        f"False, of {len(unknown):,}": str(sum(bool(trial.match) for trial in unknown)),
+    } | costs
 
 
 if __name__ == "__main__":

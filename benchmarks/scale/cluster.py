@@ -1,6 +1,7 @@
 """A service whose parts share only Redis and a bucket, and what the benchmarks read from it."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,9 +38,12 @@ class SeparateCluster(Cluster):
         return nodes
 
     def stop_nodes(self, nodes: list[Program]) -> None:
+        """These must be all that run, because every node's cache is deleted."""
         for node in nodes:
             node.process.terminate()
         wait_until(lambda: all(node.process.poll() is not None for node in nodes))
+        for cache in self.folder.glob("node-*-cache"):
+            shutil.rmtree(cache)
 
 
 def metric(service: Deployment, name: str, **labels: str) -> float | None:
