@@ -36,6 +36,7 @@ _CLIP_BLOCKS = slice(8, 48)
 _ROWS = 10
 # The API and the identify workers are busy with this benchmark's own requests.
 _PER_STATION = ("recorder", "piece workers", "stream workers", "node", "redis")
+_WATCHED = ("recorder", "piece workers", "api")
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,12 @@ def time_identify(service: Service, known: Sequence[Cut], until: float) -> list[
 
 def print_costs(samples: list[Sample], began_at: float, stations: int) -> None:
     print_table(
-        ["Minute", "Most pieces waiting", "Longest lag, s", "Memory, MB"],
+        ["Minute", "Most pieces waiting", "Longest lag, s", "Memory, MB", *_WATCHED],
         [
             [
                 f"{(each.at - began_at) / 60:.1f}",
                 *(each.waiting_pieces, f"{each.lag_s:.0f}", each.memory_mb.total()),
+                *(each.memory_mb[part] for part in _WATCHED),
             ]
             for each in samples
         ],
@@ -130,10 +132,12 @@ def main() -> None:
     length_s = 60 * options.minutes
     if length_s <= _WARM_UP_S:
         parser.error("The first minute is not counted, so --minutes must be more than 1.")
-    # Other versions of the catalog's tracks are not unknown.
+    # A recording that the set holds twice is not unknown, and would be listed under both names.
     versions = (options.set / "versions.json").read_text()
-    others = [each for each in sorted(options.set.glob("unknown/*")) if each.name not in versions]
-    tracks = sorted(options.set.glob("catalog/*"))
+    tracks, others = (
+        [each for each in sorted((options.set / folder).iterdir()) if each.name not in versions]
+        for folder in ("catalog", "unknown")
+    )
     known = cuts_of(tracks, options.cuts, options.play_seconds, rng, known=True)
     unknown = cuts_of(others, options.cuts, options.play_seconds, rng, known=False)
     programmes = [rotation(known, unknown, length_s + 60, rng) for _ in range(options.stations)]

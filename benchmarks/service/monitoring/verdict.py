@@ -1,5 +1,6 @@
 """Holds a stream's stored plays against what its station aired."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -17,7 +18,7 @@ class Verdict:
     aired: int = 0
     lost: int = 0
     doubled: int = 0
-    false: int = 0
+    false: list[str] = field(default_factory=list)
     outages: int = 0
     errors_s: list[float] = field(default_factory=list)
 
@@ -38,7 +39,7 @@ class Verdict:
             return max(edges) - min(edges) - sum(_shared_s(stretch, each) for each in outages)
 
         self.outages += len(outages)
-        self.false += sum(not any(_is_of(play, each) for each in aired) for play in plays)
+        self.false += [play.name for play in plays if not any(_is_of(play, a) for a in aired)]
         for airing in (each for each in aired if each.end_s <= until):
             own = [play for play in plays if _is_of(play, airing)]
             self.aired += 1
@@ -51,9 +52,9 @@ class Verdict:
     def __str__(self) -> str:
         timely = sum(error_s <= TOLERANCE_S for error_s in self.errors_s)
         return (
-            f"{self.aired} plays aired: {self.lost} lost, {self.doubled} doubled, {self.false} "
-            f"false, {timely} within {TOLERANCE_S:g} s (worst {max(self.errors_s, default=0):.1f} "
-            f"s). {self.outages} outages."
+            f"{self.aired} plays aired: {self.lost} lost, {self.doubled} doubled, {timely} within "
+            f"{TOLERANCE_S:g} s (worst {max(self.errors_s, default=0):.1f} s). {self.outages} "
+            f"outages. False plays: {dict(Counter(self.false)) or 'none'}."
         )
 
 

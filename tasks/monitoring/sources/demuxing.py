@@ -21,6 +21,8 @@ _OPTIONS = {
     "formatprobesize": "16384",
     "analyzeduration": "500000",
     "max_probe_packets": "4",
+    # FFmpeg would gather a megabyte of places to seek to, for each stream.
+    "indexmem": "4096",
     # A live WAV stream outlasts the length in its header.
     "ignore_length": "1",
 }
