@@ -26,7 +26,7 @@ _NEPERS_PER_DB = np.float32(np.log(10) / 20)
 def is_plain(query: Query, start_s: float, end_s: float) -> bool:
     """Whether every few seconds between two moments of the query repeat with a short period."""
     levels = _levels(query, max(start_s, 0), end_s)[_EDGE_FRAMES:-_EDGE_FRAMES]
-    return all(map(_repeats, np.array_split(levels, len(levels) * FRAME_S // _EXCERPT_S + 1)))
+    return all(map(_repeats, np.array_split(levels, int(len(levels) * FRAME_S / _EXCERPT_S) + 1)))
 
 
 def _levels(query: Query, start_s: float, end_s: float) -> Levels:

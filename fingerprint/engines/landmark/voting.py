@@ -86,7 +86,7 @@ def _gallop(keys: Words, place: int, bound: int) -> int:
     while step > 1:
         step >>= 1
         key = np.int64(keys[np.uint64(min(place + step, len(keys)) - 1)])
-        place += step * ((place + step <= len(keys)) & (key < bound))
+        place += step * int((place + step <= len(keys)) & (key < bound))
     return place
 
 
