@@ -19,7 +19,7 @@ from fingerprint.catalog.storage import open_storage
 from fingerprint.catalog.store import Store
 from fingerprint.engines import DEFAULT_ENGINES
 from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.matching.effort import check_effort
+from fingerprint.matching.effort import last_turn
 from fingerprint.results import Match, Result
 
 if TYPE_CHECKING:
@@ -137,13 +137,13 @@ class Catalog:
         from fingerprint.catalog.answers import answer, decode_query
 
         _check_count("top", top, least=1)
-        check_effort(effort)
+        last = last_turn(effort)
         query = decode_query(source, sample_rate, _check_duration(max_duration_s))
         return answer(
             self._store.snapshot(),
             query,
+            last,
             engine=engine,
-            effort=effort,
             top=top,
             quality=quality,
             evidence=evidence,

@@ -9,6 +9,7 @@ from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
 from fingerprint.matching.candidates import find_candidates
+from fingerprint.matching.effort import last_turn
 from fingerprint.matching.index import Index
 from fingerprint.signal.hearing import Hearing
 from fingerprint.signal.synthesis import synthesize_music
@@ -46,7 +47,7 @@ def four_tracks(name):
 def search(name, samples, *tables, effort="quick"):
     """What the matching finds with this engine alone."""
     index = Index.of({name: engine(name)}, {name: tables or [four_tracks(name)]})
-    return find_candidates(samples.astype(np.float32), index, effort)
+    return find_candidates(samples.astype(np.float32), index, last_turn(effort))
 
 
 def heard(samples):

@@ -16,24 +16,32 @@ from benchmarks.material.console import argument_parser, print_table, with_progr
 from benchmarks.material.measuring import use_one_thread
 from benchmarks.material.queries import Query, read_queries
 from benchmarks.scale.bucket import disk_bytes
+from fingerprint import Result
 from fingerprint.audio.decoder import decode
 from fingerprint.evaluation.scoring import Trial
 from tasks.fanout.merging import NodeCatalog, merge
 from tasks.fanout.part import search
+from tasks.fanout.rounds import Options, in_rounds
 
 # Forked processes inherit these, and so share their pages.
 shards: list[NodeCatalog] = []
 
 
 def ask(query: Query) -> tuple[Trial, float]:
-    """The trial, and the CPU seconds of the slowest shard."""
-    samples, answers, spent = decode(query.path).samples, [], []
-    for shard in shards:
-        began = time.process_time()
-        answers.append(search(shard, "search", samples))
-        spent.append(time.process_time() - began)
-    matches = merge(shards[0], "search", samples, answers, {}).matches
-    return query.answered(matches[0] if matches else None), max(spent)
+    """The trial, and the CPU seconds of the slowest shard of each round, added up."""
+    samples, slowest = decode(query.path).samples, []
+
+    def ask_all(options: Options) -> Result:
+        answers, spent = [], []
+        for shard in shards:
+            began = time.process_time()
+            answers.append(search(shard, "search", samples, **options))
+            spent.append(time.process_time() - began)
+        slowest.append(max(spent))
+        return merge(shards[0], "search", samples, answers, options)
+
+    matches = (in_rounds(ask_all, {}) if shards[1:] else ask_all({})).matches
+    return query.answered(matches[0] if matches else None), sum(slowest)
 
 
 def open_shards(catalog: Path, work: Path, count: int) -> float:

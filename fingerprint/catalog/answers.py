@@ -6,8 +6,11 @@ from fingerprint.audio import Samples
 from fingerprint.audio.decoder import Decoded, Source, TooLongError, decode
 from fingerprint.catalog.engines import searchable
 from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.engines.protocol import Turn
 from fingerprint.matching.candidates import LONGEST_QUERY_S, Candidate, find_candidates
 from fingerprint.matching.index import Index
+from fingerprint.matching.leftovers import gaps
+from fingerprint.matching.significance import SURE_SCORE
 from fingerprint.results import Match, Quality, Result
 
 _SAME_MOMENT_S, _CLOSE_EVIDENCE, _FULLER = 0.75, 0.75, 0.15
@@ -32,15 +35,15 @@ def index_of(snapshot: Snapshot, engine: str) -> tuple[Index, list[str]]:
 def answer(
     snapshot: Snapshot,
     query: Decoded,
+    last: Turn,
     *,
     engine: str,
-    effort: str,
     top: int,
     quality: bool,
     evidence: bool,
 ) -> Result:
     index, warnings = index_of(snapshot, engine)
-    candidates = fuller_first(snapshot, find_candidates(query.samples, index, effort))[:top]
+    candidates = fuller_first(snapshot, find_candidates(query.samples, index, last))[:top]
     matches = [to_match(snapshot, each, query.duration) for each in candidates]
     if quality:
         for place, candidate in enumerate(candidates):
@@ -55,6 +58,12 @@ def answer(
 
         shown = picture(query.samples, candidates[0], index)
     return Result(round(query.duration, 3), matches, query.warnings + warnings, shown, quality)
+
+
+def is_explained(result: Result) -> bool:
+    """Sure matches cover the query, so a search would make no further attempt."""
+    sure = (match for match in result.matches if match.score >= SURE_SCORE)
+    return not gaps([(each.query_start, each.query_end) for each in sure], (0, result.duration))
 
 
 def to_match(snapshot: Snapshot, candidate: Candidate, query_s: float) -> Match:

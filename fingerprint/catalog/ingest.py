@@ -28,6 +28,7 @@ from fingerprint.errors import (
     TrackNotFoundError,
 )
 from fingerprint.matching.candidates import find_candidates
+from fingerprint.matching.effort import last_turn
 from fingerprint.matching.index import Index
 
 MOST_PIPED_BYTES = 16 << 30
@@ -191,7 +192,7 @@ def _can_be_found(
     noise[_AROUND_SAMPLES:-_AROUND_SAMPLES] *= _HISS
     aired = np.pad(probe, _AROUND_SAMPLES) + probe.std() * noise
     tables = {name: [build_table([1], [duration], [each])] for name, each in fingerprints.items()}
-    found = find_candidates(aired, Index.of(engines, tables), "quick")
+    found = find_candidates(aired, Index.of(engines, tables), last_turn("quick"))
     return any(each.score >= _FINDABLE_SCORE for each in found)
 
 

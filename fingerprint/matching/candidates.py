@@ -7,7 +7,8 @@ from math import ceil
 import numpy as np
 
 from fingerprint.audio import Samples
-from fingerprint.matching.effort import last_turn
+from fingerprint.engines.protocol import Turn
+from fingerprint.matching.effort import EFFORTS
 from fingerprint.matching.index import Index
 from fingerprint.matching.marks import NO_MARKS, Marks
 from fingerprint.matching.play import Play
@@ -64,9 +65,11 @@ class Candidate:
         return self.position + (query_s - self.query_start) * self.tempo_scale
 
 
-def find_candidates(samples: Samples, index: Index, effort: str = "normal") -> list[Candidate]:
-    """The live tracks that reach the bar, best first, each with its best play."""
-    last, plays = last_turn(effort), Plays(index.hear(samples))
+def find_candidates(
+    samples: Samples, index: Index, last: Turn = EFFORTS["normal"]
+) -> list[Candidate]:
+    """The live tracks that reach the bar by the turn `last`, best first, with their best plays."""
+    plays = Plays(index.hear(samples))
     duration_s = plays.hearing.end_s
     for start_s, end_s in pairwise(np.linspace(0, duration_s, ceil(duration_s / _WINDOW_S) + 1)):
         window = max(float(start_s) - OVERLAP_S, 0.0), float(end_s)

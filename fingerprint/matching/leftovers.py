@@ -22,12 +22,12 @@ _HELD_S, _SAME_PARTIAL_BINS, _WEAKER_MARKS, _STRONGER_DB = 0.2, 1.5, 4, 2.0
 _TILT_DB = 4.0
 
 
-def gaps(plays: Sequence[Play], window: Span) -> list[Span]:
-    """The stretches of a window that none of the plays covers. All of it, however short."""
+def gaps(covered: Sequence[Span], window: Span) -> list[Span]:
+    """The stretches of a window that are not covered. All of it, however short."""
     found, reached_s = [], window[0]
-    for play in sorted(plays, key=lambda play: play.start_s):
-        found.append((reached_s, min(play.start_s, window[1])))
-        reached_s = max(reached_s, play.end_s)
+    for start_s, end_s in sorted(covered):
+        found.append((reached_s, min(start_s, window[1])))
+        reached_s = max(reached_s, end_s)
     found.append((reached_s, window[1]))
     return [gap for gap in found if gap[1] - gap[0] >= _SHORTEST_GAP_S or gap == window]
 

@@ -75,16 +75,19 @@ class _Search:
         """A close copy must not hide a looser one, so each find is set aside in its turn."""
         count = -1
         while count < (count := len(self._sure())):
-            whole = (play for play in self._sure() if not gaps([play], self._window))
+            whole = (play for play in self._sure() if not self._gaps([play]))
             playing = without | {play.track.file_id for play in whole}
             self._search_beside(self._window, self._last, playing)
 
     def _sure(self) -> list[Play]:
         return [p for p in self._plays.all if p.is_sure and p.overlap_s(*self._window) > 0]
 
+    def _gaps(self, plays: list[Play]) -> list[Span]:
+        return gaps([(play.start_s, play.end_s) for play in plays], self._window)
+
     def _open_span(self) -> Span | None:
         """From the first gap between sure plays to the last."""
-        left = gaps(self._sure(), self._window)
+        left = self._gaps(self._sure())
         left = [gap for gap in left if gap[1] > self._owned[0] and gap[0] < self._owned[1]]
         return (left[0][0], left[-1][1]) if left else None
 

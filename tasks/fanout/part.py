@@ -5,17 +5,21 @@ from typing import Any
 
 from celery import Task, shared_task
 
-from fingerprint import Catalog, Result
+from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.errors import BucketUnavailableError, QuadprintError
 from tasks.fanout.board import Board
+from tasks.fanout.merging import NodeCatalog
 from tasks.fanout.parcels import unpack
+from tasks.fanout.rounds import glance
 from tasks.fanout.shards import Work
 
 log = logging.getLogger(__name__)
 
 
-def search(catalog: Catalog, work: Work, samples: Samples, **options: Any) -> Result:
+def search(catalog: NodeCatalog, work: Work, samples: Samples, **options: Any) -> Result:
+    if options.pop("at_a_glance", False):
+        return glance(catalog, samples, options)
     call = catalog.identify if work == "search" else catalog.scan
     return call(samples, sample_rate=SAMPLE_RATE, **options)
 

@@ -15,6 +15,7 @@ from fingerprint.scan.joining import Part, delayed, join_parts
 from tasks.fanout.dispatch import Dispatch
 from tasks.fanout.merging import all_warnings
 from tasks.fanout.part import search
+from tasks.fanout.rounds import Options, in_rounds
 from tasks.jobs.attempt import Attempt
 from tasks.problems import ServiceError
 
@@ -29,10 +30,15 @@ def identify_on_shards(attempt: Attempt) -> Result:
     from fingerprint.catalog.answers import decode_query
 
     query, job = decode_query(attempt.audio, None, attempt.settings.max_identify_s), attempt.job
-    with Dispatch(attempt.process, "search", job.options, job, lambda: attempt.report(0)) as parts:
-        parts.add(query.samples)
-        parts.finish()
-    return replace(parts.results[0], warnings=query.warnings + parts.results[0].warnings)
+
+    def ask_all(options: Options) -> Result:
+        with Dispatch(attempt.process, "search", options, job, lambda: attempt.report(0)) as parts:
+            parts.add(query.samples)
+            parts.finish()
+        return parts.results[0]
+
+    result = in_rounds(ask_all, job.options)
+    return replace(result, warnings=query.warnings + result.warnings)
 
 
 def scan_in_pieces(attempt: Attempt) -> Result:

@@ -60,6 +60,26 @@ def test_shards_answer_as_the_whole_catalog_does(cluster, top):
     assert all("quality" in match for match in result["matches"])
 
 
+@pytest.mark.parametrize(
+    ("clip", "effort", "expected", "rounds"),
+    [
+        (SONGS[2][: 8 * SAMPLE_RATE], "normal", [2], 1),
+        (SONGS[2][: 8 * SAMPLE_RATE], "thorough", [2], 1),
+        (np.concatenate([SONGS[2][: 5 * SAMPLE_RATE], synthesize_music(91, 5)]), "normal", [2], 2),
+        # At half speed, which no first attempt finds.
+        (np.repeat(SONGS[3][: 10 * SAMPLE_RATE], 2), "normal", [3], 2),
+        (synthesize_music(91, 8), "normal", [], 2),
+    ],
+    ids=["known", "thorough", "half known", "slowed", "unknown"],
+)
+def test_shards_search_further_only_for_a_clip_that_a_glance_leaves_unexplained(
+    cluster, clip, effort, expected, rounds
+):
+    before = metric(cluster, "parts_total", work="search") or 0
+    assert found(cluster.identify(wav(clip), effort=effort)) == expected
+    assert metric(cluster, "parts_total", work="search") - before == 2 * rounds
+
+
 def test_a_shards_error_is_the_jobs(cluster):
     job = cluster.ended(cluster.submit("identify", music(1, 6), engine="philips"))
     assert code_of(job["error"]) == "engine-unavailable"
