@@ -33,5 +33,6 @@ def glance(catalog: NodeCatalog, samples: Samples, options: Options) -> Result:
     """`identify` with only the first attempt of each engine."""
     from fingerprint.catalog.answers import answer, decode_query
 
-    asked = IdentifyOptions(**options).model_dump(include={"engine", "top", "quality", "evidence"})
+    with_defaults = dict(IdentifyOptions.model_validate(options))
+    asked = {name: with_defaults[name] for name in ("engine", "top", "quality", "evidence")}
     return answer(catalog.snapshot(), decode_query(samples, SAMPLE_RATE, None), Turn.FIRST, **asked)
