@@ -20,7 +20,9 @@ from benchmarks.material.measuring import use_one_thread
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.audio.decoder import decode
+from fingerprint.catalog import policy
 from fingerprint.catalog.commits import NewTrack, add_tracks
+from fingerprint.catalog.merger import Merger, measure
 from fingerprint.catalog.store import Store
 from fingerprint.engines import load_engine
 
@@ -72,6 +74,17 @@ def grow(folder: Path, sources: Path, tracks: int) -> None:
             batch = simulated_tracks(simulators, numbers[first : first + _TRACKS_PER_COMMIT])
             add_tracks(store, batch, parameters)
         catalog.merge(wait=True)
+    _mingle(store)
+
+
+def _mingle(store: Store) -> None:
+    """Merges the real tracks into the largest segment. In a small one they are easier to find."""
+    segments = {each.entry.name: each for each in store.snapshot().segments}
+    sizes = sorted(map(measure, segments.values()), key=lambda each: each.load)
+    inputs = [segments[each.name] for each in policy.fill(sizes[-1], sizes[:-1])]
+    if inputs[1:]:
+        with store.storage.lock("large"):
+            Merger(store).merge_now(inputs, "large")
 
 
 def main() -> None:
