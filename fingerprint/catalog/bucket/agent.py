@@ -81,7 +81,9 @@ def _answer(bucket: str, request: str, *arguments: Any) -> tuple[str, Any]:
     # A panic in obstore is no Exception.
     except BaseException as error:
         outcome = next((_OUTCOMES[kind] for kind in _OUTCOMES if isinstance(error, kind)), "failed")
-        return outcome, _cause(error)
+        cause = _cause(error)
+        # obstore gives a listing's errors no kinds.
+        return "missing" if cause.endswith("(NoSuchBucket)") else outcome, cause
 
 
 def _cause(error: BaseException) -> str:

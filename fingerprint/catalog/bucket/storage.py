@@ -35,6 +35,8 @@ class BucketStorage:
         self._seen: Stored | None = None
 
     def prepare(self) -> None:
+        # A listing names a mistyped bucket, which a write may create or call a lack of rights.
+        self._bucket.listing(PROBE, enough=1)
         self._bucket.require_conditional_writes()
 
     def is_empty(self) -> bool:
