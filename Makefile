@@ -6,7 +6,7 @@ BIN := .venv/bin
 # Every process of the service would otherwise compile its modules anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install seaweedfs
 
 demo: install
 	$(BIN)/quadprint demo
@@ -22,6 +22,12 @@ lint: install
 
 install: $(UV)
 	$(UV) sync --quiet --frozen --all-extras --python $(PYTHON)
+
+# The S3 server for the tests of buckets, which skip without it. It needs micromamba.
+seaweedfs: .tools/seaweedfs/bin/weed
+
+.tools/seaweedfs/bin/weed:
+	micromamba create -q -y -p $(CURDIR)/.tools/seaweedfs --override-channels -c conda-forge seaweedfs=4.18
 
 $(UV):
 	$(PYTHON) -m pip install --quiet --target .tools uv

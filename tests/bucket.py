@@ -20,18 +20,26 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from benchmarks.scale.seaweed import BUCKET, Seaweed
+import pytest
+
+from benchmarks.scale.seaweed import BUCKET, NEEDS, WEED, Seaweed
 from fingerprint.catalog.bucket.access import Bucket
 
-__all__ = ["BUCKET", "Proxy", "Seaweed", "StoredFile", "point_at", "seaweed", "use_bucket"]
+__all__ = ["BUCKET", "Proxy", "StoredFile", "own_seaweed", "point_at", "seaweed", "use_bucket"]
+
+
+def own_seaweed(folder):
+    if WEED is None:
+        pytest.skip(NEEDS)
+    return Seaweed(folder)
 
 
 @cache
 def seaweed():
-    """The server that all tests of this process share. One that kills it makes a `Seaweed`."""
+    """The server that all tests of this process share. One that kills it starts its own."""
     folder = Path(tempfile.mkdtemp(prefix="quadprint-seaweed-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    server = Seaweed(folder)
+    server = own_seaweed(folder)
     atexit.register(server.kill)
     return server
 

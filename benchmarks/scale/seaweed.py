@@ -1,36 +1,53 @@
 """A real S3 server on loopback, with dummy keys, for benchmarks and tests."""
 
+import json
+import os
+import shutil
 import socket
-import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
+
+import httpx
 
 from benchmarks.service import Program
 
 BUCKET = "quadprint"
+NEEDS = "needs conda-forge's package seaweedfs: run `make seaweedfs`, or put `weed` on the PATH"
+_INSTALLED = Path(__file__).parents[2] / ".tools/seaweedfs/bin"
+WEED = shutil.which("weed", path=os.pathsep.join([str(_INSTALLED), *os.get_exec_path()]))
 
-_KEYS = {"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy-secret"}
-_PARTS = ("s3", "master", "volume", "filer", "admin")
-# By default it listens on every address and reports statistics to its makers.
-_PRIVATE = (
-    *("-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-admin.ui=false"),
-    *("-webdav=false", "-s3.port.iceberg=0", "-s3.port.lance=0", "-s3.autoCreateBucket=false"),
-)
+_KEY, _SECRET = "dummy", "dummy-secret"
+_KEYS = {"AWS_ACCESS_KEY_ID": _KEY, "AWS_SECRET_ACCESS_KEY": _SECRET}
+# For an administrator it would create any bucket that is written to.
+_USER = {
+    "name": "quadprint",
+    "credentials": [{"accessKey": _KEY, "secretKey": _SECRET}],
+    "actions": ["Read", "Write", "List"],
+}
+_PARTS = ("s3", "master", "volume", "filer")
+# By default it listens on every address. `weed mini` does so whatever it is told.
+_PRIVATE = ("-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-s3.port.iceberg=0")
+_ALONE = ("-master.peers=none", "-master.volumeSizeLimitMB=128", "-volume.max=0")
 
 
 class Seaweed:
     """Keeps its data in `folder`, so `kill` and then `start` is a restart after a crash."""
 
     def __init__(self, folder: Path) -> None:
+        if WEED is None:
+            raise FileNotFoundError(f"This {NEEDS}.")
         folder.mkdir(parents=True, exist_ok=True)
         flags = [f"-{part}.port{kind}" for part in _PARTS for kind in ("", ".grpc")]
         ports = dict(zip(flags, _free_ports(len(flags)), strict=True))
         self.endpoint = f"http://127.0.0.1:{ports['-s3.port']}"
+        self._filer = f"http://127.0.0.1:{ports['-filer.port']}"
+        users = folder / "users.json"
+        users.write_text(json.dumps({"identities": [_USER]}))
         command = [
-            *("env", *(f"{name}={value}" for name, value in _KEYS.items())),
-            *(str(Path(sys.executable).with_name("weed")), "mini", *_PRIVATE),
-            *(f"-dir={folder}", f"-bucket={BUCKET}"),
+            # It would take keys in its environment for an administrator's.
+            *("env", *(f"--unset={name}" for name in _KEYS)),
+            *(WEED, "server", "-s3", *_PRIVATE, *_ALONE, f"-dir={folder}", f"-s3.config={users}"),
             *(f"{flag}={port}" for flag, port in ports.items()),
         ]
         self._program = Program(command, folder / "weed.log", {})
@@ -55,7 +72,12 @@ class Seaweed:
         self._program.kill()
 
     def _takes_writes(self) -> bool:
-        return "ready to use" in self._program.log
+        """Writing into a folder of the filer, which asks for no signature, makes the bucket."""
+        with suppress(httpx.TransportError), httpx.Client(trust_env=False) as http:
+            probe = f"{self._filer}/buckets/{BUCKET}/probe"
+            http.get(self.endpoint)
+            return http.put(probe, content=b"probe").is_success and http.delete(probe).is_success
+        return False
 
 
 def _free_ports(count: int) -> list[int]:

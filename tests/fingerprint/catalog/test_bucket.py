@@ -20,7 +20,7 @@ from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.store import Store
 from fingerprint.errors import BucketUnavailableError
 from fingerprint.signal.synthesis import synthesize_music
-from tests.bucket import BUCKET, Proxy, Seaweed, point_at, seaweed, use_bucket
+from tests.bucket import BUCKET, Proxy, own_seaweed, point_at, seaweed, use_bucket
 from tests.fingerprint.catalog import made_up
 from tests.samples import encode
 
@@ -225,7 +225,7 @@ def test_a_slow_store_is_given_up_on(url, proxy, monkeypatch):
 def test_a_store_that_is_killed_is_named_and_has_every_commit_when_it_is_back(
     tmp_path, monkeypatch
 ):
-    with Seaweed(tmp_path / "server") as server:
+    with own_seaweed(tmp_path / "server") as server:
         point_at(monkeypatch, server)
         url = f"s3://{BUCKET}"
         store, catalog = made_up.new_store(url, tmp_path / "a"), Catalog(url, cache=tmp_path / "b")
@@ -257,8 +257,9 @@ def test_a_store_that_ignores_conditions_is_refused_at_the_start(url, proxy, hea
 
 
 def test_wrong_settings_are_named(url, writer, monkeypatch):
-    with pytest.raises(CatalogError, match="no bucket absent"):
-        Catalog("s3://absent/music")
+    for read_only in (False, True):
+        with pytest.raises(CatalogError, match="no bucket absent"):
+            Catalog("s3://absent/music", read_only=read_only)
     with pytest.raises(CatalogError, match=f"no catalog in {url}/below"):
         Catalog(f"{url}/below", read_only=True)
     with pytest.raises(CatalogError, match=r"keep a c.* in /dev/null"):
