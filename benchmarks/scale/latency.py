@@ -4,7 +4,7 @@
 
 CATALOG is a folder, and is only read. Jobs go one at a time over HTTP, in turn to a service on
 that folder and to one on a bucket. Where shards outnumber the cores, their searches wait for each
-other. Silence needs next to no search, and so shows the fan-out alone.
+other. Silence needs next to no search, and so shows what the two rounds of a fan-out cost.
 """
 
 import time
