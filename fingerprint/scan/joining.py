@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
+from fingerprint.matching.significance import SURE_SCORE
 from fingerprint.results import Match
 
 LONGEST_GAP_S = 12.0
@@ -83,10 +84,10 @@ def join(
         else:
             begun.append(match)
 
-    # Two cuts of one advert share sound, and a part that holds only that cannot choose.
     stopped = {i for i, play in enumerate(plays) if _near(play.query_end, cut_s)} - continued
     mistaken = set()
     if cut_s - part.start_s > 2 * _EDGE_S:
+        # Two cuts of one advert share sound, and a part that holds only that cannot choose.
         going_on = [plays[index] for index in continued]
         for index in sorted(stopped):
             if any(_outlasts(other, plays[index], part) for other in going_on + begun):
@@ -94,6 +95,12 @@ def join(
                 begun = [_begun_with(each, plays[index], part) for each in begun]
         unseen = [plays[index] for index in stopped - mistaken]
         begun = [each for each in begun if not _is_shared_ending(each, going_on, unseen, part)]
+        mistaken |= {index for index in stopped if _needs_confirming(plays[index], cut_s, part)}
+        begun = [
+            each
+            for each in begun
+            if not (_only_enters(each, part) and _needs_confirming(each, cut_s, part))
+        ]
     return Joined([None if i in mistaken else play for i, play in enumerate(plays)], begun)
 
 
@@ -190,3 +197,24 @@ def _is_shared_ending(match: Match, going_on: list[Match], unseen: list[Match], 
         return False
     rivals = [*unseen, *(play for play in going_on if _near(play.query_end, match.query_end))]
     return any(play.query_start < part.start_s - _EDGE_S for play in rivals)
+
+
+def _only_enters(match: Match, part: Part) -> bool:
+    """Whether a play is under way as the part begins, and leaves the next part nothing to judge."""
+    return (
+        _near(match.query_start, part.start_s)
+        and match.position > _EDGE_S
+        and not _near(match.query_end, part.end_s)
+    )
+
+
+def _needs_confirming(play: Match, cut_s: float, part: Part) -> bool:
+    """Whether a play that runs into a part's edge falls if the part across that edge lacks it.
+
+    A sound that two tracks share is told from a play by what comes before and after it, and an
+    edge hides that. So the other part knows better if it heard all of the play. If it heard only
+    some, it outweighs a play that is not sure, unless that is too long to rest on one part.
+    """
+    if part.start_s - _EDGE_S <= play.query_start and play.query_end <= cut_s + _EDGE_S:
+        return True
+    return play.score < SURE_SCORE and _length_s(play) <= part.end_s - part.start_s + _EDGE_S

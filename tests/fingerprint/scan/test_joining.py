@@ -104,6 +104,51 @@ def test_what_counts_as_one_play(first, second, expected):
     assert joined(first, second) == expected
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        pytest.param([play(1, 26, 30, 50)], [], [], id="the later part heard it all"),
+        pytest.param([], [play(1, 20, 29, 50)], [], id="the earlier part heard it all"),
+        pytest.param([play(1, 9, 30, 50, score=0.8)], [], [], id="unsure, up to the cut"),
+        pytest.param([], [play(1, 20, 45, 50, score=0.8)], [], id="unsure, from the edge"),
+        pytest.param([play(1, 9, 30, 50)], [], [(1, 9, 30)], id="sure, up to the cut"),
+        pytest.param([], [play(1, 20, 45, 50)], [(1, 20, 45)], id="sure, from the edge"),
+        pytest.param(
+            [play(1, 9, 25, 50, score=0.6)],
+            [play(2, 40, 50, 50, score=0.6)],
+            [(1, 9, 25), (2, 40, 50)],
+            id="clear of the edges",
+        ),
+        pytest.param(
+            [play(1, 9, 30, 50, score=0.6)],
+            [play(1, 20, 35, 61, score=0.6)],
+            [(1, 9, 35)],
+            id="both have it",
+        ),
+        pytest.param(
+            [play(1, 16, 28, 50), play(1, 28, 30, 73)],
+            [play(1, 20, 45, 54)],
+            [(1, 16, 45)],
+            id="a scrap of a play that goes on",
+        ),
+    ],
+)
+def test_a_play_at_an_edge_is_held_against_the_part_across_it(first, second, expected):
+    assert joined(first, second) == expected
+
+
+def test_an_unsure_play_that_fills_a_part_stands_or_falls_with_the_next():
+    parts = [Part(0, 30, []), Part(20, 60, [play(1, 20, 60, 50, score=0.6)])]
+    assert join_parts([*parts, Part(50, 90, [])]) == []
+    parts.append(Part(50, 90, [play(1, 50, 90, 80, score=0.6)]))
+    assert spans(join_parts([*parts, Part(80, 120, [])])) == [(1, 20, 90)]
+
+
+def test_a_part_that_heard_none_of_a_play_does_not_count_against_it():
+    first, second = [play(1, 26, 30, 50, score=0.6)], [play(2, 40, 44, 50, score=0.6)]
+    assert joined(first, second, start_s=40) == [(1, 26, 30), (2, 40, 44)]
+
+
 def test_a_play_goes_on_across_what_nobody_heard_unless_it_may_have_started_again():
     first = [play(1, 0, 30)]
     assert joined(first, [play(1, 90, 99, 90.5)], start_s=90) == [(1, 0, 99)]
