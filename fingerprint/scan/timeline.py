@@ -71,6 +71,8 @@ def _goes_on_as(play: Play, later: Play) -> bool:
         return later.evidence > 0
     if not (play.is_believed and later.is_believed):
         return False
+    if gap_s <= _SLACK_S and _is_repeat(later, last.track_time(later.start_s)):
+        return True
     if later.first.track_s < play.first.track_s + _SLACK_S:
         return False
     # A stream that stalls goes on where it stopped, and one that drops out, farther on.
@@ -78,3 +80,10 @@ def _goes_on_as(play: Play, later: Play) -> bool:
         return True
     played_out = last.track_s > play.track.duration - _SLACK_S
     return gap_s <= _SLACK_S and -_LONGEST_LOOP_S <= jump_s < 0 and not played_out
+
+
+def _is_repeat(play: Play, position_s: float) -> bool:
+    """Whether the track has the same sound from `position_s` on, so that either place would do."""
+    start_s = play.first.track_s
+    shifts_s = play.track.repeats.shifts_s(start_s, play.last.track_s)
+    return any(abs(start_s + shift_s - position_s) < _IN_STEP_S for shift_s in shifts_s)

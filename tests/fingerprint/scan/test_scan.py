@@ -172,6 +172,14 @@ def test_loops_inside_a_track_give_one_segment_at_the_right_position(catalog, st
     assert_timeline(catalog, recording, [("looped", 0, 57 - start_s, start_s)])
 
 
+def test_a_play_whose_end_fits_a_later_repeat_better_is_one_segment(tmp_path):
+    verse, riff = music(21, 15), music(20, 4)
+    with Catalog(tmp_path) as catalog:
+        track = join(verse, riff + 0.7 * music(31, 4), music(23, 20), riff, music(24, 5))
+        catalog.add(track, name="song", **RAW)
+        assert_timeline(catalog, join(verse, riff, silence(3)), [("song", 0, 19, 0)])
+
+
 def test_a_track_that_is_one_loop_is_counted_when_played_back_to_back(catalog):
     recording = np.tile(TRACKS["one loop"], 3)
     assert_timeline(catalog, recording, [("one loop", at, at + 16, 0) for at in (0, 16, 32)])
