@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.keys import hashed, with_sequels
 from fingerprint.engines.table import Table
-from fingerprint.signal.instructions import count_ones
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import count_ones
 
 _MOST_ERRORS = 0.35
 

@@ -10,7 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+from fingerprint.signal.numba_compat import cache_by_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,28 +31,16 @@ def kernel(function: Function) -> Function:
     compiled: Any = compile_it(function)
     # Raised when neither the package nor the user's cache folder is writable.
     with suppress(RuntimeError):
-        compiled._cache = _Cache(function)
+        cache_by_digest(compiled, _digest(Path(function.__code__.co_filename)))
     return cast(Function, compiled)
 
 
-class _NamedBySources(CompileResultCacheImpl):
-    """numba looks only at a kernel's own file, though it builds in what that takes from others."""
-
-    def __init__(self, function: Any) -> None:
-        self._stamp = _stamp(Path(function.__code__.co_filename))
-        super().__init__(function)
-
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return super().get_filename_base(f"{fullname}-{self._stamp}", abiflags)
-
-
-class _Cache(FunctionCache):
-    _impl_class = _NamedBySources
-
-
 @cache
-def _stamp(path: Path) -> str:
-    """A digest of a file and of all that it imports from this package, directly or not."""
+def _digest(path: Path) -> str:
+    """A digest of a file and of all that it imports from this package, directly or not.
+
+    numba watches only a kernel's own file, though it builds in what the kernel takes from others.
+    """
     digests, waiting = dict[Path, bytes](), [path]
     while waiting:
         if (each := waiting.pop()) not in digests:

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_BIN, Integers, Rows
 from fingerprint.engines.table import Table
 from fingerprint.signal.contrast import COLUMNS, STEPS_PER_DEVIATION, Map
-from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import prefetch
 
 # The query's frame `frame` lies over the frame `track_frame` of the track in `slot`, in the middle
 # of the rows that gave it its `promise`.

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.landmark.peaks import Integers
 from fingerprint.engines.landmark.probes import SLACK_FRAMES, Probes
 from fingerprint.engines.table import Table
-from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import prefetch
 
 Words = NDArray[np.uint32]
 

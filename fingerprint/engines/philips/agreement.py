@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.philips.bits import Words, unpack
 from fingerprint.engines.philips.parameters import BITS
 from fingerprint.engines.philips.query import Description
-from fingerprint.signal.instructions import count_ones
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import count_ones
 
 # Eight bits of each weight from 0 to 3.
 _FRAME_WEIGHT = 48

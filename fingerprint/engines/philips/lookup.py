@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.philips.keys import HASH_MULTIPLIER, HASHED_BITS, Keys, with_sequels
 from fingerprint.engines.philips.query import Description
 from fingerprint.engines.table import Table
-from fingerprint.signal.instructions import count_ones, prefetch
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import count_ones, prefetch
 
 _FLIPPABLE_BITS = 14
 # A posting is a hit when the rest of its key agrees this many deviations better than chance.

@@ -9,8 +9,8 @@ from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.lookup import Hits
 from fingerprint.engines.philips.query import Description
 from fingerprint.engines.table import Table
-from fingerprint.signal.instructions import count_ones, prefetch
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import count_ones, prefetch
 
 # A hit is compared over half a second, and if that agrees well enough, over two seconds.
 _NEAR_FRAMES, _NEAR_STEP, _NEAR_AGREEMENT = 16, 4, 0.25

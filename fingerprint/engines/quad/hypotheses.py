@@ -11,8 +11,8 @@ from fingerprint.engines.quad import hashing
 from fingerprint.engines.quad.grouping import Quads
 from fingerprint.engines.quad.hashing import INTERVAL, SPAN, Points
 from fingerprint.engines.quad.verification import chances_of
-from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import prefetch
 from fingerprint.signal.peaks import Peaks
 from fingerprint.signal.peaks.peakfile import LEVEL_BITS, STEPS_PER_BIN, TICK_S, Rows
 from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.quad.hashing import AXES, DELAY, INTERVAL, ROOT, SPAN, Points
 from fingerprint.engines.table import Table
-from fingerprint.signal.instructions import prefetch
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.numba_compat import prefetch
 
 Keys = NDArray[np.uint64]
 

@@ -1,11 +1,35 @@
-"""Two processor instructions that numba does not offer. They can be called from kernels only."""
+"""Every use of numba's internals: the name of a kernel's cache, and two processor instructions.
+
+numba does not promise to keep these, so pyproject.toml has an upper bound on its version.
+"""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import intrinsic
+
+
+def cache_by_digest(compiled: Any, digest: str) -> None:
+    """Caches a jitted function on disk under `digest`, in place of its file's time of change.
+
+    Raises RuntimeError when neither the package nor the user's cache folder is writable.
+    """
+
+    class Named(CompileResultCacheImpl):
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self.locator.get_source_stamp = lambda: digest
+
+        def get_filename_base(self, fullname: str, abiflags: str) -> str:
+            return super().get_filename_base(f"{fullname}-{digest}", abiflags)
+
+    class Cache(FunctionCache):
+        _impl_class = Named
+
+    compiled._cache = Cache(compiled.py_func)
 
 
 def _count_ones(_context: Any, word: Any) -> Any:
