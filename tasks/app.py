@@ -1,117 +1,20 @@
-"""The Celery app. `celery -A tasks` finds `app`, which reads the `QUADPRINT_*` variables."""
+"""The entry point of `celery -A tasks`: an app with every task, set up by `QUADPRINT_*`."""
 
-import os
-import secrets
-import socket
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any
 
-from celery import Celery
-from redis import Redis
-
-import tasks.audio
-import tasks.fanout.part
-import tasks.streams  # noqa: F401
-from tasks.broker.address import Address
-from tasks.broker.client import connect, transport_options
-from tasks.fanout.shards import WHOLE, Work, queue_of
-from tasks.jobs.queues import STREAM_QUEUE, plain_queue, queues_of, task_name
-from tasks.jobs.store import JobStore
-from tasks.settings import KINDS, Settings
-
-if TYPE_CHECKING:
-    from tasks.monitoring.audio.storage import Storage
-    from tasks.monitoring.history.database import Database
-    from tasks.workers.pool_process import PoolProcess
-
-_OVERRIDES = ("BROKER_URL", "BROKER_READ_URL", "BROKER_WRITE_URL", "RESULT_BACKEND")
+import tasks.handlers.audio
+import tasks.handlers.streams  # noqa: F401
+from tasks.jobs.app import JobApp
 
 
-class App(Celery):
-    """Tasks reach the settings, Redis, the jobs and the catalog through `self.app`."""
-
-    process: "PoolProcess | None" = None
-
-    def __init__(self, settings: Settings | None = None) -> None:
-        super().__init__("quadprint", fixups=[], set_as_current=False)
-        if settings:
-            self.settings = settings
-        self.add_defaults(lambda: _configuration(self.settings))
-
-    @cached_property
-    def settings(self) -> Settings:
-        settings = Settings()
-        # This is how `celery --broker` passes its value on.
-        broker = os.environ.get("CELERY_BROKER_URL")
-        return Settings(redis_url=broker) if broker and not settings.redis_url else settings
-
-    @cached_property
-    def redis(self) -> Redis:
-        return connect(self.settings)
-
-    @cached_property
-    def store(self) -> JobStore:
-        return JobStore(self)
-
-    @cached_property
-    def history(self) -> "Database":
-        from tasks.history import open_history
-
-        return open_history(self.settings)
-
-    @cached_property
-    def audio(self) -> "Storage":
-        """The recorded pieces of streams."""
-        from tasks.history import open_audio
-
-        return open_audio(self.settings)
-
-    @cached_property
-    def node_id(self) -> str:
-        """The name of the node that runs this app, which its forks inherit."""
-        return f"{socket.gethostname()}-{secrets.token_hex(4)}"
-
+class App(JobApp):
     @cached_property
     def Worker(self) -> Any:
         """What `celery worker` starts."""
         from tasks.workers.program import WorkerProgram
 
         return partial(WorkerProgram, self)
-
-
-def _configuration(settings: Settings) -> dict[str, Any]:
-    # Celery would let these win, and part the messages from the records.
-    for name in _OVERRIDES:
-        os.environ.pop(f"CELERY_{name}", None)
-    address = Address.of(settings)
-    queues = [name for kind in KINDS for name in queues_of(kind)] + [STREAM_QUEUE]
-    queues += [queue_of(work, settings.shard or WHOLE) for work in get_args(Work)]
-    return {
-        "broker_url": address.celery_url,
-        "broker_connection_max_retries": None,
-        "broker_connection_retry_on_startup": True,
-        "broker_channel_error_retry": True,
-        "broker_transport_options": transport_options(address)
-        | {
-            # Leases take the place of the visibility timeout, which cannot be renewed. Without
-            # its bookkeeping, taking a message also needs no room in a full Redis.
-            "ack_emulation": False,
-            "queue_order_strategy": "sorted",
-        },
-        "result_backend": "tasks.jobs.results:ResultBackend",
-        "result_backend_thread_safe": True,
-        "result_expires": max(1, round(settings.result_ttl_s)),
-        "accept_content": ["json"],
-        "task_queues": [*map(plain_queue, queues)],
-        "task_routes": {task_name(kind): {"queue": queues_of(kind).new} for kind in KINDS},
-        "task_default_queue": queues_of("identify").new,
-        "worker_disable_prefetch": True,
-        "worker_enable_prefetch_count_reduction": False,
-        "worker_cancel_long_running_tasks_on_connection_loss": False,
-        "worker_send_task_events": True,
-        "worker_lost_wait": 0.01,
-        "worker_proc_alive_timeout": 60,
-    }
 
 
 app = App()

@@ -5,7 +5,7 @@ import logging
 import sys
 from typing import Any
 
-from tasks.jobs.record import timestamp
+from tasks.moments import timestamp
 from tasks.settings import Settings
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}

@@ -7,6 +7,8 @@ import sys
 import time
 from collections.abc import Callable
 
+CAN_PIN = hasattr(os, "sched_setaffinity")
+
 _PR_SET_PDEATHSIG = 1
 _LONGEST_PAUSE_S = 5.0
 

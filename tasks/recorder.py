@@ -7,16 +7,19 @@ from functools import partial
 
 from redis import RedisError
 
-from tasks.app import App
+from tasks.announcing import announce_ended_jobs
 from tasks.broker.client import explain
-from tasks.jobs.announcing import announce_ended_jobs
+from tasks.handlers.streams import send_piece
+from tasks.jobs.app import JobApp
+from tasks.jobs.store import JobStore
 from tasks.logs import set_up_logging
-from tasks.monitoring.chore import Chore
+from tasks.monitoring.audio.storage import open_audio
+from tasks.monitoring.history.database import Database, open_history
 from tasks.monitoring.monitor import run_monitor
+from tasks.monitoring.retrying import Retrying
 from tasks.problems import ServiceError
 from tasks.processes import on_stop_signal
 from tasks.settings import Settings
-from tasks.streams import send_piece
 
 log = logging.getLogger(__name__)
 
@@ -28,25 +31,24 @@ def run(settings: Settings) -> None:
     set_up_logging(settings, "recorder")
     stop = threading.Event()
     on_stop_signal(stop.set)
-    app = App(settings)
+    app = JobApp(settings)
     app.set_default()
     app.finalize()
-    announcing = Chore("Announcing jobs", partial(_announce, app))
+    history, audio = open_history(settings), open_audio(settings)
+    announcing = Retrying("Announcing jobs", partial(_announce, app.store, history))
     announcer = threading.Thread(target=announcing.repeat, args=[_TICK_S, stop], daemon=True)
-    # Opened here, so that the threads share them.
-    history, audio, _ = app.history, app.audio, app.store
     announcer.start()
     log.info("Recorder ready")
     run_monitor(history, audio, settings, partial(send_piece, app), stop)
     log.info("Recorder stopped")
 
 
-def _announce(app: App) -> None:
-    if app.settings.heartbeat_file:
+def _announce(store: JobStore, history: Database) -> None:
+    if store.settings.heartbeat_file:
         with suppress(OSError):
-            app.settings.heartbeat_file.touch()
+            store.settings.heartbeat_file.touch()
     try:
-        if app.settings.has_history:
-            announce_ended_jobs(app.store, app.history)
+        if store.settings.has_history:
+            announce_ended_jobs(store, history)
     except RedisError as error:
         raise ServiceError(f"{explain(error)} {error}", "redis-unavailable") from error

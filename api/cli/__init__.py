@@ -17,7 +17,6 @@ from api.cli.commands import (
     evaluate,
     identify,
     plays,
-    recorder,
     scan,
     service,
     streams,
@@ -44,7 +43,7 @@ _SECTIONS = {
         upkeep.backup,
     ],
     "Measure and train": [evaluate.evaluate, compare.train_rare],
-    "Scale out": [service.api, service.worker, recorder.recorder],
+    "Scale out": [service.api, service.worker, service.recorder],
 }
 
 

@@ -7,9 +7,9 @@ from api.client.records import Delivery, DeliveryPage, Play, PlayPage, Stream, W
 from fingerprint.results import build
 from tasks.monitoring.history import plays, reports, streams
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outbox import EVENTS
 from tasks.monitoring.net.addresses import Networks
 from tasks.monitoring.webhooks import subscriptions
-from tasks.monitoring.webhooks.outbox import EVENTS
 
 
 class History:

@@ -5,10 +5,9 @@ from tempfile import TemporaryDirectory
 
 from api.cli.target import Target
 from fingerprint.catalog.bucket.access import Bucket
-from tasks.history import open_history
 from tasks.monitoring.history.copying import backup_history
-from tasks.monitoring.history.database import Database
-from tasks.monitoring.settings import HISTORY_FILE
+from tasks.monitoring.history.database import Database, open_history
+from tasks.settings import HISTORY_FILE
 
 _BLOCK_BYTES = 8 << 20
 

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import click
+
+from api.cli.terminal import printable
 from fingerprint import CatalogError
 from fingerprint.catalog.location import Location, location_of
 
@@ -62,7 +65,7 @@ class Target:
 
             return Client(self.server, api_key=self.api_key)
         from api.cli.history import History
-        from tasks.history import open_history
+        from tasks.monitoring.history.database import open_history
 
         self.catalog()
         settings = self.settings()
@@ -70,9 +73,7 @@ class Target:
 
     def settings(self) -> Settings:
         """Those that a service on this catalog would have."""
-        from api.cli.commands.service import _settings
-
-        return _settings({"data": self.location, "cache": self.cache})
+        return read_settings({"data": self.location, "cache": self.cache})
 
     def catalog(self) -> Catalog:
         """The catalog itself, for reading."""
@@ -84,3 +85,21 @@ class Target:
                 "Make one with `quadprint add`, or name one with --data or --server."
             )
         return Catalog(self.data, read_only=True, cache=self.cache)
+
+
+def read_settings(flags: dict[str, Any]) -> Settings:
+    """Flags that are not None win over the `QUADPRINT_*` variables."""
+    from pydantic import ValidationError
+
+    from tasks.settings import Settings
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        lines = []
+        for problem in error.errors():
+            name = str(problem["loc"][0]) if problem["loc"] else "*"
+            source = f"--{name.replace('_', '-')}" if name in given else f"QUADPRINT_{name.upper()}"
+            lines.append(printable(f"{source}: {problem['msg'].removeprefix('Value error, ')}."))
+        raise click.UsageError("\n".join(lines)) from None

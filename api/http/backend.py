@@ -4,11 +4,13 @@ import threading
 
 from flask import current_app
 
-from api.http.tally import Tally
-from api.http.waiting import WaitingRoom
+from api.http.counters import SharedCounters
+from api.http.waiting import LongPolls
 from fingerprint import Catalog
 from tasks.app import App
 from tasks.broker.checks import check_permissions
+from tasks.monitoring.audio.storage import open_audio
+from tasks.monitoring.history.database import open_history
 from tasks.settings import Settings
 
 
@@ -21,11 +23,11 @@ class Backend:
         self.redis = self.celery.redis
         self.catalog = Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         self.store = self.celery.store
-        self.history = self.celery.history
-        self.audio = self.celery.audio
-        self.waiting = WaitingRoom(self.store)
-        self.upload_seats = threading.BoundedSemaphore(settings.max_uploads)
-        self.answers = Tally(self.redis, "answers")
+        self.history = open_history(settings)
+        self.audio = open_audio(settings)
+        self.waiting = LongPolls(self.store)
+        self.upload_slots = threading.BoundedSemaphore(settings.max_uploads)
+        self.answers = SharedCounters(self.redis, "answers")
         self._redis_is_checked = False
 
     def check_redis(self) -> None:

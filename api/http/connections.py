@@ -23,14 +23,14 @@ MOST_LINGERING = 32
 _LINGER_S = 5.0
 
 _thread = threading.local()
-_lingering_seats = threading.Semaphore(MOST_LINGERING)
+_lingering_slots = threading.Semaphore(MOST_LINGERING)
 
 
 class Worker(ThreadWorker):
     def handle_request(self, message: Any, connection: Any) -> bool:
         _thread.message = message
         if not (stays_open := super().handle_request(message, connection)):
-            _see_off(connection.sock)
+            _linger(connection.sock)
         return stays_open
 
     def handle_error(self, message: Any, client: socket.socket, address: Any, error: Any) -> None:
@@ -49,7 +49,7 @@ class Worker(ThreadWorker):
         head += f"Content-Type: {PROBLEM_TYPE}\r\nContent-Length: {len(text)}\r\n\r\n"
         with suppress(OSError):
             client.sendall((head + text).encode())
-        _see_off(client)
+        _linger(client)
 
 
 def close_after_refused_body(response: Response) -> Response:
@@ -60,12 +60,12 @@ def close_after_refused_body(response: Response) -> Response:
     return response
 
 
-def _see_off(client: socket.socket) -> None:
+def _linger(client: socket.socket) -> None:
     """Reads on until the client leaves, since closing on unread data would destroy the answer.
 
     gunicorn does this briefly too, but in its main loop, where a slow client holds up all others.
     """
-    if _lingering_seats.acquire(blocking=False):
+    if _lingering_slots.acquire(blocking=False):
         deadline = time.monotonic() + _LINGER_S
         with suppress(OSError):
             client.shutdown(socket.SHUT_WR)
@@ -73,6 +73,6 @@ def _see_off(client: socket.socket) -> None:
                 client.settimeout(left_s)
                 if not client.recv(1 << 18):
                     break
-        _lingering_seats.release()
+        _lingering_slots.release()
     with suppress(OSError):
         client.shutdown(socket.SHUT_RDWR)

@@ -16,12 +16,13 @@ from prometheus_client.registry import Collector
 from api.http.backend import Backend
 from api.http.stream_metrics import StreamMetrics
 from fingerprint.errors import CatalogError
-from tasks.fanout.shards import Work, queue_of, shard_states
+from tasks.broker.nodes import list_nodes
+from tasks.broker.queues import Work, queue_of
+from tasks.fanout.shards import shard_states
 from tasks.jobs.listing import queue_states
 from tasks.jobs.record import ENDINGS
 from tasks.jobs.store import LATENCY_BUCKETS_S, METRICS_KEY
 from tasks.settings import KINDS
-from tasks.workers.registry import list_nodes
 
 _STAGES = ("upload", "queue", "run", "total")
 _WORK: dict[str, tuple[Work, ...]] = {"identify": ("search",), "scan": ("live", "piece")}

@@ -6,8 +6,6 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from api.http.errors import PROBLEM_TYPE
-from api.http.monitoring.shapes import SHAPES as MONITORING_SHAPES
-from api.http.shapes import SHAPES
 from fingerprint.scan.formats import FORMATS
 from tasks.settings import Settings
 
@@ -80,8 +78,7 @@ PLAY_AUDIO: Responses = {
 }
 
 
-def complete(document: Any, settings: Settings) -> dict[str, Any]:
-    models = (*SHAPES, *MONITORING_SHAPES)
+def complete(document: Any, settings: Settings, models: Any) -> dict[str, Any]:
     _, shapes = models_json_schema([(s, "validation") for s in models], ref_template=_REFERENCE)
     document["components"] = {
         "schemas": shapes["$defs"],

@@ -8,7 +8,6 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from celery.utils.sysinfo import cpu_budget
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 from redis import RedisError
@@ -19,6 +18,7 @@ from api.http.connections import LONGEST_LINE, MOST_LINGERING, Worker, close_aft
 from api.http.listener import address_of, listen
 from tasks.broker.address import Address
 from tasks.broker.checks import warn_if_absent
+from tasks.celery_compat.host import cpu_budget
 from tasks.jobs.reconciler import Reconciler
 from tasks.logs import set_up_logging
 from tasks.processes import die_with_parent
@@ -94,9 +94,9 @@ class _Server(BaseApplication):
         die_with_parent(worker.ppid)
         self._backend.waiting.is_open = lambda: worker.alive
         self._backend.waiting.start()
-        threading.Thread(target=self._keep_house, daemon=True).start()
+        threading.Thread(target=self._run_upkeep, daemon=True).start()
 
-    def _keep_house(self) -> None:
+    def _run_upkeep(self) -> None:
         reconciler = Reconciler(self._backend.store)
         while True:
             with suppress(RedisError, OSError):

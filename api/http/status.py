@@ -11,10 +11,10 @@ from api.http.access import admit
 from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
+from tasks.broker.nodes import list_nodes
 from tasks.fanout.shards import name_unserved, shard_states, unserved_shards
 from tasks.jobs.listing import queue_states
 from tasks.problems import ServiceError
-from tasks.workers.registry import list_nodes
 
 blueprint = APIBlueprint("status", __name__, tag="Service")
 

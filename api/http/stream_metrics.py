@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tasks.moments import now_ms, parse_moment
 from tasks.monitoring.audio.retention import kept_bytes
 from tasks.monitoring.errors import HistoryError
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outbox import count_pending
 from tasks.monitoring.history.streams import list_streams
-from tasks.monitoring.moments import now_ms, parse_moment
-from tasks.monitoring.webhooks.outbox import count_pending
 
 _STATES = ("connecting", "up", "down", "paused")
 

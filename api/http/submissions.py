@@ -18,7 +18,7 @@ from api.http.jobs import job_response, seconds_to_wait
 from api.http.uploads import Upload, body_blocks, check_length, receive
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError
-from tasks.jobs.fetching import accept_url
+from tasks.handlers.fetching import accept_url
 from tasks.jobs.options import library_arguments
 from tasks.jobs.record import Job, Submission
 from tasks.problems import ServiceError
@@ -96,7 +96,7 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
     backend().check_redis()
     if not 0 < length <= _SMALL_UPLOAD_BYTES:
         store.check_room(kind, owner, key)
-    if not backend().upload_seats.acquire(blocking=False):
+    if not backend().upload_slots.acquire(blocking=False):
         raise ServiceError("The service is reading as many uploads as max_uploads allows.", "busy")
     try:
         with store.spool.create(job_id) as file:
@@ -104,7 +104,7 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
             upload = receive(file, most_bytes, fields, hashed=key is not None)
             name, options = _describe(query, upload)
     finally:
-        backend().upload_seats.release()
+        backend().upload_slots.release()
     digest = _digest(kind, name, options, upload.sha256) if key else ""
     return Submission(job_id, kind, owner, name, options, key, digest, time.monotonic() - began)
 

@@ -17,39 +17,39 @@ _LOOK_AGAIN_S = 1.0
 _PING_S = 5.0
 
 
-class WaitingRoom:
-    """Each held request takes a thread, so seats are limited. The rest are not held."""
+class LongPolls:
+    """Each held request takes a thread, so slots are limited. The rest are not held."""
 
     def __init__(self, store: JobStore) -> None:
         self._store = store
         self._lock = threading.Lock()
-        self._bells: dict[str, set[threading.Event]] = {}
+        self._events: dict[str, set[threading.Event]] = {}
         self._just_ended: deque[str] = deque(maxlen=256)
-        self._seats = threading.Semaphore(store.settings.max_waiters)
+        self._slots = threading.Semaphore(store.settings.max_waiters)
         self.is_open: Callable[[], bool] = lambda: True
 
     def wait(self, job_id: str, seconds: float, *, is_new: bool = False) -> Job | None:
         """The job once it has ended, or as it stands after `seconds`.
 
-        One that was submitted a moment ago need not be read before its bell rings.
+        One that was submitted a moment ago need not be read before its event is set.
         """
-        if seconds <= 0 or not self._seats.acquire(blocking=False):
+        if seconds <= 0 or not self._slots.acquire(blocking=False):
             return self._store.get(job_id)
         deadline = time.monotonic() + seconds
-        with self._seat(job_id) as bell:
+        with self._listening(job_id) as event:
             if is_new:
-                bell.wait(min(seconds, _LOOK_AGAIN_S))
-                bell.clear()
+                event.wait(min(seconds, _LOOK_AGAIN_S))
+                event.clear()
             while True:
                 job = self._store.get(job_id)
                 left_s = deadline - time.monotonic()
                 if job is None or job.ended or left_s <= 0 or not self.is_open():
                     return job
-                bell.wait(min(left_s, _LOOK_AGAIN_S))
-                bell.clear()
+                event.wait(min(left_s, _LOOK_AGAIN_S))
+                event.clear()
 
     def start(self) -> None:
-        """From now on, rings for each job that ends."""
+        """From now on, wakes the requests that wait for a job when it ends."""
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self) -> None:
@@ -64,22 +64,22 @@ class WaitingRoom:
                     elif message["type"] == "message":
                         with self._lock:
                             self._just_ended.append(message["data"])
-                            for bell in self._bells.get(message["data"], ()):
-                                bell.set()
+                            for event in self._events.get(message["data"], ()):
+                                event.set()
             time.sleep(0.25)
 
     @contextmanager
-    def _seat(self, job_id: str) -> Iterator[threading.Event]:
-        bell = threading.Event()
+    def _listening(self, job_id: str) -> Iterator[threading.Event]:
+        event = threading.Event()
         with self._lock:
-            self._bells.setdefault(job_id, set()).add(bell)
+            self._events.setdefault(job_id, set()).add(event)
             if job_id in self._just_ended:
-                bell.set()
+                event.set()
         try:
-            yield bell
+            yield event
         finally:
             with self._lock:
-                self._bells[job_id].remove(bell)
-                if not self._bells[job_id]:
-                    del self._bells[job_id]
-            self._seats.release()
+                self._events[job_id].remove(event)
+                if not self._events[job_id]:
+                    del self._events[job_id]
+            self._slots.release()

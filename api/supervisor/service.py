@@ -7,20 +7,20 @@ from contextlib import ExitStack, suppress
 from redis import Redis, RedisError
 
 from api.http.listener import address_of, listen
+from api.supervisor.child import ChildProcess
 from api.supervisor.embedded import embedded_redis
-from api.supervisor.part import Part
 from fingerprint import Catalog
 from tasks.broker.client import connect
+from tasks.broker.nodes import list_nodes
 from tasks.logs import set_up_logging
 from tasks.problems import ServiceError
 from tasks.processes import describe_exit, on_stop_signal
 from tasks.settings import Settings
 from tasks.workers.cores import usable_cores
-from tasks.workers.registry import list_nodes
 
 # -P keeps the working folder off the path, where someone's own tasks.py or api.py may be.
 _PYTHON = (sys.executable, "-P", "-m", "api.supervisor")
-_GLANCE_S = 0.1
+_POLL_S = 0.1
 # Under `serve`, that file stands for the node.
 _NO_HEARTBEAT = {"QUADPRINT_HEARTBEAT_FILE": ""}
 
@@ -35,9 +35,9 @@ def serve(settings: Settings) -> None:
         embedded = [] if redis else [stack.enter_context(embedded_redis(settings))]
         environment, socket = settings.to_environment(), listener.fileno()
         # The supervisor holds the socket, so connections wait there while the API restarts.
-        api = Part("API", [*_PYTHON, "api", str(socket)], environment, [socket])
-        node = Part("node", [*_PYTHON, "worker"], environment)
-        recorder = Part("recorder", [*_PYTHON, "recorder"], environment | _NO_HEARTBEAT)
+        api = ChildProcess("API", [*_PYTHON, "api", str(socket)], environment, [socket])
+        node = ChildProcess("node", [*_PYTHON, "worker"], environment)
+        recorder = ChildProcess("recorder", [*_PYTHON, "recorder"], environment | _NO_HEARTBEAT)
         supervisor = _Supervisor([*embedded, node, api, recorder], node, redis or connect(settings))
         try:
             supervisor.watch(address_of(listener))
@@ -46,7 +46,7 @@ def serve(settings: Settings) -> None:
 
 
 class _Supervisor:
-    def __init__(self, parts: list[Part], node: Part, redis: Redis) -> None:
+    def __init__(self, parts: list[ChildProcess], node: ChildProcess, redis: Redis) -> None:
         self._parts = parts
         self._node = node
         self._redis = redis
@@ -59,17 +59,17 @@ class _Supervisor:
         ready = False
         while not self._stop_signals:
             for part in self._parts:
-                status = part.tend()
+                status = part.keep_running()
                 # Giving up during start-up is a mistake in the set-up, which a restart cannot mend.
                 if status is not None and status > 0 and not ready:
                     raise ServiceError(f"The {part.name} {describe_exit(status)} while starting.")
             if not ready and (workers := self._ready_workers()):
                 ready = True
                 _say(f"Ready at {address} with {workers} worker{'s' * (workers > 1)}.")
-            time.sleep(_GLANCE_S)
+            time.sleep(_POLL_S)
         _say("Stopping once running jobs have finished. Press Ctrl-C again to stop at once.")
 
-    def stop(self, order: list[Part], patience_s: float) -> None:
+    def stop(self, order: list[ChildProcess], patience_s: float) -> None:
         for part in order:
             part.stop(patience_s, lambda: self._stop_signals > 1)
 

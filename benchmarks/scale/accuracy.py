@@ -19,9 +19,10 @@ from benchmarks.scale.bucket import disk_bytes
 from fingerprint import Result
 from fingerprint.audio.decoder import decode
 from fingerprint.evaluation.scoring import Trial
-from tasks.fanout.merging import NodeCatalog, merge
+from tasks.fanout.merging import merge
 from tasks.fanout.part import search
-from tasks.fanout.rounds import Options, in_rounds
+from tasks.fanout.passes import Options, in_two_passes
+from tasks.jobs.process import NodeCatalog
 
 # Forked processes inherit these, and so share their pages.
 shards: list[NodeCatalog] = []
@@ -40,7 +41,7 @@ def ask(query: Query) -> tuple[Trial, float]:
         slowest.append(max(spent))
         return merge(shards[0], "search", samples, answers, options)
 
-    matches = (in_rounds(ask_all, {}) if shards[1:] else ask_all({})).matches
+    matches = (in_two_passes(ask_all, {}) if shards[1:] else ask_all({})).matches
     return query.answered(matches[0] if matches else None), sum(slowest)
 
 

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from celery import group
 from redis import RedisError
@@ -15,31 +15,29 @@ from redis import RedisError
 from fingerprint import Result
 from fingerprint.audio import Samples
 from fingerprint.errors import BucketUnavailableError
-from tasks.fanout import parcels
-from tasks.fanout.board import SENT, Board
+from tasks.broker.queues import WHOLE, Work, plain_queue, queue_of
+from tasks.celery_compat.request import Cancelled
+from tasks.fanout import payloads
+from tasks.fanout.cluster import Cluster
 from tasks.fanout.merging import merge
 from tasks.fanout.part import search, search_part
-from tasks.fanout.roster import Roster
-from tasks.fanout.shards import WHOLE, Layout, Work, queue_of
-from tasks.jobs.attempt import Cancelled
-from tasks.jobs.queues import plain_queue
+from tasks.fanout.shards import Layout
+from tasks.fanout.task_states import SENT, TaskStates
+from tasks.jobs.process import PoolProcess
 from tasks.jobs.record import Job
 from tasks.problems import ServiceError
-
-if TYPE_CHECKING:
-    from tasks.workers.pool_process import PoolProcess
 
 log = logging.getLogger(__name__)
 
 # What a process shows in place of a job's id.
 STREAM_LABEL = "stream"
 
-# Nodes report once a tick, so a part counts as lost only after several looks.
-_LOOKS = 4
+# Nodes report once a tick, so a part counts as lost only after several checks.
+_MISSED_CHECKS = 4
 
 
 @dataclass
-class _Part:
+class _PartTask:
     name: str
     shard: str
     state: Any = None
@@ -52,8 +50,8 @@ class _Part:
 class _Piece:
     samples: Samples
     layout: Layout = ()
-    parts: list[_Part] = field(default_factory=list)
-    parcel: str | None = None
+    parts: list[_PartTask] = field(default_factory=list)
+    payload: str | None = None
 
 
 class Dispatch:
@@ -64,7 +62,7 @@ class Dispatch:
 
     def __init__(
         self,
-        process: "PoolProcess",
+        process: PoolProcess,
         work: Work,
         options: dict[str, Any],
         job: Job | None,
@@ -76,9 +74,9 @@ class Dispatch:
         self._spooled_for = job.id if job and work == "piece" else None
         # A later attempt at a scan finds the pieces that an earlier one has finished.
         name = f"{job.created_at}:{job.id}" if job and self._spooled_for else secrets.token_hex(8)
-        self._board = Board(self._store.redis, name)
-        self._roster = Roster(process, "identify" if work == "search" else "scan")
-        self._patrolled_at = time.monotonic()
+        self._states = TaskStates(self._store.redis, name)
+        self._cluster = Cluster(process, "identify" if work == "search" else "scan")
+        self._checked_at = time.monotonic()
         self._open: dict[int, _Piece] = {}
         self.results: dict[int, Result] = {}
 
@@ -87,20 +85,20 @@ class Dispatch:
 
     def __exit__(self, kind: object, error: object, trace: object) -> None:
         for piece in self._open.values():
-            self._drop_parcel(piece)
+            self._drop_payload(piece)
         with suppress(RedisError):
             if not (self._spooled_for and self._may_go_on(error)):
-                self._board.clear()
+                self._states.clear()
 
     def add(self, samples: Samples) -> None:
         number = len(self._open) + len(self.results)
         self._open[number] = _Piece(samples)
-        self._process.insist(self._place)
+        self._process.retry(self._place)
 
     def make_room(self) -> None:
         """Waits until there are just enough pieces under way to keep every process busy."""
-        self._process.insist(self._collect)
-        self._wait(lambda: len(self._open) <= self._roster.width())
+        self._process.retry(self._collect)
+        self._wait(lambda: len(self._open) <= self._cluster.width())
 
     def finish(self) -> None:
         self._wait(lambda: not self._open)
@@ -112,44 +110,44 @@ class Dispatch:
         return isinstance(error, BucketUnavailableError)
 
     def _wait(self, is_over: Callable[[], bool]) -> None:
-        while not self._process.insist(is_over):
+        while not self._process.retry(is_over):
             self._tick()
-            self._process.insist(self._step)
+            self._process.retry(self._step)
 
     def _step(self) -> None:
         tick_s = self._store.settings.tick_s
-        self._board.wait(tick_s)
+        self._states.wait(tick_s)
         self._collect()
-        if self._open and time.monotonic() - self._patrolled_at >= tick_s:
-            self._patrolled_at = time.monotonic()
-            self._board.keep()
+        if self._open and time.monotonic() - self._checked_at >= tick_s:
+            self._checked_at = time.monotonic()
+            self._states.keep()
             if self._place():
                 for number, piece in list(self._open.items()):
                     self._send(number, [part for part in piece.parts if self._is_lost(part)])
 
     def _place(self) -> bool:
         """Gives the pieces to a layout that is served, and says whether there is one."""
-        layout = self._roster.served_layout(self._job)
+        layout = self._cluster.served_layout(self._job)
         for number, piece in list(self._open.items()) if layout else ():
             if layout and piece.layout != layout:
                 # A URL may give other audio to a later attempt.
                 stem = f"{number}:{zlib.crc32(piece.samples.data):x}"
-                piece.parts = [_Part(f"{stem}:{shard}", shard) for shard in layout]
+                piece.parts = [_PartTask(f"{stem}:{shard}", shard) for shard in layout]
                 if self._job and self._spooled_for:
                     self._read(piece.parts)
                 self._send(number, [part for part in piece.parts if part.state in (None, SENT)])
                 piece.layout = layout
         return layout is not None
 
-    def _send(self, number: int, parts: list[_Part]) -> None:
+    def _send(self, number: int, parts: list[_PartTask]) -> None:
         if not parts:
             return
         piece = self._open[number]
         try:
-            piece.parcel = piece.parcel or parcels.pack(
+            piece.payload = piece.payload or payloads.pack(
                 self._store, piece.samples, self._spooled_for
             )
-            self._board.offer([part.name for part in parts])
+            self._states.offer([part.name for part in parts])
             with self._store.publisher.sending() as options:
                 group([self._signature(piece, part) for part in parts]).apply_async(**options)
         except (RedisError, ServiceError) as error:
@@ -161,13 +159,13 @@ class Dispatch:
         for part in parts:
             part.state, part.sent_at, part.missed = SENT, time.monotonic(), 0
 
-    def _signature(self, piece: _Piece, part: _Part) -> Any:
-        where = self._label, self._board.name, part.name, piece.parcel
+    def _signature(self, piece: _Piece, part: _PartTask) -> Any:
+        where = self._label, self._states.name, part.name, piece.payload
         queue = plain_queue(queue_of(self._work, part.shard))
         return search_part.s(*where, self._work, self._options).set(queue=queue)
 
-    def _read(self, parts: list[_Part]) -> None:
-        states = self._board.states([part.name for part in parts])
+    def _read(self, parts: list[_PartTask]) -> None:
+        states = self._states.read([part.name for part in parts])
         for part in parts:
             if states[part.name] != part.state:
                 part.state, part.missed = states[part.name], 0
@@ -179,15 +177,15 @@ class Dispatch:
             answered = [part for part in piece.parts if isinstance(part.state, dict)]
             for part in answered:
                 if "error" in part.state:
-                    self._board.forget(part.name)
+                    self._states.forget(part.name)
                     if part.state.get("passing"):
                         raise BucketUnavailableError(part.state["error"])
                     raise ServiceError(part.state["error"], part.state["code"])
-            if empty_handed := [part for part in answered if "result" not in part.state]:
-                self._drop_parcel(piece)
-                for part in empty_handed:
+            if without_audio := [part for part in answered if "result" not in part.state]:
+                self._drop_payload(piece)
+                for part in without_audio:
                     self._note_loss(part, "it did not find its audio in the spool")
-                self._send(number, empty_handed)
+                self._send(number, without_audio)
             elif answered and len(answered) == len(piece.parts):
                 answers = [Result.from_dict(part.state["result"]) for part in answered]
                 catalog = self._process.catalog
@@ -195,20 +193,20 @@ class Dispatch:
                     number, merge(catalog, self._work, piece.samples, answers, self._options)
                 )
 
-    def _is_lost(self, part: _Part) -> bool:
+    def _is_lost(self, part: _PartTask) -> bool:
         if isinstance(part.state, dict):
             return False
         if part.state not in (None, SENT):
-            part.missed = 0 if self._roster.is_busy(part.state, self._label) else part.missed + 1
-            if part.missed >= _LOOKS:
+            part.missed = 0 if self._cluster.is_busy(part.state, self._label) else part.missed + 1
+            if part.missed >= _MISSED_CHECKS:
                 self._note_loss(part, "its worker was lost")
-            return part.missed >= _LOOKS
+            return part.missed >= _MISSED_CHECKS
         # Its message may have been taken and never claimed. A second one does no harm.
         is_waiting = self._store.redis.llen(queue_of(self._work, part.shard))
         part.missed = 0 if is_waiting else part.missed + 1
         return part.missed >= 2 or time.monotonic() - part.sent_at > self._store.settings.lease_s
 
-    def _note_loss(self, part: _Part, cause: str) -> None:
+    def _note_loss(self, part: _PartTask, cause: str) -> None:
         part.losses += 1
         what = "a piece" if part.shard == WHOLE else f"shard {part.shard}"
         if part.losses >= self._store.settings.max_attempts:
@@ -218,9 +216,9 @@ class Dispatch:
 
     def _close(self, number: int, result: Result) -> None:
         self.results[number] = result
-        self._drop_parcel(self._open.pop(number))
+        self._drop_payload(self._open.pop(number))
 
-    def _drop_parcel(self, piece: _Piece) -> None:
-        if piece.parcel:
-            parcels.discard(self._store, piece.parcel)
-        piece.parcel = None
+    def _drop_payload(self, piece: _Piece) -> None:
+        if piece.payload:
+            payloads.discard(self._store, piece.payload)
+        piece.payload = None

@@ -4,18 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fingerprint import Catalog, Match, Result
+from fingerprint import Match, Result
 from fingerprint.audio import Samples
-from fingerprint.catalog.snapshot import Snapshot
-from tasks.fanout.shards import Work
+from tasks.broker.queues import Work
 from tasks.jobs.options import IdentifyOptions
+from tasks.jobs.process import NodeCatalog
 
 _USUAL_TOP = IdentifyOptions.model_fields["top"].default
-
-
-class NodeCatalog(Catalog):
-    def snapshot(self) -> Snapshot:
-        return self._store.snapshot()
 
 
 def merge(

@@ -8,37 +8,37 @@ from celery import Task, shared_task
 from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.errors import BucketUnavailableError, QuadprintError
-from tasks.fanout.board import Board
-from tasks.fanout.merging import NodeCatalog
-from tasks.fanout.parcels import unpack
-from tasks.fanout.rounds import glance
-from tasks.fanout.shards import Work
+from tasks.broker.queues import Work
+from tasks.fanout.passes import FIRST_PASS, first_pass
+from tasks.fanout.payloads import unpack
+from tasks.fanout.task_states import TaskStates
+from tasks.jobs.process import NodeCatalog
 
 log = logging.getLogger(__name__)
 
 
 def search(catalog: NodeCatalog, work: Work, samples: Samples, **options: Any) -> Result:
-    if options.pop("at_a_glance", False):
-        return glance(catalog, samples, options)
+    if options.pop(FIRST_PASS, False):
+        return first_pass(catalog, samples, options)
     call = catalog.identify if work == "search" else catalog.scan
     return call(samples, sample_rate=SAMPLE_RATE, **options)
 
 
 @shared_task(bind=True, name="quadprint.search_part", ignore_result=True)
 def search_part(
-    self: Task, label: str, board_name: str, part: str, parcel: str, work: Work, options: Any
+    self: Task, label: str, states_name: str, part: str, payload: str, work: Work, options: Any
 ) -> None:
     process, store = self.app.process, self.app.store
-    board = Board(store.redis, board_name)
+    states = TaskStates(store.redis, states_name)
     process.take(label)
-    if not process.insist(lambda: board.claim(part, process.holder, work)):
+    if not process.retry(lambda: states.claim(part, process.holder, work)):
         return
     if work == "piece":
         options = options | {"progress": lambda _: process.give_way()}
     try:
-        samples = process.insist(lambda: unpack(store, parcel))
+        samples = process.retry(lambda: unpack(store, payload))
         if samples is None:
-            answer: dict[str, Any] = {"parcel_missing": True}
+            answer: dict[str, Any] = {"payload_missing": True}
         else:
             answer = {"result": search(process.catalog, work, samples, **options).to_dict()}
     except QuadprintError as error:
@@ -51,4 +51,4 @@ def search_part(
         log.exception("A part raised an unexpected error", extra={"job_id": label})
         detail = f"A worker met an unexpected {type(error).__name__}. Its log has more."
         answer = {"error": detail, "code": "internal-error"}
-    process.insist(lambda: board.answer(part, answer))
+    process.retry(lambda: states.answer(part, answer))

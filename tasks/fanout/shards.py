@@ -1,22 +1,14 @@
-"""Which shards the nodes serve, and the queue of each. A node without a shard holds `WHOLE`."""
+"""Which shards the nodes serve. A node without a shard holds `WHOLE`."""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
-from tasks.broker.client import PREFIX
-
-WHOLE = "whole"
+from tasks.broker.queues import WHOLE
 
 Nodes = Sequence[dict[str, Any]]
 # All the shards of one division of the catalog, such as ("1/2", "2/2").
 Layout = tuple[str, ...]
-# A clip, a piece of a stream, or a piece of a scan. Workers read queues in order of their names.
-Work = Literal["search", "live", "piece"]
-
-
-def queue_of(work: Work, shard: str) -> str:
-    return f"{PREFIX}{work}:{shard}"
 
 
 def layout_of(shard: str) -> Layout:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +15,15 @@ from fingerprint.scan.joining import Part, delayed, join_parts
 from tasks.fanout.dispatch import Dispatch
 from tasks.fanout.merging import all_warnings
 from tasks.fanout.part import search
-from tasks.fanout.rounds import Options, in_rounds
-from tasks.jobs.attempt import Attempt
+from tasks.fanout.passes import Options, in_two_passes
+from tasks.jobs.attempt import JobAttempt
+from tasks.jobs.process import PoolProcess
 from tasks.problems import ServiceError
-
-if TYPE_CHECKING:
-    from tasks.workers.pool_process import PoolProcess
 
 OVERLAP_S = 10
 
 
-def identify_on_shards(attempt: Attempt) -> Result:
+def identify_on_shards(attempt: JobAttempt) -> Result:
     # The API imports this module for its tasks' names, and must not load the kernels.
     from fingerprint.catalog.answers import decode_query
 
@@ -37,11 +35,11 @@ def identify_on_shards(attempt: Attempt) -> Result:
             parts.finish()
         return parts.results[0]
 
-    result = in_rounds(ask_all, job.options)
+    result = in_two_passes(ask_all, job.options)
     return replace(result, warnings=query.warnings + result.warnings)
 
 
-def scan_in_pieces(attempt: Attempt) -> Result:
+def scan_in_pieces(attempt: JobAttempt) -> Result:
     """The cuts depend on the audio alone, so any number of workers gives the same timeline."""
     with Decoder(attempt.audio, max_duration_s=attempt.settings.max_scan_s) as decoder:
         result = _Scan(attempt, decoder).run()
@@ -50,7 +48,7 @@ def scan_in_pieces(attempt: Attempt) -> Result:
 
 
 class _Scan:
-    def __init__(self, attempt: Attempt, decoder: Decoder) -> None:
+    def __init__(self, attempt: JobAttempt, decoder: Decoder) -> None:
         self._attempt, self._decoder = attempt, decoder
         self._step_s = attempt.settings.scan_piece_s
         job = attempt.job
@@ -104,12 +102,12 @@ def cut(blocks: Iterator[Samples], step_s: int) -> Iterator[Samples]:
 class Shards:
     """Stands in for the catalog when a piece of a stream is scanned."""
 
-    def __init__(self, process: "PoolProcess") -> None:
+    def __init__(self, process: PoolProcess) -> None:
         self._process = process
 
     def scan(self, samples: Samples, *, sample_rate: int, **options: Any) -> Result:
         try:
-            with Dispatch(self._process, "live", options, None, self._process.note_life) as parts:
+            with Dispatch(self._process, "live", options, None, self._process.heartbeat) as parts:
                 parts.add(samples)
                 parts.finish()
         except ServiceError as error:

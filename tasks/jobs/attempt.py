@@ -3,48 +3,38 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
-from celery.exceptions import Ignore, SoftTimeLimitExceeded
+from celery.exceptions import SoftTimeLimitExceeded
 from redis import RedisError
 
 from fingerprint.errors import BucketUnavailableError, LimitError, QuadprintError
-from tasks.jobs.fetching import fetched
+from tasks.celery_compat.request import Cancelled
+from tasks.jobs.process import PoolProcess
 from tasks.jobs.record import Job
-from tasks.jobs.store import JobStore
 from tasks.problems import ServiceError
 
-if TYPE_CHECKING:
-    from tasks.workers.pool_process import PoolProcess
-
 log = logging.getLogger(__name__)
+
+Audio = bytes | Path | BinaryIO
+OpenAudio = Callable[[Callable[[], None]], AbstractContextManager[Audio]]
 
 _REPORT_EVERY_S = 0.2
 
 
-class Cancelled(Ignore):
-    """The job was cancelled, or is no longer this process's. Celery is to store nothing."""
+class JobAttempt:
+    """`open_audio` is given a function to call while it fetches, which raises `Cancelled`."""
 
+    audio: Audio
 
-class Attempt:
-    """`audio` is given when it came with the message. Or else it is spooled, or at a URL."""
-
-    audio: bytes | Path | BinaryIO
-
-    def __init__(
-        self, job: Job, store: JobStore, process: "PoolProcess", audio: bytes | None
-    ) -> None:
-        self.job = job
-        self.settings = store.settings
-        self.catalog = process.catalog
-        self._store = store
-        self.process = process
-        self._path = store.spool.path(job.id)
+    def __init__(self, job: Job, process: PoolProcess, open_audio: OpenAudio) -> None:
+        self.job, self.process, self.catalog = job, process, process.catalog
+        self.settings = process.store.settings
+        self._store, self._open_audio = process.store, open_audio
         self._reported_at = time.monotonic()
-        self._sent = audio
 
     def make(self, work: Callable[[Self], Any]) -> dict[str, Any]:
         try:
@@ -53,7 +43,7 @@ class Attempt:
             result = self._outlast_outages(work).to_dict()
         except Cancelled:
             holder = self.process.holder
-            self.process.insist(lambda: self._store.release(self.job.id, holder, "it was stopped"))
+            self.process.retry(lambda: self._store.release(self.job.id, holder, "it was stopped"))
             raise
         except QuadprintError as error:
             raise ServiceError(self._with_name(str(error)), error.code) from None
@@ -70,7 +60,7 @@ class Attempt:
 
     def report(self, progress: float) -> None:
         """To be called between blocks. Raises `Cancelled` if the work should stop."""
-        self.process.note_life()
+        self.process.heartbeat()
         if (now := time.monotonic()) - self._reported_at < _REPORT_EVERY_S:
             return
         try:
@@ -82,14 +72,16 @@ class Attempt:
             self._reported_at = time.monotonic() + 5
 
     def _outlast_outages(self, work: Callable[[Self], Any]) -> Any:
-        outages = self.process.outages
+        outages, tick = self.process.outages, partial(self.report, 0)
         while True:
             try:
                 with ExitStack() as stack:
-                    self.audio = self.process.insist(lambda: self._open(stack))
+                    self.audio = self.process.retry(
+                        lambda: stack.enter_context(self._open_audio(tick))
+                    )
                     result = work(self)
             except BucketUnavailableError:
-                if not self.process.insist(lambda: outages.may_wait("bucket", self.job)):
+                if not self.process.retry(lambda: outages.may_wait("bucket", self.job)):
                     raise
                 time.sleep(self.settings.tick_s)
                 self.report(0)
@@ -97,13 +89,7 @@ class Attempt:
                 outages.note_over("bucket")
                 return result
 
-    def _open(self, stack: ExitStack) -> bytes | Path | BinaryIO:
-        tick = partial(self.report, 0)
-        if self.job.url:
-            return stack.enter_context(fetched(self.job.url, self.settings, tick))
-        return self._sent or stack.enter_context(self._store.spool.opened(self.job.id, tick))
-
     def _with_name(self, text: str) -> str:
         """The library knows the upload by its place in the spool, and the user by its name."""
-        path = self._path
+        path = self._store.spool.path(self.job.id)
         return text.replace(str(path), path.name).replace(path.name, self.job.name)

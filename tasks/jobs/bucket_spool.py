@@ -10,8 +10,7 @@ from redis import Redis, RedisError
 from fingerprint.catalog.bucket.access import Bucket
 from fingerprint.errors import CatalogError
 from tasks.broker.client import PREFIX, get_bytes
-from tasks.jobs.fetching import scratch_file
-from tasks.jobs.spool import Spool, file_name_of, job_id_of
+from tasks.jobs.spool import Spool, file_name_of, job_id_of, scratch_file
 from tasks.problems import ServiceError
 from tasks.settings import Settings
 

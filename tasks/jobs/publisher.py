@@ -3,26 +3,24 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from kombu.exceptions import ChannelError, KombuError
-from kombu.utils.json import loads
 from redis import RedisError
 
+from tasks.base import BaseApp
 from tasks.broker.client import primary_of
-from tasks.jobs.queues import queues_of, task_name
+from tasks.broker.queues import queues_of, task_name
+from tasks.celery_compat.messages import canvas_options, connection_of
 from tasks.problems import ServiceError
 from tasks.settings import Kind
-
-if TYPE_CHECKING:
-    from tasks.app import App
 
 log = logging.getLogger(__name__)
 
 
 class Publisher:
-    def __init__(self, app: "App") -> None:
+    def __init__(self, app: BaseApp) -> None:
         self._app = app
         self._primaries: WeakKeyDictionary[Any, object] = WeakKeyDictionary()
 
@@ -36,7 +34,7 @@ class Publisher:
                     task_id=job_id,
                     queue=queues.again if again else queues.new,
                     **options,
-                    **loads(canvas),
+                    **canvas_options(canvas),
                 )
         except ServiceError as error:
             log.warning("Job left to the reconciler: %s", error, extra={"job_id": job_id})
@@ -46,7 +44,7 @@ class Publisher:
         """The options of `apply_async` for one try at the present primary."""
         primary = primary_of(self._app.redis)
         with self._app.producer_or_acquire() as producer:
-            connection = producer.__connection__
+            connection = connection_of(producer)
             try:
                 if self._primaries.setdefault(connection, primary) != primary:
                     self._primaries[connection] = primary

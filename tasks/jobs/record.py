@@ -2,9 +2,9 @@
 
 import json
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, Literal, Self, cast, get_args
 
+from tasks.moments import timestamp
 from tasks.settings import Kind
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -31,16 +31,6 @@ class Submission:
     upload_s: float = 0.0
     canvas: str = "{}"
     url: str | None = field(default=None, repr=False)
-
-
-@dataclass(frozen=True)
-class Ending:
-    """How a task ended. `holder` is empty unless an attempt says so, and `error` is a problem."""
-
-    job_id: str
-    status: Status
-    holder: str
-    error: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -106,10 +96,3 @@ class Job:
             "result": self.result,
             "error": self.error,
         }
-
-
-def timestamp(seconds: float | None) -> str | None:
-    if seconds is None:
-        return None
-    moment = datetime.fromtimestamp(seconds, UTC)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryFile, gettempdir
 from typing import BinaryIO
 
 from fingerprint.catalog.folder import sync_folder
@@ -116,3 +117,14 @@ def job_id_of(file_name: str) -> str | None:
     if spelled := _SPELLED_OUT.fullmatch(file_name):
         return bytes.fromhex(spelled[1]).decode(errors="replace")
     return file_name if _UUID.fullmatch(file_name) else None
+
+
+@contextmanager
+def scratch_file() -> Iterator[BinaryIO]:
+    """A file that no crash leaves behind."""
+    try:
+        with TemporaryFile() as file:
+            yield file
+    except OSError as error:
+        detail = f"The folder {gettempdir()} (TMPDIR) cannot hold the audio: {error.strerror}."
+        raise ServiceError(detail, "storage-full") from error

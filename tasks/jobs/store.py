@@ -3,24 +3,20 @@
 import json
 import logging
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
-
-from celery.app.task import Context
-from celery.backends.redis import RedisBackend
-from kombu.utils.json import loads
+from typing import Any
 
 from fingerprint.catalog.bucket.access import Bucket
+from tasks.base import BaseApp
 from tasks.broker.client import EVEN_IF_FULL, PREFIX
+from tasks.broker.queues import queues_of
+from tasks.celery_compat.messages import request_for
+from tasks.celery_compat.results import RESULT_PREFIX, Ending
 from tasks.jobs.bucket_spool import BucketSpool
 from tasks.jobs.publisher import Publisher
-from tasks.jobs.queues import queues_of
-from tasks.jobs.record import Ending, Job, Status, Submission
+from tasks.jobs.record import Job, Status, Submission
 from tasks.jobs.spool import Spool
 from tasks.problems import ServiceError
 from tasks.settings import KINDS, Kind
-
-if TYPE_CHECKING:
-    from tasks.app import App
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +27,7 @@ LATENCY_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10
 
 _SCRIPT = f"""\
 local PREFIX, BUCKETS = '{PREFIX}', {{{", ".join(map(str, LATENCY_BUCKETS_S))}}}
-local RESULT_PREFIX, KINDS = '{RedisBackend.task_keyprefix}', {{{", ".join(map(repr, KINDS))}}}
+local RESULT_PREFIX, KINDS = '{RESULT_PREFIX}', {{{", ".join(map(repr, KINDS))}}}
 if ARGV[1] ~= 'read' then {EVEN_IF_FULL} end
 {files("tasks.jobs").joinpath("steps.lua").read_text(encoding="utf-8")}"""
 
@@ -47,7 +43,7 @@ def index_key(kind: Kind, status: Status, owner: str | None = None) -> str:
 class JobStore:
     """A `holder` names the process that has claimed a job. Only the present one is obeyed."""
 
-    def __init__(self, app: "App") -> None:
+    def __init__(self, app: BaseApp) -> None:
         self.redis = app.redis
         self.settings = app.settings
         self.spool = Spool(app.settings)
@@ -101,7 +97,7 @@ class JobStore:
 
     def cancel(self, job: Job, holder: str = "") -> None:
         """Ends the job at once. A running ingest is only asked to stop, unless its holder calls."""
-        request = _request(job, holder)
+        request = request_for(job.id, holder, job.canvas)
         self._app.backend.mark_as_revoked(job.id, "The job was cancelled.", request=request)
 
     def release(self, job_id: str, holder: str, cause: str, *, blameless: bool = False) -> None:
@@ -114,7 +110,9 @@ class JobStore:
         elif job.attempts >= self.settings.max_attempts and not blameless:
             detail = f"Gave up on {job.name} after {job.attempts} attempts. In the last, {cause}."
             error = ServiceError(detail, "worker-lost")
-            self._app.backend.mark_as_failure(job_id, error, request=_request(job, holder))
+            self._app.backend.mark_as_failure(
+                job_id, error, request=request_for(job.id, holder, job.canvas)
+            )
         elif self._step("requeue", job_id, holder, int(blameless)):
             log.warning("Job queued again, because %s", cause, extra={"job_id": job_id})
             self.publisher.publish(job_id, job.kind, again=True, canvas=job.canvas)
@@ -180,10 +178,3 @@ class JobStore:
 
 def _idempotency(owner: str, key: str | None) -> str:
     return f"{PREFIX}idempotency:{owner}:{key}" if key else ""
-
-
-def _request(job: Job, holder: str) -> Context:
-    """Stands in for the task's own request, so that Celery also tells the rest of its canvas."""
-    renamed = {"link": "callbacks", "link_error": "errbacks", "group_id": "group"}
-    canvas = {renamed.get(name, name): value for name, value in loads(job.canvas).items()}
-    return Context(canvas, id=job.id, holder=holder)

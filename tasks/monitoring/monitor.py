@@ -7,15 +7,15 @@ from functools import partial
 
 from tasks.monitoring.audio.retention import sweep_audio
 from tasks.monitoring.audio.storage import Storage
-from tasks.monitoring.chore import Chore
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.leases import report_abandoned
+from tasks.monitoring.history.outbox import sweep_deliveries
 from tasks.monitoring.history.pieces import Piece, take_overdue
 from tasks.monitoring.history.timeline import settle_quiet_streams
 from tasks.monitoring.recording.recorder import Recorder
-from tasks.monitoring.settings import MonitoringSettings
-from tasks.monitoring.webhooks.courier import Courier
-from tasks.monitoring.webhooks.outbox import sweep_deliveries
+from tasks.monitoring.retrying import Retrying
+from tasks.monitoring.webhooks.sending import WebhookSender
+from tasks.settings import MonitoringSettings
 
 _TICK_S, _SWEEP_S = 0.25, 10.0
 
@@ -33,9 +33,9 @@ def run_monitor(
     a thread of its own, and pieces that stay unscanned are sent again.
     """
     sender = _Sender(send_task)
-    recorder, courier = (
+    recorder, webhooks = (
         Recorder(database, storage, settings, sender.send),
-        Courier(database, settings),
+        WebhookSender(database, settings),
     )
 
     def catch_up() -> None:
@@ -45,18 +45,18 @@ def run_monitor(
             sender.send(piece)
 
     # Each has a thread, so that a slow bucket or a long sweep holds up nothing else.
-    chores = [
-        (Chore("Sending webhooks", courier.tick), _TICK_S),
-        (Chore("Upkeep of streams", catch_up), 1.0),
-        (Chore("Upkeep of audio", partial(sweep_audio, database, storage, settings)), _SWEEP_S),
-        (Chore("Upkeep of webhooks", partial(sweep_deliveries, database)), 6 * _SWEEP_S),
+    periodic = [
+        (Retrying("Sending webhooks", webhooks.tick), _TICK_S),
+        (Retrying("Upkeep of streams", catch_up), 1.0),
+        (Retrying("Upkeep of audio", partial(sweep_audio, database, storage, settings)), _SWEEP_S),
+        (Retrying("Upkeep of webhooks", partial(sweep_deliveries, database)), 6 * _SWEEP_S),
     ]
     threads = [
-        threading.Thread(target=each.repeat, args=[every_s, stop]) for each, every_s in chores
+        threading.Thread(target=each.repeat, args=[every_s, stop]) for each, every_s in periodic
     ]
     for thread in threads:
         thread.start()
-    recording = Chore("Recording", recorder.step)
+    recording = Retrying("Recording", recorder.step)
     try:
         while not stop.is_set():
             (recorder.wake if recording.run() else stop).wait(_TICK_S)
@@ -65,7 +65,7 @@ def run_monitor(
         recorder.close()
         for thread in threads:
             thread.join()
-        courier.close()
+        webhooks.close()
         sender.close()
 
 
@@ -73,7 +73,7 @@ class _Sender:
     """A piece waits here at most once, however long the broker is away."""
 
     def __init__(self, send_task: Callable[[int, int], object]) -> None:
-        self._chore = Chore("Sending pieces to the workers", send_task)
+        self._sending = Retrying("Sending pieces to the workers", send_task)
         self._thread = ThreadPoolExecutor(1)
         self._waiting: set[Piece] = set()
         self._is_closing = False
@@ -90,7 +90,7 @@ class _Sender:
     def _send(self, piece: Piece) -> None:
         if (
             piece in self._waiting
-            and not self._chore.run(piece.stream_id, piece.number)
+            and not self._sending.run(piece.stream_id, piece.number)
             and self._is_closing
         ):
             self._waiting.clear()

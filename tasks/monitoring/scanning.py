@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fingerprint.errors import AudioError, LimitError, QuadprintError
+from tasks.moments import to_ms
 from tasks.monitoring.audio.frames import Frame, seconds_of, unpack
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import AudioGoneError
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.pieces import Attempt, begin_attempt, cancel_attempt
+from tasks.monitoring.history.pieces import ScanAttempt, begin_attempt, cancel_attempt
 from tasks.monitoring.history.timeline import Findings, record_findings
-from tasks.monitoring.moments import to_ms
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 if TYPE_CHECKING:
     from fingerprint import Catalog
@@ -59,7 +59,7 @@ def scan_piece(
     record_findings(database, attempt.piece, findings, settings.stream_piece_s)
 
 
-def _scan(storage: Storage, catalog: "Catalog", attempt: Attempt) -> Findings:
+def _scan(storage: Storage, catalog: "Catalog", attempt: ScanAttempt) -> Findings:
     from fingerprint.audio import SAMPLE_RATE
     from tasks.monitoring.audio.decoding import to_samples
 
@@ -86,7 +86,7 @@ def _scan(storage: Storage, catalog: "Catalog", attempt: Attempt) -> Findings:
     return Findings(on_the_wall(0), matches)
 
 
-def _lead(storage: Storage, attempt: Attempt) -> list[Frame]:
+def _lead(storage: Storage, attempt: ScanAttempt) -> list[Frame]:
     frames: list[Frame] = []
     seconds = 0.0
     for piece in reversed(attempt.lead):

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from fingerprint.errors import BucketUnavailableError, CatalogError
-from tasks.fanout.merging import NodeCatalog
+from tasks.jobs.process import NodeCatalog
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ class Catalogs:
 
     def warm_up(self, settings: Settings) -> None:
         warm_up = partial(self.reader.warm_up, index=_searches(settings) or not settings.bucket)
-        _patiently(warm_up, BucketUnavailableError, settings)
+        _retry(warm_up, BucketUnavailableError, settings)
         # No thread may be merging a shard's copy when the node forks.
         self.reader.close()
 
@@ -39,11 +39,11 @@ def open_catalogs(settings: Settings) -> Catalogs:
         shard = int(number), int(count)
     if "ingest" in settings.queues:
         write = partial(opened, engines=settings.engines, preload=preload and not shard)
-        writer = _patiently(write, BucketUnavailableError, settings)
+        writer = _retry(write, BucketUnavailableError, settings)
         if not shard:
             return Catalogs(writer, writer)
     read = partial(opened, read_only=True, preload=preload, shard=shard)
-    reader = _patiently(read, CatalogError, settings)
+    reader = _retry(read, CatalogError, settings)
     return Catalogs(reader, writer or reader)
 
 
@@ -51,7 +51,7 @@ def _searches(settings: Settings) -> bool:
     return settings.queues != ("ingest",)
 
 
-def _patiently(step: Callable[[], Value], passing: type[Exception], settings: Settings) -> Value:
+def _retry(step: Callable[[], Value], passing: type[Exception], settings: Settings) -> Value:
     told = False
     while True:
         try:

@@ -14,15 +14,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from celery.utils.sysinfo import cpu_budget
 from redis import Redis
 from redis.client import Pipeline
 
 from tasks.broker.client import PREFIX
+from tasks.celery_compat.host import cpu_budget
 from tasks.problems import ServiceError
+from tasks.processes import CAN_PIN
 from tasks.settings import Settings
-
-CAN_PIN = hasattr(os, "sched_setaffinity")
 
 
 def usable_cores(settings: Settings) -> list[int]:

@@ -1,6 +1,6 @@
-"""A node: the parent of a lane for each queue, which renews the leases of their jobs.
+"""A node: the parent of a pool for each queue, which renews the leases of their jobs.
 
-Every lane has a process on each core, and those for scans and ingest have a lower priority. So
+Every pool has a process on each core, and those for scans and ingest have a lower priority. So
 each kind of work can fill every core, and none of it makes identify jobs wait.
 """
 
@@ -17,28 +17,29 @@ from typing import Any
 
 from redis import RedisError, ResponseError
 
-from tasks.app import App
 from tasks.broker.client import explain
+from tasks.broker.nodes import report_node, withdraw_node
+from tasks.jobs.app import JobApp
 from tasks.jobs.reconciler import Reconciler
-from tasks.jobs.record import timestamp
+from tasks.jobs.slot import Core
+from tasks.moments import timestamp
+from tasks.processes import CAN_PIN
 from tasks.settings import KINDS
-from tasks.workers.cores import CAN_PIN, CoreClaim
-from tasks.workers.lane import Lane, LanePlan, Orphan
-from tasks.workers.lookout import Lookout
-from tasks.workers.pool_process import Core
-from tasks.workers.registry import report_node, withdraw_node
+from tasks.workers.cores import CoreClaim
+from tasks.workers.health_probe import HealthProbe
+from tasks.workers.pool import Orphan, Pool, PoolPlan
 
 log = logging.getLogger(__name__)
 
-_GLANCE_S = 0.05
+_POLL_S = 0.05
 # How long a worker gets to wind up once its jobs are gone.
-_LAST_WORDS_S = 2.5
+_SHUTDOWN_S = 2.5
 
 
 class Node:
-    def __init__(self, app: App, lookout: Lookout, plans: Sequence[LanePlan]) -> None:
+    def __init__(self, app: JobApp, probe: HealthProbe, plans: Sequence[PoolPlan]) -> None:
         self._store = app.store
-        self._lookout = lookout
+        self._probe = probe
         self._settings = app.settings
         self._id = app.node_id
         self._claim = CoreClaim(app.redis, app.settings, self._id)
@@ -46,7 +47,7 @@ class Node:
         # Each pool would make a folder of its own, and leave it behind. This one goes at our exit.
         get_temp_dir()
         cores = list(RawArray(Core, len(self._claim.cores)))
-        self._lanes = [Lane(app, plan, cores) for plan in plans]
+        self._pools = [Pool(app, plan, cores) for plan in plans]
         self._orphans: list[Orphan] = []
         self._started_at: float | None = None
         self._drain_until: float | None = None
@@ -60,50 +61,50 @@ class Node:
     def run(self) -> None:
         with suppress(RedisError):
             self._claim.renew()
-        while self._drain_until is None or any(lane.worker for lane in self._lanes):
-            for lane in self._lanes:
-                self._direct(lane)
+        while self._drain_until is None or any(pool.worker for pool in self._pools):
+            for pool in self._pools:
+                self._direct(pool)
             self._keep_in_touch()
             self._rest()
-        self._lookout.stop()
+        self._probe.stop()
         with suppress(RedisError):
             withdraw_node(self._store.redis, self._id)
             self._claim.withdraw()
 
     def _rest(self) -> None:
         """Until the next tick, or the end of a worker."""
-        sentinels = [lane.worker.sentinel for lane in self._lanes if lane.worker]
-        settled = self._started_at and not self._drain_until and len(sentinels) == len(self._lanes)
-        if wait(sentinels, self._settings.tick_s if settled else _GLANCE_S):
+        sentinels = [pool.worker.sentinel for pool in self._pools if pool.worker]
+        settled = self._started_at and not self._drain_until and len(sentinels) == len(self._pools)
+        if wait(sentinels, self._settings.tick_s if settled else _POLL_S):
             # A sentinel closes a moment before its process can be reaped.
-            time.sleep(_GLANCE_S / 5)
+            time.sleep(_POLL_S / 5)
 
-    def _direct(self, lane: Lane) -> None:
-        self._orphans += lane.reap()
+    def _direct(self, pool: Pool) -> None:
+        self._orphans += pool.reap()
         # Celery's `shutdown` command reaches the workers, and is meant for the node.
-        if lane.was_shut_down and self._drain_until is None:
+        if pool.was_shut_down and self._drain_until is None:
             self.drain()
         late_s = time.monotonic() - (self._drain_until or float("inf"))
-        for seat, orphan in lane.overdue(stopping=late_s > 0):
+        for slot, orphan in pool.overdue(stopping=late_s > 0):
             # The job is released first, as the pool would give the kill as the cause.
-            pid = seat.pid
+            pid = slot.pid
             self._orphans.append(orphan)
             with suppress(RedisError):
                 self._release_orphans()
-            if seat.pid == pid:
-                seat.clear_out()
+            if slot.pid == pid:
+                slot.kill()
         if self._drain_until is None:
-            lane.keep_running(self._claim.cores)
-        elif lane.worker and late_s > _LAST_WORDS_S:
-            lane.worker.kill()
-        elif lane.worker and not (lane.helps and late_s <= 0 and self._holds_jobs()):
-            lane.worker.terminate()
+            pool.keep_running(self._claim.cores)
+        elif pool.worker and late_s > _SHUTDOWN_S:
+            pool.worker.kill()
+        elif pool.worker and not (pool.helps and late_s <= 0 and self._holds_jobs()):
+            pool.worker.terminate()
 
     def _holds_jobs(self) -> bool:
-        return any(lane.worker for lane in self._lanes if not lane.helps)
+        return any(pool.worker for pool in self._pools if not pool.helps)
 
     def _keep_in_touch(self) -> None:
-        if self._started_at is None and all(lane.ready for lane in self._lanes):
+        if self._started_at is None and all(pool.ready for pool in self._pools):
             self._started_at = time.time()
             log.info("Node ready", extra={"node": self._id, "cores": self._claim.cores})
         if self._started_at and self._settings.heartbeat_file:
@@ -122,8 +123,8 @@ class Node:
 
     def _tell_redis(self) -> None:
         self._release_orphans()
-        for lane in self._lanes:
-            for _, job_id, holder in lane.jobs():
+        for pool in self._pools:
+            for _, job_id, holder in pool.jobs():
                 self._store.renew(job_id, holder)
         # While Redis is full, the workers stay on the cores that they have.
         with suppress(ResponseError):
@@ -139,7 +140,7 @@ class Node:
             self._orphans.pop()
 
     def _description(self) -> dict[str, Any]:
-        version, trouble = self._lookout.report()
+        version, trouble = self._probe.report()
         state = "draining" if self._drain_until else "broken" if trouble else "ready"
         return {
             "id": self._id,
@@ -152,20 +153,20 @@ class Node:
             "queues": self._settings.queues,
             "shard": self._settings.shard,
             "catalog_version": version,
-            "processes": _processes(lane for lane in self._lanes if lane.name in KINDS),
-            "other_processes": _processes(lane for lane in self._lanes if lane.name not in KINDS),
+            "processes": _processes(pool for pool in self._pools if pool.name in KINDS),
+            "other_processes": _processes(pool for pool in self._pools if pool.name not in KINDS),
         }
 
 
-def _processes(lanes: Iterable[Lane]) -> list[dict[str, Any]]:
+def _processes(pools: Iterable[Pool]) -> list[dict[str, Any]]:
     return [
         {
-            "pid": seat.pid,
-            "core": seat.core if CAN_PIN else None,
-            "queue": lane.name,
-            "job_id": seat.job_id.decode(errors="replace") or None,
+            "pid": slot.pid,
+            "core": slot.core if CAN_PIN else None,
+            "queue": pool.name,
+            "job_id": slot.job_id.decode(errors="replace") or None,
         }
-        for lane in lanes
-        for seat in lane.seats
-        if seat.pid
+        for pool in pools
+        for slot in pool.slots
+        if slot.pid
     ]

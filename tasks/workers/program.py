@@ -7,28 +7,25 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
-from celery.concurrency import get_implementation
-from celery.concurrency.prefork import TaskPool
-from celery.platforms import create_pidlock
-from celery.utils.nodenames import default_nodename, nodesplit
-from celery.utils.text import str_to_list
 from threadpoolctl import threadpool_limits
 
+import tasks.handlers.audio  # noqa: F401
 from fingerprint.errors import QuadprintError
-from tasks.app import App
 from tasks.broker.checks import check_permissions, warn_if_absent, warn_if_forgetful
 from tasks.broker.client import wait_for
-from tasks.fanout.shards import WHOLE, queue_of
-from tasks.jobs.queues import STREAM_QUEUE, queues_of
+from tasks.broker.queues import STREAM_QUEUE, WHOLE, queue_of, queues_of
+from tasks.celery_compat.host import create_pidlock, default_nodename, nodesplit
+from tasks.celery_compat.worker import is_prefork
+from tasks.handlers.streams import import_ahead
+from tasks.jobs.app import JobApp
 from tasks.logs import set_up_logging
 from tasks.processes import on_stop_signal
-from tasks.settings import KINDS, Kind, Settings
-from tasks.streams import import_ahead
+from tasks.settings import KINDS, Kind, Settings, split_commas
 from tasks.workers.catalogs import Catalogs, open_catalogs
 from tasks.workers.cores import usable_cores
-from tasks.workers.lane import LanePlan
-from tasks.workers.lookout import Lookout
+from tasks.workers.health_probe import HealthProbe
 from tasks.workers.node import Node
+from tasks.workers.pool import PoolPlan
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +36,7 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "OPENCV_FOR_THREADS_NUM",
 )
-# Flags of `celery worker` that must reach one lane only.
+# Flags of `celery worker` that must reach one pool only.
 _ONCE = ("beat", "statedb")
 
 
@@ -52,7 +49,7 @@ def run(settings: Settings, **options: Any) -> None:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     threadpool_limits(1)
 
-    app = App(settings)
+    app = JobApp(settings)
     app.set_current()
     app.set_default()
     app.finalize()
@@ -62,7 +59,7 @@ def run(settings: Settings, **options: Any) -> None:
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
     catalogs.warm_up(settings)
     import_ahead()
-    node = Node(app, Lookout(catalogs.reader, settings), _plan_lanes(app, catalogs, options))
+    node = Node(app, HealthProbe(catalogs.reader, settings), _plan_pools(app, catalogs, options))
     wait_for(lambda: check_permissions(app.redis, settings))
     warn_if_forgetful(app.redis)
     # Otherwise the collector in each fork would write to, and so copy, every inherited object.
@@ -72,35 +69,35 @@ def run(settings: Settings, **options: Any) -> None:
     log.info("Node stopped")
 
 
-def _plan_lanes(app: App, catalogs: Catalogs, options: dict[str, Any]) -> list[LanePlan]:
-    """The first lane answers to the name that was asked for, and the others to names like it."""
+def _plan_pools(app: JobApp, catalogs: Catalogs, options: dict[str, Any]) -> list[PoolPlan]:
+    """The first pool answers to the name that was asked for, and the others to names like it."""
     asked = options.get("hostname")
     name, host = nodesplit(default_nodename(asked))
-    plans: list[LanePlan] = []
-    for lane, queues in _queues_by_lane(app.settings).items():
-        own: dict[str, Any] = {"queues": queues, "hostname": f"{lane}@{app.node_id}"}
+    plans: list[PoolPlan] = []
+    for pool, queues in _queues_by_pool(app.settings).items():
+        own: dict[str, Any] = {"queues": queues, "hostname": f"{pool}@{app.node_id}"}
         if asked:
-            own["hostname"] = f"{name}-{lane}@{host}" if plans else f"{name}@{host}"
+            own["hostname"] = f"{name}-{pool}@{host}" if plans else f"{name}@{host}"
         if plans:
             own |= dict.fromkeys(_ONCE)
-        niceness = 0 if lane in ("identify", "search") else app.settings.background_nice
-        catalog = catalogs.writer if lane == "ingest" else catalogs.reader
-        plans.append(LanePlan(lane, catalog, lane in ("search", "piece"), niceness, options | own))
+        niceness = 0 if pool in ("identify", "search") else app.settings.background_nice
+        catalog = catalogs.writer if pool == "ingest" else catalogs.reader
+        plans.append(PoolPlan(pool, catalog, pool in ("search", "piece"), niceness, options | own))
     return plans
 
 
-def _queues_by_lane(settings: Settings) -> dict[str, list[str]]:
+def _queues_by_pool(settings: Settings) -> dict[str, list[str]]:
     """A task that waits for others never shares a pool with them, and so cannot shut them out."""
-    lanes: dict[str, list[str]] = {kind: [*queues_of(kind)] for kind in settings.queues}
+    pools: dict[str, list[str]] = {kind: [*queues_of(kind)] for kind in settings.queues}
     shard = settings.shard
-    if shard and "identify" in lanes:
-        lanes["search"] = [queue_of("search", shard)]
-    if shard and "scan" in lanes:
-        lanes["stream"] = [STREAM_QUEUE]
-        lanes["piece"] = [queue_of("live", shard), queue_of("piece", shard)]
-    elif "scan" in lanes:
-        lanes["piece"] = [STREAM_QUEUE, queue_of("piece", WHOLE)]
-    return lanes
+    if shard and "identify" in pools:
+        pools["search"] = [queue_of("search", shard)]
+    if shard and "scan" in pools:
+        pools["stream"] = [STREAM_QUEUE]
+        pools["piece"] = [queue_of("live", shard), queue_of("piece", shard)]
+    elif "scan" in pools:
+        pools["piece"] = [STREAM_QUEUE, queue_of("piece", WHOLE)]
+    return pools
 
 
 class WorkerProgram:
@@ -108,9 +105,8 @@ class WorkerProgram:
 
     exitcode = 0
 
-    def __init__(self, app: App, **options: Any) -> None:
-        pool = get_implementation(options.get("pool") or options.get("pool_cls") or TaskPool)
-        if options.get("autoscale") or pool is not TaskPool:
+    def __init__(self, app: JobApp, **options: Any) -> None:
+        if options.get("autoscale") or not is_prefork(options):
             raise click.UsageError("Workers are pinned to cores, in a prefork pool of fixed size.")
         if options.get("purge"):
             raise click.UsageError("Accepted jobs outlive their messages. Cancel them instead.")
@@ -139,7 +135,7 @@ class WorkerProgram:
 
 def _kinds(queues: Any) -> tuple[Kind, ...]:
     known = {name: kind for kind in KINDS for name in (kind, queues_of(kind).new)}
-    names = str_to_list(queues) or ()
+    names = split_commas(queues) or ()
     if unknown := set(names) - set(known):
         raise click.UsageError(f"There is no queue {min(unknown)}. Choose from {', '.join(known)}.")
     return tuple(dict.fromkeys(known[name] for name in names))

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from tasks.jobs.queues import queues_of
+from tasks.broker.queues import queues_of
 from tasks.jobs.store import index_key
 from tasks.settings import KINDS, Settings
 from tests.deploy.files import (

@@ -8,7 +8,7 @@ from api.supervisor.embedded import redis_command
 from benchmarks.service.deployments import free_port
 from tasks.app import App
 from tasks.broker.client import connect, wait_for
-from tasks.jobs.queues import queues_of
+from tasks.broker.queues import queues_of
 from tasks.jobs.record import Submission
 from tasks.jobs.store import JobStore
 from tasks.problems import ServiceError

@@ -8,8 +8,9 @@ import pytest
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.signal.synthesis import synthesize_music
-from tasks.fanout.merging import NodeCatalog, merge
+from tasks.fanout.merging import merge
 from tasks.fanout.part import search
+from tasks.jobs.process import NodeCatalog
 
 ADVERT, SONG, OTHER = synthesize_music(1, 24), synthesize_music(2, 20), synthesize_music(3, 20)
 SHORT_CUT = ADVERT[: 12 * SAMPLE_RATE]

@@ -15,7 +15,9 @@ from fingerprint.catalog.bucket.access import Bucket
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.app import App
 from tasks.fanout.spread import OVERLAP_S, cut
+from tasks.monitoring.audio.storage import open_audio
 from tasks.monitoring.errors import AudioGoneError, HistoryError
+from tasks.monitoring.history.database import open_history
 from tasks.settings import Settings
 from tests.bucket import use_bucket
 from tests.service import code_of, found, music, refusal, wait_until, wav
@@ -72,7 +74,7 @@ def test_shards_answer_as_the_whole_catalog_does(cluster, top):
     ],
     ids=["known", "thorough", "half known", "slowed", "unknown"],
 )
-def test_shards_search_further_only_for_a_clip_that_a_glance_leaves_unexplained(
+def test_shards_search_further_only_for_a_clip_that_the_first_pass_leaves_unexplained(
     cluster, clip, effort, expected, rounds
 ):
     before = metric(cluster, "parts_total", work="search") or 0
@@ -164,13 +166,13 @@ def test_a_bucket_holds_large_uploads_and_audio_but_no_history(monkeypatch, tmp_
     assert spool.sweep(lambda _: False, 60) == spool.sweep(lambda _: True, -5) == []
     assert set(spool.sweep(lambda _: False, -5)) == set(uploads)
     assert spool.sweep(lambda _: False, -5) == []
-    app.audio.put("1/0/1.piece", b"sound")
-    assert app.audio.read("1/0/1.piece") == b"sound"
-    app.audio.delete("1/0/1.piece")
+    open_audio(app.settings).put("1/0/1.piece", b"sound")
+    assert open_audio(app.settings).read("1/0/1.piece") == b"sound"
+    open_audio(app.settings).delete("1/0/1.piece")
     with pytest.raises(AudioGoneError):
-        app.audio.read("1/0/1.piece")
+        open_audio(app.settings).read("1/0/1.piece")
     with pytest.raises(HistoryError, match="database_url"):
-        app.history.reading()
+        open_history(app.settings).reading()
 
 
 @given(st.lists(st.integers(1, 50 * SAMPLE_RATE), min_size=1, max_size=6))

@@ -73,7 +73,7 @@ def _selection_options(command: Command) -> Command:
 @json_option
 def plays(target: Target, limit: int | None, as_json: bool, **selection: Any) -> None:
     """List what the streams have played, the latest first."""
-    from tasks.monitoring.moments import zone_named
+    from tasks.moments import zone_named
 
     zone, rows = zone_named(selection["timezone"]), []
     with target.monitoring() as monitoring:

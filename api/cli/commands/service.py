@@ -1,16 +1,11 @@
-"""`serve`, `api` and `worker`. Flags win over the `QUADPRINT_*` variables of the same names."""
+"""`serve`, `api`, `worker` and `recorder`. Flags win over the `QUADPRINT_*` variables."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from api.cli.options import ENGINES, Names, examples
-from api.cli.terminal import printable
-
-if TYPE_CHECKING:
-    from tasks.settings import Settings
+from api.cli.target import read_settings
 
 _data = click.option(
     "--data",
@@ -66,7 +61,7 @@ def serve(**flags: Any) -> None:
     variable, such as QUADPRINT_PORT. Keys are set in QUADPRINT_MANAGE_KEYS and
     QUADPRINT_IDENTIFY_KEYS.
     """
-    settings = _settings(flags)
+    settings = read_settings(flags)
     from api.supervisor import serve as run
 
     run(settings)
@@ -85,7 +80,7 @@ def api(**flags: Any) -> None:
     It needs a Redis, and the data that the workers use. Each flag is also a variable, such as
     QUADPRINT_REDIS_URL.
     """
-    settings = _settings(flags)
+    settings = read_settings(flags)
     from api.http.server import run
 
     run(settings)
@@ -113,24 +108,24 @@ def worker(**flags: Any) -> None:
     They need a Redis, and the data that the API uses. SIGTERM lets running jobs finish. Each
     flag is also a variable, such as QUADPRINT_CORES.
     """
-    settings = _settings(flags)
+    settings = read_settings(flags)
     from tasks.workers.program import run
 
     run(settings)
 
 
-def _settings(flags: dict[str, Any]) -> Settings:
-    from pydantic import ValidationError
+@click.command(
+    epilog=examples("quadprint recorder --data /srv/music --redis-url redis://redis:6379")
+)
+@_data
+@_shared_redis
+def recorder(**flags: Any) -> None:
+    """Record the streams and send the webhooks, alone.
 
-    from tasks.settings import Settings
+    It needs the Redis, the catalog and the QUADPRINT_DATABASE_URL that the workers use. Several
+    recorders share the streams, and take over those of one that dies.
+    """
+    settings = read_settings(flags)
+    from tasks.recorder import run
 
-    given = {name: value for name, value in flags.items() if value is not None}
-    try:
-        return Settings(**given)
-    except ValidationError as error:
-        lines = []
-        for problem in error.errors():
-            name = str(problem["loc"][0]) if problem["loc"] else "*"
-            source = f"--{name.replace('_', '-')}" if name in given else f"QUADPRINT_{name.upper()}"
-            lines.append(printable(f"{source}: {problem['msg'].removeprefix('Value error, ')}."))
-        raise click.UsageError("\n".join(lines)) from None
+    run(settings)

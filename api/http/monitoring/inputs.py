@@ -7,8 +7,8 @@ from pydantic import Field
 from api.http.inputs import Paging
 from fingerprint.matching.effort import EFFORTS
 from tasks.jobs.options import Strict, one_of
+from tasks.monitoring.history.outbox import EVENTS
 from tasks.monitoring.history.reports import GROUPINGS
-from tasks.monitoring.webhooks.outbox import EVENTS
 
 _Effort: Any = one_of(*EFFORTS)
 _Event: Any = one_of(*EVENTS)

@@ -19,14 +19,14 @@ from sqlalchemy import insert, update
 
 from benchmarks.material.console import argument_parser, print_table
 from benchmarks.service.monitoring.daemons import Postgres
+from tasks.moments import DAY_MS, parse_moment, to_text
 from tasks.monitoring.history import schema
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.reports import airplay_report
 from tasks.monitoring.history.streams import add_stream
 from tasks.monitoring.history.tallies import ANY, period_ms
-from tasks.monitoring.moments import DAY_MS, parse_moment, to_text
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 STREAMS, TRACKS, JINGLE = 50, 10_000, 1
 

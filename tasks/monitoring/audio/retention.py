@@ -6,14 +6,14 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Row, delete, func, or_, select, true
 
+from tasks.moments import DAY_MS, now_ms
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.pieces import piece_of
 from tasks.monitoring.history.schema import pieces, streams
 from tasks.monitoring.history.streams import set_stream, stream_row
 from tasks.monitoring.history.timeline import advance
-from tasks.monitoring.moments import DAY_MS, now_ms
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 _AT_ONCE = 2000
 _IS_JOINED = pieces.c.number <= streams.c.joined_piece

@@ -5,9 +5,13 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Protocol
 
+from fingerprint.catalog.bucket.access import Bucket
+from fingerprint.errors import CatalogError
 from tasks.monitoring.errors import AudioGoneError, StorageError, StorageFullError
+from tasks.settings import Settings
 
 
 class Storage(Protocol):
@@ -62,3 +66,38 @@ class FolderStorage:
         except OSError as error:
             kind = StorageFullError if error.errno in (errno.ENOSPC, errno.EDQUOT) else StorageError
             raise kind(f"The folder {self._folder} cannot be used: {error.strerror}.") from error
+
+
+def open_audio(settings: Settings) -> Storage:
+    if settings.bucket:
+        return BucketAudio(Bucket(f"{settings.bucket}/audio"))
+    return FolderStorage(settings.data / "audio", settings.min_free_mb)
+
+
+class BucketAudio:
+    def __init__(self, bucket: Bucket) -> None:
+        self._bucket = bucket
+
+    def put(self, name: str, data: bytes) -> None:
+        with _as_storage_error(), NamedTemporaryFile() as file:
+            file.write(data)
+            file.flush()
+            self._bucket.upload(name, Path(file.name))
+
+    def read(self, name: str) -> bytes:
+        with _as_storage_error():
+            if stored := self._bucket.get(name):
+                return stored.data
+        raise AudioGoneError("The audio is no longer kept.")
+
+    def delete(self, name: str) -> None:
+        with _as_storage_error():
+            self._bucket.delete([name])
+
+
+@contextmanager
+def _as_storage_error() -> Iterator[None]:
+    try:
+        yield
+    except (CatalogError, OSError) as error:
+        raise StorageError(str(error)) from error

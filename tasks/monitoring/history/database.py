@@ -15,6 +15,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from tasks.monitoring.errors import HistoryError
 from tasks.monitoring.history.schema import VERSION
+from tasks.settings import Settings
 
 _PATIENCE_S = 10
 _MIGRATION_LOCK = 0x7175_6164_7072_6E74  # any number that other programs are unlikely to use
@@ -173,3 +174,15 @@ def _upgrade(connection: Connection) -> None:
             f"The history has schema {_version(connection)}, and this version of quadprint knows "
             f"none after {VERSION}. Upgrade quadprint, or give it a database of its own."
         ) from None
+
+
+class _NoHistory(Database):
+    """Each node would otherwise keep a history of its own."""
+
+    def migrate(self) -> None:
+        raise HistoryError("With a catalog in a bucket, streams and webhooks need database_url.")
+
+
+def open_history(settings: Settings) -> Database:
+    location = settings.history_location(settings.own_folder)
+    return Database(location) if settings.has_history else _NoHistory(location)

@@ -11,11 +11,11 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, or_, select, update
 
+from tasks.moments import now_ms, to_ms
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outbox import add_event
 from tasks.monitoring.history.schema import streams
 from tasks.monitoring.history.streams import set_stream, stream_json, stream_row
-from tasks.monitoring.moments import now_ms, to_ms
-from tasks.monitoring.webhooks.outbox import add_event
 
 
 @dataclass(frozen=True)

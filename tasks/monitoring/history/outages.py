@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, insert, select, update
 
+from tasks.moments import DAY_MS, now_ms, parse_moment, to_text, zone_named
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.schema import outages
 from tasks.monitoring.history.streams import stream_row
-from tasks.monitoring.moments import DAY_MS, now_ms, parse_moment, to_text, zone_named
 
 
 class Outage(NamedTuple):

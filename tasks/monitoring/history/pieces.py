@@ -8,11 +8,11 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, and_, insert, select, update
 
+from tasks.moments import now_ms
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.leases import Lease, held_row
 from tasks.monitoring.history.schema import pieces
 from tasks.monitoring.history.streams import set_stream, stream_row
-from tasks.monitoring.moments import now_ms
 
 SCAN_PATIENCE_MS = 20_000
 """After this long, a piece's task counts as lost and is sent again."""
@@ -35,8 +35,8 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """A turn at scanning a piece. `lead` has the pieces that run up to it, oldest first."""
+class ScanAttempt:
+    """One attempt at scanning a piece. `lead` has the pieces that run up to it, oldest first."""
 
     piece: Piece
     lead: list[Piece]
@@ -101,7 +101,9 @@ def take_overdue(database: Database) -> list[Piece]:
     return [piece_of(row) for row in rows]
 
 
-def begin_attempt(database: Database, stream_id: int, number: int, lead_ms: int) -> Attempt | None:
+def begin_attempt(
+    database: Database, stream_id: int, number: int, lead_ms: int
+) -> ScanAttempt | None:
     """None if the piece is scanned, is gone, or is being scanned by someone else."""
     now = now_ms()
     with database.writing() as connection:
@@ -118,10 +120,10 @@ def begin_attempt(database: Database, stream_id: int, number: int, lead_ms: int)
         ):
             if each.ended_ms == run[0].started_ms:
                 run.insert(0, each)
-        return Attempt(piece, run[:-1], stream_row(connection, stream_id).effort, count)
+        return ScanAttempt(piece, run[:-1], stream_row(connection, stream_id).effort, count)
 
 
-def cancel_attempt(database: Database, attempt: Attempt) -> None:
+def cancel_attempt(database: Database, attempt: ScanAttempt) -> None:
     """It failed through no fault of the piece, and does not count."""
     with database.writing() as connection:
         _set_piece(connection, attempt.piece, attempts=attempt.count - 1, busy_ms=0)

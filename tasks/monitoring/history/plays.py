@@ -10,14 +10,14 @@ from sqlalchemy import ColumnElement, Connection, and_, literal, select, tuple_,
 
 from fingerprint.errors import InvalidArgumentError
 from fingerprint.results import Match
+from tasks.moments import DAY_MS, parse_moment, to_ms, to_text, zone_named
 from tasks.monitoring.errors import PlayNotFoundError
 from tasks.monitoring.history.arguments import check_id, check_limit
 from tasks.monitoring.history.database import Database, insert_into
+from tasks.monitoring.history.outbox import add_event
 from tasks.monitoring.history.schema import labels, plays
 from tasks.monitoring.history.streams import stream_row
 from tasks.monitoring.history.tallies import ANY, among, count_plays, tally
-from tasks.monitoring.moments import DAY_MS, parse_moment, to_ms, to_text, zone_named
-from tasks.monitoring.webhooks.outbox import add_event
 
 _ID = re.compile(r"([0-9]{1,18})-([0-9]{1,18})-([0-9]{1,18})")
 _END_OF_TIME_MS = 32 * DAY_MS * 100_000

@@ -9,13 +9,7 @@ from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.scan.formats import csv_cell, csv_row
-from tasks.monitoring.history.arguments import check_id
-from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.outages import heard_ms, outages_between
-from tasks.monitoring.history.schema import labels, plays, streams
-from tasks.monitoring.history.streams import stream_row
-from tasks.monitoring.history.tallies import ANY, among
-from tasks.monitoring.moments import (
+from tasks.moments import (
     DAY_MS,
     day_of,
     now_ms,
@@ -24,6 +18,12 @@ from tasks.monitoring.moments import (
     to_text,
     zone_named,
 )
+from tasks.monitoring.history.arguments import check_id
+from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outages import heard_ms, outages_between
+from tasks.monitoring.history.schema import labels, plays, streams
+from tasks.monitoring.history.streams import stream_row
+from tasks.monitoring.history.tallies import ANY, among
 
 MOST_DAYS = 3660
 

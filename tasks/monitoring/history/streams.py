@@ -7,11 +7,11 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 from fingerprint.catalog.metadata import LONGEST_NAME
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.matching.effort import check_effort
+from tasks.moments import now_ms, to_text
 from tasks.monitoring.errors import StreamNotFoundError
 from tasks.monitoring.history.arguments import is_id
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.schema import streams
-from tasks.monitoring.moments import now_ms, to_text
 from tasks.monitoring.net.addresses import Networks, check_url, parse_url, shown
 
 MOST_STREAMS = 10_000

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
+from tasks.moments import DAY_MS
 from tasks.monitoring.history.database import insert_into
 from tasks.monitoring.history.schema import plays, tallies
-from tasks.monitoring.moments import DAY_MS
 
 ANY = 0
 

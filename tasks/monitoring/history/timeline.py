@@ -13,13 +13,13 @@ from sqlalchemy import Connection, Row, select, update
 
 from fingerprint.results import Match, build
 from fingerprint.scan.joining import LONGEST_GAP_S, Part, join
+from tasks.moments import now_ms, to_ms
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.outages import add_outage
 from tasks.monitoring.history.pieces import Piece, is_piece
 from tasks.monitoring.history.plays import add_plays, extend_play
 from tasks.monitoring.history.schema import pieces, streams
 from tasks.monitoring.history.streams import set_stream, stream_row
-from tasks.monitoring.moments import now_ms, to_ms
 
 # A play is over when this much has been heard after it: a dropout, and enough to find it again.
 _OVER_S = LONGEST_GAP_S + 3

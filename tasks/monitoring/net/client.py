@@ -24,7 +24,7 @@ from fingerprint.errors import InvalidArgumentError, LimitError
 from tasks.monitoring.errors import FetchError, StalledError
 from tasks.monitoring.net.addresses import parse_url, shown
 from tasks.monitoring.net.sockets import Sockets
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 MOST_REDIRECTS = 10
 

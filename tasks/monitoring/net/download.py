@@ -9,7 +9,7 @@ from fingerprint.errors import LimitError
 from tasks.monitoring.errors import StalledError
 from tasks.monitoring.net.addresses import parse_url
 from tasks.monitoring.net.client import Client
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 
 def name_of_url(url: str) -> str:

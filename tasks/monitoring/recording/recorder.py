@@ -7,15 +7,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 
+from tasks.moments import DAY_MS, now_ms
 from tasks.monitoring.audio.retention import make_room
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import HistoryError, StorageError, StorageFullError
 from tasks.monitoring.history import leases, pieces
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.pieces import Piece
-from tasks.monitoring.moments import DAY_MS, now_ms
 from tasks.monitoring.recording.station import Health, Recorded, Station
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 FARTHEST_AHEAD_MS = 2 * DAY_MS
 """A source that is faster than real time is read no farther ahead of the clock than this."""

@@ -10,15 +10,15 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 
 from fingerprint.errors import LimitError, QuadprintError
+from tasks.moments import to_ms
 from tasks.monitoring.audio.frames import pack
 from tasks.monitoring.errors import StoppedError
 from tasks.monitoring.history.leases import Lease
 from tasks.monitoring.history.pieces import Piece
-from tasks.monitoring.moments import to_ms
 from tasks.monitoring.net.client import Client
 from tasks.monitoring.recording.cutter import Bookmark, Cut, Cutter
-from tasks.monitoring.settings import MonitoringSettings
 from tasks.monitoring.sources.opening import arrivals_from
+from tasks.settings import MonitoringSettings
 
 MOST_QUEUED_BYTES = 8 << 20
 """While the history is down, pieces wait in memory: eight minutes of them at 128 kb/s."""

@@ -8,13 +8,13 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, func, insert, select
 
 from fingerprint.errors import InvalidArgumentError, LimitError
+from tasks.moments import now_ms, to_text
 from tasks.monitoring.errors import WebhookNotFoundError
 from tasks.monitoring.history.arguments import check_id, check_limit, is_id
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outbox import EVENTS
 from tasks.monitoring.history.schema import deliveries, webhooks
-from tasks.monitoring.moments import now_ms, to_text
 from tasks.monitoring.net.addresses import Networks, check_url, shown
-from tasks.monitoring.webhooks.outbox import EVENTS
 
 MOST_WEBHOOKS = 100
 

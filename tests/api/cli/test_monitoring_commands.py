@@ -4,7 +4,7 @@ import pytest
 
 from api.cli.commands.webhooks import EVENTS
 from benchmarks.service.monitoring.servers import head
-from tasks.monitoring.webhooks import outbox
+from tasks.monitoring.history import outbox
 from tests.api.conftest import MARKUP
 from tests.bucket import use_bucket
 from tests.service import MANAGE_KEY

@@ -8,14 +8,14 @@ import pytest
 
 from benchmarks.service.monitoring.programmes import airings, song
 from fingerprint import Match
+from tasks.moments import parse_moment, to_ms
 from tasks.monitoring.history import leases, pieces
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.streams import add_stream
 from tasks.monitoring.history.timeline import Findings, record_findings
-from tasks.monitoring.moments import parse_moment, to_ms
 from tasks.monitoring.monitor import run_monitor
 from tasks.monitoring.scanning import scan_piece
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 
 SONGS = LONG, SHORT, JINGLE = song(1, 40), song(2, 12), song(3, 4)
 

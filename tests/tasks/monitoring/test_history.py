@@ -7,11 +7,11 @@ import pytest
 
 from fingerprint import InvalidArgumentError, LimitError, Match
 from fingerprint.results import build
+from tasks.moments import to_text
 from tasks.monitoring.errors import AddressRefusedError, PlayNotFoundError, StreamNotFoundError
 from tasks.monitoring.history import streams
 from tasks.monitoring.history.plays import add_plays, get_play, list_plays
 from tasks.monitoring.history.reports import airplay_report, report_csv
-from tasks.monitoring.moments import to_text
 from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment
 
 T = moment("2025-01-01")

@@ -21,7 +21,7 @@ from tasks.monitoring.errors import AddressRefusedError, FetchError, StalledErro
 from tasks.monitoring.net import client
 from tasks.monitoring.net.addresses import check_url, is_allowed, parse_url, shown
 from tasks.monitoring.net.download import download, name_of_url
-from tasks.monitoring.settings import MonitoringSettings
+from tasks.settings import MonitoringSettings
 from tests.tasks.monitoring.material import SETTINGS, settings_with
 
 NOT_PUBLIC = """0.0.0.0 0.1.2.3 10.0.0.1 100.64.0.1 127.0.0.1 127.9.9.9 169.254.169.254 172.31.0.1

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from fingerprint import CatalogError
+from tasks.moments import DAY_MS
 from tasks.monitoring.audio import retention
 from tasks.monitoring.audio.frames import Coding, Frame, pack
 from tasks.monitoring.audio.listening import write_play_audio
@@ -13,7 +14,6 @@ from tasks.monitoring.audio.storage import FolderStorage
 from tasks.monitoring.errors import AudioGoneError, StorageFullError
 from tasks.monitoring.history import pieces
 from tasks.monitoring.history.outages import list_outages
-from tasks.monitoring.moments import DAY_MS
 from tasks.monitoring.scanning import MOST_ATTEMPTS, scan_piece
 from tests.tasks.monitoring.material import (
     SETTINGS,

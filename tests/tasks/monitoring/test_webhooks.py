@@ -7,11 +7,11 @@ from standardwebhooks import WebhookVerificationError
 from benchmarks.service import wait_until
 from benchmarks.service.monitoring.servers import Receiver, redirect, whole
 from fingerprint import InvalidArgumentError
+from tasks.moments import DAY_MS, now_ms, parse_moment
 from tasks.monitoring.errors import AddressRefusedError, WebhookNotFoundError
-from tasks.monitoring.moments import DAY_MS, now_ms, parse_moment
+from tasks.monitoring.history import outbox
 from tasks.monitoring.net.client import Client
-from tasks.monitoring.webhooks import outbox
-from tasks.monitoring.webhooks.courier import SENDERS_PER_WEBHOOK, Courier, send
+from tasks.monitoring.webhooks.sending import SENDERS_PER_WEBHOOK, WebhookSender, send
 from tasks.monitoring.webhooks.subscriptions import (
     add_webhook,
     list_deliveries,
@@ -43,7 +43,10 @@ def test_two_couriers_send_each_wanted_event_once_and_signed(database, receiver)
     other = add_webhook(database, receiver.hook_url, LOOPBACK, ["stream.up"])
     for number in [*range(20), 3]:
         outbox.publish(database, "job.finished", {str(number): {"id": number, "name": "Cœur"}})
-    with closing(Courier(database, SETTINGS)) as one, closing(Courier(database, SETTINGS)) as two:
+    with (
+        closing(WebhookSender(database, SETTINGS)) as one,
+        closing(WebhookSender(database, SETTINGS)) as two,
+    ):
         wait_until(
             lambda: (
                 one.tick()
@@ -110,8 +113,8 @@ def test_a_receiver_that_hangs_holds_up_no_other(sqlite, server, receiver):
     add_webhook(sqlite, receiver.hook_url, LOOPBACK)
     for number in range(30):
         outbox.publish(sqlite, "job.finished", {str(number): {}})
-    with closing(Courier(sqlite, settings_with(fetch_stall_s=3600))) as courier:
-        wait_until(lambda: courier.tick() or len(receiver.requests) == 30)
+    with closing(WebhookSender(sqlite, settings_with(fetch_stall_s=3600))) as webhooks:
+        wait_until(lambda: webhooks.tick() or len(receiver.requests) == 30)
     assert len(server.requests) <= SENDERS_PER_WEBHOOK
 
 

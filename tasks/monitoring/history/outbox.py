@@ -8,9 +8,9 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, exists, func, select, update
 
+from tasks.moments import DAY_MS, now_ms, to_ms, to_text
 from tasks.monitoring.history.database import Database, insert_into
 from tasks.monitoring.history.schema import deliveries, webhooks
-from tasks.monitoring.moments import DAY_MS, now_ms, to_ms, to_text
 
 EVENTS = ("job.finished", "play.finished", "stream.down", "stream.up")
 RETRY_MS = DAY_MS

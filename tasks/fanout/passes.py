@@ -1,4 +1,4 @@
-"""Identifies a clip on shards in two rounds: a glance, and only if that fails, the full search.
+"""Identifies a clip on shards in two passes. The full search runs only if the first pass fails.
 
 A search ends once its clip is explained, which a shard without the track never sees. Left to
 itself, it would spend on every clip what an unknown one costs.
@@ -10,26 +10,29 @@ from typing import Any
 from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines.protocol import Turn
-from tasks.fanout.merging import NodeCatalog
 from tasks.jobs.options import IdentifyOptions
+from tasks.jobs.process import NodeCatalog
 
 Options = dict[str, Any]
 
+# The option that asks a shard for the first pass. Nodes of every release know it by this name.
+FIRST_PASS = "at_a_glance"
 
-def in_rounds(ask_all: Callable[[Options], Result], options: Options) -> Result:
+
+def in_two_passes(ask_all: Callable[[Options], Result], options: Options) -> Result:
     """`ask_all` has every shard search with the options that it is given, and merges."""
     # The API imports this module for its tasks' names, and must not load the kernels.
     from fingerprint.catalog.answers import is_explained
 
     # That effort looks for other tracks even in a clip that is explained.
     if options.get("effort") != "thorough":
-        result = ask_all(options | {"at_a_glance": True})
+        result = ask_all(options | {FIRST_PASS: True})
         if is_explained(result):
             return result
     return ask_all(options)
 
 
-def glance(catalog: NodeCatalog, samples: Samples, options: Options) -> Result:
+def first_pass(catalog: NodeCatalog, samples: Samples, options: Options) -> Result:
     """`identify` with only the first attempt of each engine."""
     from fingerprint.catalog.answers import answer, decode_query
 

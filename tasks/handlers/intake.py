@@ -1,30 +1,26 @@
 """Makes a job of a task that a Celery client has sent, as the API does of a request."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from celery import Task
 from celery.exceptions import Ignore
-from kombu.utils.json import dumps
 
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
-from tasks.jobs.fetching import accept_url
+from tasks.celery_compat.messages import canvas_of
+from tasks.handlers.fetching import accept_url
 from tasks.jobs.options import library_arguments, parse_options
+from tasks.jobs.process import PoolProcess
 from tasks.jobs.record import LONGEST_JOB_ID, Submission
 from tasks.problems import ServiceError
 from tasks.settings import Settings
 
-if TYPE_CHECKING:
-    from tasks.jobs.task import JobTask
-    from tasks.workers.pool_process import PoolProcess
-
 _OWNER = "celery"
-# What ties a task into a canvas. The record keeps it for the messages of later attempts.
-_CANVAS = ("link", "link_error", "chain", "chord", "group_id", "group_index")
 
 
-def take_in(
-    task: "JobTask", process: "PoolProcess", arguments: tuple[Any, ...], options: dict[str, Any]
+def adopt_task(
+    task: Task, process: PoolProcess, arguments: tuple[Any, ...], options: dict[str, Any]
 ) -> bytes | None:
     """Records the job and returns its audio. Raises `Ignore` if other workers are to do it."""
     store, job_id = task.app.store, task.request.id
@@ -37,18 +33,17 @@ def take_in(
         audio = _audio(given, parsed.url, store.settings)
     else:
         url, name = accept_url(parsed.url, store.settings)
-    sending = task.request.as_execution_options()
     job = Submission(
         job_id,
         task.kind,
         _OWNER,
         check_name(parsed.name or name),
         library_arguments(parsed, store.settings),
-        canvas=dumps({name: sending[name] for name in _CANVAS if sending[name] is not None}),
+        canvas=canvas_of(task),
         url=url,
     )
     # Whatever Celery has a last word on, such as a revoked task, is not begun again.
-    if process.insist(lambda: task.AsyncResult(job_id).ready() or store.get(job_id)):
+    if process.retry(lambda: task.AsyncResult(job_id).ready() or store.get(job_id)):
         raise Ignore
     # A node that may not write the spool still makes the first attempt, from memory.
     with suppress(ServiceError):
@@ -57,7 +52,7 @@ def take_in(
             with store.spool.create(job_id) as file:
                 file.write(audio)
     is_ours = task.kind == process.queue
-    process.insist(lambda: store.adopt(job, pass_on=not is_ours))
+    process.retry(lambda: store.adopt(job, pass_on=not is_ours))
     if not is_ours:
         raise Ignore
     return audio

@@ -58,3 +58,10 @@ def day_of(moment_ms: int, zone: tzinfo) -> date:
 def start_of(day: date, zone: tzinfo) -> int:
     """Where the clocks skip midnight or repeat it, this is still the day's first moment."""
     return to_ms(datetime(day.year, day.month, day.day, tzinfo=zone).timestamp())
+
+
+def timestamp(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    moment = datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -4,7 +4,6 @@ from contextlib import suppress
 from typing import Any
 
 from celery import bootsteps
-from celery.app.task import Context
 from celery.worker import consumer, state
 from celery.worker.control import control_command, nok
 from kombu.common import ignore_errors
@@ -12,8 +11,9 @@ from redis.exceptions import ConnectionError, OutOfMemoryError, RedisError
 
 from fingerprint.errors import InvalidArgumentError
 from tasks.broker.client import PREFIX, primary_of, wait_for
+from tasks.celery_compat.messages import request_for
 
-_GLANCE_S = 0.2
+_POLL_S = 0.2
 _TRY_CONTROL_AGAIN_S = 2.0
 
 
@@ -48,7 +48,7 @@ class Watch(bootsteps.StartStopStep):
 
     def start(self, parent: "Consumer") -> None:
         self._primary = primary_of(parent.app.redis)
-        self._timer = parent.timer.call_repeatedly(_GLANCE_S, self._glance, (parent,))
+        self._timer = parent.timer.call_repeatedly(_POLL_S, self._poll, (parent,))
 
     def stop(self, parent: "Consumer") -> None:
         if self._timer:
@@ -57,7 +57,7 @@ class Watch(bootsteps.StartStopStep):
 
     shutdown = stop
 
-    def _glance(self, parent: "Consumer") -> None:
+    def _poll(self, parent: "Consumer") -> None:
         # The pool reports a dead process's task only on its next round, which is 5 s away.
         parent.pool.maintain_pool()
         parent.flush_events()
@@ -108,7 +108,7 @@ class Consumer(consumer.Consumer):
         """Celery only logs a message that it cannot read, and its sender would wait for ever."""
         if task_id := (message.headers or {}).get("id"):
             error = InvalidArgumentError(f"A task must be valid, and sent as JSON: {cause}")
-            request = Context(id=task_id, holder=self.hostname)
+            request = request_for(task_id, self.hostname)
             self.app.backend.mark_as_failure(task_id, error, request=request)
 
 

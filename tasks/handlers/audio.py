@@ -2,12 +2,12 @@
 
 from fingerprint import Added, Result
 from tasks.fanout.spread import identify_on_shards, scan_in_pieces
-from tasks.jobs.attempt import Attempt
-from tasks.jobs.task import job_task
+from tasks.handlers.job_task import job_task
+from tasks.jobs.attempt import JobAttempt
 
 
 @job_task("identify")
-def identify(attempt: Attempt) -> Result:
+def identify(attempt: JobAttempt) -> Result:
     if attempt.settings.shard:
         return identify_on_shards(attempt)
     return attempt.catalog.identify(
@@ -16,12 +16,12 @@ def identify(attempt: Attempt) -> Result:
 
 
 @job_task("scan")
-def scan(attempt: Attempt) -> Result:
+def scan(attempt: JobAttempt) -> Result:
     return scan_in_pieces(attempt)
 
 
 @job_task("ingest")
-def ingest(attempt: Attempt) -> Added:
+def ingest(attempt: JobAttempt) -> Added:
     return attempt.catalog.add(
         attempt.audio,
         name=attempt.job.name,

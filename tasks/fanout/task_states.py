@@ -28,7 +28,7 @@ redis.call('LPUSH', KEYS[2], '')
 redis.call('PEXPIRE', KEYS[2], {_KEPT_MS})"""
 
 
-class Board:
+class TaskStates:
     """A part's state is None, `SENT`, the holder that has claimed it, or its answer."""
 
     def __init__(self, redis: Redis, name: str) -> None:
@@ -46,7 +46,7 @@ class Board:
     def answer(self, part: str, answer: dict[str, Any]) -> None:
         self._redis.eval(_ANSWER, 2, *self._keys, part, json.dumps(answer))
 
-    def states(self, parts: Sequence[str]) -> dict[str, Any]:
+    def read(self, parts: Sequence[str]) -> dict[str, Any]:
         found: list[Any] = self._redis.hmget(self._keys[0], parts) if parts else []
         return {
             part: json.loads(state) if state and state.startswith("{") else state

@@ -1,6 +1,6 @@
-"""The names under which Celery knows each kind of job."""
+"""The names of the queues, and of the tasks that are jobs."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from kombu import Exchange, Queue
 
@@ -8,6 +8,11 @@ from tasks.broker.client import PREFIX
 from tasks.settings import Kind
 
 STREAM_QUEUE = f"{PREFIX}live:stream"
+# The shard of a node that holds every track.
+WHOLE = "whole"
+
+# A clip, a piece of a stream, or a piece of a scan. Workers read queues in order of their names.
+Work = Literal["search", "live", "piece"]
 
 
 class Queues(NamedTuple):
@@ -19,6 +24,10 @@ class Queues(NamedTuple):
 
 def queues_of(kind: Kind) -> Queues:
     return Queues(f"{PREFIX}again:{kind}", f"{PREFIX}queue:{kind}")
+
+
+def queue_of(work: Work, shard: str) -> str:
+    return f"{PREFIX}{work}:{shard}"
 
 
 def plain_queue(name: str) -> Queue:

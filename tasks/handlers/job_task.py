@@ -2,19 +2,21 @@
 
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
 
 from celery import Task, shared_task
 from celery.exceptions import Ignore
 
 from fingerprint.errors import QuadprintError
-from tasks.jobs.attempt import Attempt, Cancelled
-from tasks.jobs.intake import take_in
-from tasks.jobs.queues import task_name
+from tasks.broker.queues import task_name
+from tasks.celery_compat.request import Cancelled, JobRequest
+from tasks.handlers.fetching import fetched
+from tasks.handlers.intake import adopt_task
+from tasks.jobs.app import JobApp
+from tasks.jobs.attempt import JobAttempt, OpenAudio
 from tasks.settings import Kind
-
-if TYPE_CHECKING:
-    from tasks.app import App
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +24,9 @@ log = logging.getLogger(__name__)
 class JobTask(Task):
     """The service's own messages carry the job's id alone. Others carry audio and options."""
 
-    app: "App"
+    app: JobApp
     kind: Kind
-    Request = "tasks.workers.request:JobRequest"
+    Request = JobRequest
     throws = (QuadprintError,)
     typing = False
     # Enough for Flower to show the best match. Celery takes a millisecond to spell out more.
@@ -37,16 +39,21 @@ class JobTask(Task):
         self.request.holder = process.holder
         audio = None
         if options or arguments != (job_id,):
-            audio = take_in(self, process, arguments, options)
+            audio = adopt_task(self, process, arguments, options)
         process.take(job_id)
-        job = process.insist(lambda: store.claim(job_id, process.holder))
+        job = process.retry(lambda: store.claim(job_id, process.holder))
         if job is None:
-            found = process.insist(lambda: store.get(job_id))
+            found = process.retry(lambda: store.get(job_id))
             raise Cancelled if found and found.status == "cancelled" else Ignore
         log.debug("Job started", extra={"job_id": job_id, "attempt": job.attempts})
-        return Attempt(job, store, process, audio).make(self.run)
+        open_audio: OpenAudio = partial(store.spool.opened, job_id)
+        if job.url:
+            open_audio = partial(fetched, job.url, store.settings)
+        elif audio:
+            open_audio = lambda _: nullcontext(audio)  # noqa: E731
+        return JobAttempt(job, process, open_audio).make(self.run)
 
 
-def job_task(kind: Kind) -> Callable[[Callable[[Attempt], Any]], JobTask]:
+def job_task(kind: Kind) -> Callable[[Callable[[JobAttempt], Any]], JobTask]:
     """Registers a function that takes an attempt, and returns one of the library's records."""
     return shared_task(base=JobTask, name=task_name(kind), kind=kind)

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from tempfile import TemporaryFile, gettempdir
 from typing import BinaryIO
 
-from tasks.problems import ServiceError
+from tasks.jobs.spool import scratch_file
 from tasks.settings import Settings
 
 
@@ -15,17 +14,6 @@ def accept_url(url: str, settings: Settings) -> tuple[str, str]:
     from tasks.monitoring.net.download import name_of_url
 
     return check_url(url, settings.allowed_networks), name_of_url(url)
-
-
-@contextmanager
-def scratch_file() -> Iterator[BinaryIO]:
-    """A file that no crash leaves behind."""
-    try:
-        with TemporaryFile() as file:
-            yield file
-    except OSError as error:
-        detail = f"The folder {gettempdir()} (TMPDIR) cannot hold the audio: {error.strerror}."
-        raise ServiceError(detail, "storage-full") from error
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from redis import Redis
 from tasks.broker.client import PREFIX, write_even_if_full
 
 
-class Tally:
+class SharedCounters:
     def __init__(self, redis: Redis, name: str) -> None:
         self._redis = redis
         self._key = PREFIX + name

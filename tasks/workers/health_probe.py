@@ -16,7 +16,7 @@ from tasks.settings import Settings
 _LONGEST_CAUSE = 2000
 
 
-class Lookout:
+class HealthProbe:
     """A bucket may stall, and a shard fetches what is new. Neither may hold up the node's leases,
     so there a process of its own does the looking."""
 

@@ -5,6 +5,7 @@ record, so the two agree whoever ends the task: its worker, a `revoke`, a time l
 """
 
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,14 +16,27 @@ from redis import Redis
 
 from fingerprint.errors import QuadprintError
 from tasks.broker.address import Address
-from tasks.jobs.record import Ending, Status
 from tasks.problems import problem
 
-_STATUSES: dict[str, Status] = {
+RESULT_PREFIX = RedisBackend.task_keyprefix
+
+_STATUSES = {
     states.SUCCESS: "succeeded",
     states.FAILURE: "failed",
     states.REVOKED: "cancelled",
 }
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a task ended. `holder` is empty unless an attempt says so, and `error` is a problem."""
+
+    job_id: str
+    status: str
+    holder: str
+    error: dict[str, Any] | None
+
+
 _ending: ContextVar[Ending | None] = ContextVar("ending", default=None)
 
 
@@ -63,7 +77,7 @@ class ResultBackend(RedisBackend):
             return store()
         token = _ending.set(Ending(task_id, _STATUSES[state], holder, error))
         try:
-            return self.app.process.insist(store) if self.app.process else store()
+            return self.app.process.retry(store) if self.app.process else store()
         finally:
             _ending.reset(token)
 

@@ -13,7 +13,7 @@ from tasks.processes import Backoff, describe_exit, die_with_parent
 log = logging.getLogger(__name__)
 
 
-class Part:
+class ChildProcess:
     def __init__(
         self,
         name: str,
@@ -39,7 +39,7 @@ class Part:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    def tend(self) -> int | None:
+    def keep_running(self) -> int | None:
         """Starts the part if it is not running. Returns its exit status if it has just ended."""
         if self._process is None:
             if self._backoff.due:

@@ -5,13 +5,16 @@ from contextlib import suppress
 from typing import Any
 
 from billiard.einfo import ExceptionWithTraceback
-from celery.exceptions import Terminated, WorkerLostError
+from celery.exceptions import Ignore, Terminated, WorkerLostError
 from celery.worker import state
 from celery.worker.request import Request
 from redis import RedisError
 
-from tasks.jobs.attempt import Cancelled
-from tasks.workers.registry import holder_name
+from tasks.broker.nodes import holder_name
+
+
+class Cancelled(Ignore):
+    """The job was cancelled, or is no longer this process's. Celery is to store nothing."""
 
 
 class JobRequest(Request):

@@ -1,36 +1,43 @@
 """The task that scans a piece of a stream. It is no job: the history knows what is left to scan."""
 
 import logging
+from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from celery import Task, shared_task
 
 from fingerprint.errors import QuadprintError
+from tasks.broker.queues import STREAM_QUEUE
 from tasks.fanout.dispatch import STREAM_LABEL
 from tasks.fanout.spread import Shards
-from tasks.jobs.queues import STREAM_QUEUE
-
-if TYPE_CHECKING:
-    from tasks.app import App
+from tasks.jobs.app import JobApp
+from tasks.monitoring.audio.storage import Storage, open_audio
+from tasks.monitoring.history.database import Database, open_history
+from tasks.monitoring.scanning import scan_piece
+from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
 
 
 @shared_task(bind=True, name="quadprint.scan_stream_piece", ignore_result=True)
 def scan_stream_piece(self: Task, stream_id: int, number: int) -> None:
-    from tasks.monitoring.scanning import scan_piece
-
     app, process = self.app, self.app.process
     catalog: Any = Shards(process) if app.settings.shard else process.catalog
     process.take(STREAM_LABEL)
     try:
-        scan_piece(app.history, app.audio, catalog, app.settings, stream_id, number)
+        scan_piece(*_open_stores(app.settings), catalog, app.settings, stream_id, number)
     except QuadprintError as error:
         log.warning("Piece %d of stream %d is left for later. %s", number, stream_id, error)
 
 
-def send_piece(app: "App", stream_id: int, number: int) -> None:
+@cache
+def _open_stores(settings: Settings) -> tuple[Database, Storage]:
+    """Each process opens them once, after its fork."""
+    return open_history(settings), open_audio(settings)
+
+
+def send_piece(app: JobApp, stream_id: int, number: int) -> None:
     """Tries once. A piece that stays unscanned is sent again."""
     with app.store.publisher.sending() as options:
         task = app.tasks[scan_stream_piece.name]
@@ -39,6 +46,5 @@ def send_piece(app: "App", stream_id: int, number: int) -> None:
 
 def import_ahead() -> None:
     """For a node, so that its processes share these modules and no first task waits for them."""
-    for name in ("history", "monitoring.scanning", "monitoring.net.download"):
-        import_module(f"tasks.{name}")
+    import_module("tasks.monitoring.net.download")
     import_module("fingerprint.catalog.shortlist")

@@ -9,7 +9,7 @@ from fingerprint.errors import QuadprintError
 log = logging.getLogger(__name__)
 
 
-class Chore:
+class Retrying:
     """A failure that lasts is logged once."""
 
     def __init__(self, name: str, work: Callable[..., object]) -> None:

@@ -9,12 +9,12 @@ from collections import defaultdict
 
 from fingerprint.errors import QuadprintError
 from tasks.monitoring.errors import HistoryError, StoppedError
+from tasks.monitoring.history import outbox
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outbox import Delivery, Outcome
 from tasks.monitoring.net.addresses import parse_url
 from tasks.monitoring.net.client import Client
-from tasks.monitoring.settings import MonitoringSettings
-from tasks.monitoring.webhooks import outbox
-from tasks.monitoring.webhooks.outbox import Delivery, Outcome
+from tasks.settings import MonitoringSettings
 
 SENDERS_PER_WEBHOOK = 4
 
@@ -43,7 +43,7 @@ def send(client: Client, delivery: Delivery) -> Outcome:
     return Outcome(answer.status, retry_after_s=int(pause[:9]) if pause.isdecimal() else 0)
 
 
-class Courier:
+class WebhookSender:
     """Any number may run against one history. Each event arrives at least once, under one id."""
 
     def __init__(self, database: Database, settings: MonitoringSettings) -> None:

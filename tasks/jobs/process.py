@@ -1,6 +1,5 @@
 """A process of Celery's pool: pinned, confined, and watched by its node through shared memory."""
 
-import ctypes
 import logging
 import os
 import resource
@@ -14,15 +13,15 @@ from typing import Any, TypeVar
 from celery import signals
 from redis import RedisError
 
+from fingerprint import Catalog
+from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.errors import CatalogError
 from tasks.broker.client import explain
-from tasks.fanout.merging import NodeCatalog
-from tasks.jobs.record import LONGEST_JOB_ID
+from tasks.broker.nodes import holder_name, list_nodes
+from tasks.jobs.outages import Outages
+from tasks.jobs.slot import Core, Slot
 from tasks.jobs.store import JobStore
 from tasks.settings import Settings
-from tasks.workers.cores import CAN_PIN
-from tasks.workers.outages import Outages
-from tasks.workers.registry import holder_name, list_nodes
 
 log = logging.getLogger(__name__)
 
@@ -33,41 +32,9 @@ _IDLE_S = 2.0
 _DECODING_S = 0.06
 
 
-class Seat(ctypes.Structure):
-    """A place in a pool, in memory that its process shares with the node.
-
-    The node renews the lease and watches for stalls, so the process itself needs no thread.
-    """
-
-    _fields_ = (
-        ("pid", ctypes.c_int),
-        ("core", ctypes.c_int),
-        ("active_at", ctypes.c_double),
-        ("job_id", ctypes.c_char * LONGEST_JOB_ID),
-    )
-
-    def pin(self) -> None:
-        if CAN_PIN and (pid := self.pid):
-            with suppress(ProcessLookupError):
-                if os.sched_getaffinity(pid) != {self.core}:
-                    os.sched_setaffinity(pid, {self.core})
-
-    def vacate(self) -> None:
-        self.pid, self.job_id = 0, b""
-
-    def clear_out(self) -> None:
-        """Kills the process. The seat is emptied first, as its successor may come at once."""
-        pid = self.pid
-        self.vacate()
-        if pid:
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-
-
-class Core(ctypes.Structure):
-    """What the processes of one node that are pinned to the same core share."""
-
-    _fields_ = (("decoding_at", ctypes.c_double),)
+class NodeCatalog(Catalog):
+    def snapshot(self) -> Snapshot:
+        return self._store.snapshot()
 
 
 class PoolProcess:
@@ -78,7 +45,7 @@ class PoolProcess:
         catalog: NodeCatalog,
         store: JobStore,
         queue: str,
-        seat: Seat,
+        slot: Slot,
         node_id: str,
         core: Core,
     ) -> None:
@@ -89,12 +56,12 @@ class PoolProcess:
         self._nodes: tuple[float, list[dict[str, Any]]] = (-float("inf"), [])
         self.queue = queue
         self.holder = holder_name(node_id, os.getpid())
-        self._seat = seat
+        self._slot = slot
         self._is_idle = False
         self._merged_version: int | None = None
         self._merging: threading.Thread | None = None
 
-    def settle(self, settings: Settings, niceness: int) -> None:
+    def set_up(self, settings: Settings, niceness: int) -> None:
         os.nice(niceness)
         # This limit leaves out the mapped index. A lower one that is already set stays.
         limit = settings.max_worker_memory_mb * 2**20
@@ -106,28 +73,28 @@ class PoolProcess:
         signal.signal(signal.SIGALRM, self._tidy)
         signals.task_prerun.connect(self._wake, weak=False)
         signals.task_postrun.connect(self._rest, weak=False)
-        signals.worker_process_shutdown.connect(lambda **_: self._seat.vacate(), weak=False)
+        signals.worker_process_shutdown.connect(lambda **_: self._slot.vacate(), weak=False)
         self._rest()
-        self._seat.pid = os.getpid()
-        self._seat.pin()
+        self._slot.pid = os.getpid()
+        self._slot.pin()
 
     def take(self, job_id: str) -> None:
         """From now until Celery has stored the outcome, the node renews this job's lease."""
-        self.note_life()
-        self._seat.job_id = job_id.encode()
+        self.heartbeat()
+        self._slot.job_id = job_id.encode()
 
-    def note_life(self) -> None:
-        self._seat.active_at = time.monotonic()
+    def heartbeat(self) -> None:
+        self._slot.active_at = time.monotonic()
 
     def note_decoding(self) -> None:
         self._core.decoding_at = time.monotonic()
 
     def give_way(self) -> None:
         """Pauses while a scan decodes on this core, since the other cores wait for its pieces."""
-        self.note_life()
+        self.heartbeat()
         while time.monotonic() - self._core.decoding_at < _DECODING_S:
             time.sleep(_DECODING_S / 4)
-            self.note_life()
+            self.heartbeat()
 
     def nodes(self) -> list[dict[str, Any]]:
         """As they were at most half a tick ago."""
@@ -135,16 +102,16 @@ class PoolProcess:
             self._nodes = time.monotonic(), list_nodes(self.store.redis)
         return self._nodes[1]
 
-    def insist(self, step: Callable[[], Answer]) -> Answer:
+    def retry(self, step: Callable[[], Answer]) -> Answer:
         """Repeats a step until Redis takes it, so that an outage costs no work."""
         told = False
         while True:
-            self.note_life()
+            self.heartbeat()
             try:
                 return step()
             except RedisError as error:
                 if not told:
-                    facts = {"job_id": self._seat.job_id.decode()}
+                    facts = {"job_id": self._slot.job_id.decode()}
                     log.warning("Holding the job. %s %s", explain(error), error, extra=facts)
                 told = True
                 time.sleep(0.25)
@@ -154,7 +121,7 @@ class PoolProcess:
         signal.setitimer(signal.ITIMER_REAL, 0)
 
     def _rest(self, **_: object) -> None:
-        self._seat.job_id, self._is_idle = b"", True
+        self._slot.job_id, self._is_idle = b"", True
         signal.setitimer(signal.ITIMER_REAL, _IDLE_S)
 
     def _tidy(self, *_: object) -> None:

@@ -20,7 +20,7 @@ _SAMPLE = np.dtype("<f4")
 
 
 def pack(store: JobStore, samples: Samples, job_id: str | None) -> str:
-    """Returns the parcel's name. Those of a job go in its spool, if this node can write there."""
+    """Returns the payload's name. Those of a job go in its spool, if this node can write there."""
     data, token = np.ascontiguousarray(samples, _SAMPLE).data.cast("B"), secrets.token_hex(8)
     if job_id:
         with suppress(ServiceError):
@@ -33,7 +33,7 @@ def pack(store: JobStore, samples: Samples, job_id: str | None) -> str:
 
 
 def unpack(store: JobStore, name: str) -> Samples | None:
-    """None if the parcel is gone."""
+    """None if the payload is gone."""
     if name.startswith(_IN_REDIS):
         data = get_bytes(store.redis, name)
         return np.frombuffer(data, _SAMPLE) if data else None

@@ -10,7 +10,7 @@ import re
 from tasks.jobs.record import Job
 from tasks.jobs.store import UNANNOUNCED_KEY, JobStore
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.webhooks.outbox import is_wanted, publish
+from tasks.monitoring.history.outbox import is_wanted, publish
 
 _EVENT = "job.finished"
 _AT_ONCE = 100

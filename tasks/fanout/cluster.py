@@ -1,29 +1,18 @@
 """What a process that fans out needs to know of the other nodes."""
 
-from typing import TYPE_CHECKING
-
-from tasks.fanout.shards import (
-    WHOLE,
-    Layout,
-    layout_of,
-    layouts,
-    name_unserved,
-    ready_nodes,
-    shard_of,
-)
+from tasks.broker.nodes import holder_name
+from tasks.broker.queues import WHOLE
+from tasks.fanout.shards import Layout, layout_of, layouts, name_unserved, ready_nodes, shard_of
+from tasks.jobs.process import PoolProcess
 from tasks.jobs.record import Job
 from tasks.problems import ServiceError
-from tasks.workers.registry import holder_name
-
-if TYPE_CHECKING:
-    from tasks.workers.pool_process import PoolProcess
 
 # Each piece that is under way stays in memory. One decoder cannot feed more processes anyway.
 _WIDEST = 16
 
 
-class Roster:
-    def __init__(self, process: "PoolProcess", kind: str) -> None:
+class Cluster:
+    def __init__(self, process: PoolProcess, kind: str) -> None:
         self._process, self._kind = process, kind
         self._own = process.store.settings.shard or WHOLE
 
