@@ -36,14 +36,17 @@ def has_titles(cursor: Cursor) -> bool:
     return b"StreamTitle='" in cursor.peek(_LONGEST_INTERVAL)
 
 
-def without_titles(cursor: Cursor, interval: int) -> Iterator[bytes]:
-    """Where the interval is not stated, the zeros can be found only from the first title on."""
+def without_titles(cursor: Cursor, interval: int, *, is_intact: bool = False) -> Iterator[bytes]:
+    """Where the interval is not stated, the zeros can be found only from the first title on.
+
+    A connection `is_intact`: unlike a saved file it cannot lose its step, so any text is skipped.
+    """
     while cursor.at_hand():
         start = cursor.position
         yield from cursor.chunks([interval] if interval else cursor.spans_until(_TITLE))
         # A server sends a title after the first interval, which may or may not count a tag.
         guesses = (cursor.position - start, cursor.position, *_USUAL_INTERVALS)
-        if size := _block_size(cursor, 0):
+        if size := _block_size(cursor, 0, is_intact):
             cursor.skip(size)
             interval = interval or next((each for each in guesses if _fits(cursor, each)), 0)
         else:
@@ -51,10 +54,11 @@ def without_titles(cursor: Cursor, interval: int) -> Iterator[bytes]:
             interval = 0
 
 
-def _block_size(cursor: Cursor, offset: int) -> int:
+def _block_size(cursor: Cursor, offset: int, is_intact: bool = False) -> int:
     """With the byte that counts it, or 0 if there is no block."""
     size = 16 * int.from_bytes(cursor.peek(1, offset))
-    return 1 + size if not size or _BLOCK.fullmatch(cursor.peek(size, offset + 1)) else 0
+    is_block = is_intact or not size or _BLOCK.fullmatch(cursor.peek(size, offset + 1))
+    return 1 + size if is_block else 0
 
 
 def _fits(cursor: Cursor, interval: int) -> bool:

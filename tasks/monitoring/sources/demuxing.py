@@ -1,17 +1,21 @@
 """Takes a container apart into frames. FFmpeg gets bytes, and can open nothing itself."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import count
-from types import SimpleNamespace
 from typing import Any
 
 import av
 
+from fingerprint.audio.inputs import Input, piped
+from fingerprint.audio.layout.ogg import page_at
+from fingerprint.audio.layout.starts import tag_size
 from fingerprint.errors import AudioError
 from tasks.monitoring.audio.frames import Coding, Frame, is_adts
-from tasks.monitoring.sources.body import Body, OggLink
+from tasks.monitoring.sources.body import Body
 
 _OPTIONS = {
     "format_whitelist": "aac,ac3,eac3,flac,flv,loas,matroska,mov,mp3,mpegts,ogg,wav",
@@ -28,15 +32,18 @@ _OPTIONS = {
 }
 _ADTS_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
 _LONGEST_FRAME_S = 10.0
+_OGG_PAGE = re.compile(b"OggS")
 
 
 def frames_of(body: Body) -> Iterator[Frame]:
     """Every frame of the main sound, as it arrives."""
-    body.skip_tags()
+    # ID3 tags hold covers and HLS timestamps, and hide from FFmpeg what follows them.
+    while size := tag_size(body):
+        body.skip(size)
     is_ogg = body.peek(4) == b"OggS"
     has_sounded = False
     for link in count():
-        for frame in _demux(OggLink(body).read if is_ogg else body.read, link):
+        for frame in _demux(piped(_ogg_link(body) if is_ogg else body.rest()), link):
             yield frame
             if frame.seconds:
                 has_sounded = True
@@ -48,25 +55,27 @@ def frames_of(body: Body) -> Iterator[Frame]:
         raise AudioError("The stream is not audio, or not in a format that can be followed.")
 
 
-def _demux(read: Callable[[int], bytes], link: int) -> Iterator[Frame]:
-    failures: list[Exception] = []
+def _ogg_link(body: Body) -> Iterator[bytes]:
+    """The pages of one stream of a chain. Ogg radio starts a new link at every song."""
+    has_begun = False
+    while body.at_hand():
+        if (page := page_at(body)) is None:
+            deque(map(body.skip, body.spans_until(_OGG_PAGE, 1)), 0)
+        elif page.is_first and has_begun:
+            return
+        else:
+            has_begun |= not page.is_first
+            yield body.take(len(page.data))
 
-    def guarded_read(count: int) -> bytes:
-        """FFmpeg gives what it holds when it sees the end, and the failure is raised after that."""
-        try:
-            return b"" if failures else read(count)
-        except Exception as error:
-            failures.append(error)
-            return b""
 
-    file: Any = SimpleNamespace(read=guarded_read)
+def _demux(source: Input, link: int) -> Iterator[Frame]:
+    """A failed read looks like the end to FFmpeg, which gives what it holds before we raise."""
     with (
         suppress(av.FFmpegError, IndexError),  # the second when a stream has appeared midway
-        av.open(file, "r", container_options=_OPTIONS, metadata_errors="ignore") as container,
+        av.open(source.nameless(), container_options=_OPTIONS, metadata_errors="ignore") as opened,
     ):
-        yield from _frames(container, link)
-    if failures:
-        raise failures[0]
+        yield from _frames(opened, link)
+    source.check()
 
 
 def _frames(container: Any, link: int) -> Iterator[Frame]:

@@ -6,13 +6,16 @@ from contextlib import closing
 
 import httpx
 
+from fingerprint.audio.cursor import Cursor
+from fingerprint.audio.inputs import piped
+from fingerprint.audio.layout.icy import without_titles
 from fingerprint.errors import LimitError, QuadprintError
 from tasks.monitoring.errors import FetchError
 from tasks.monitoring.net.addresses import parse_url, shown
 from tasks.monitoring.net.client import Answer, Client, linked_url
 from tasks.monitoring.sources import hls
 from tasks.monitoring.sources.arrival import Arrival
-from tasks.monitoring.sources.body import Body, without_icy_titles
+from tasks.monitoring.sources.body import Body
 from tasks.monitoring.sources.demuxing import frames_of
 from tasks.monitoring.sources.playlists import entries_of, is_hls, is_playlist, read_playlist
 
@@ -69,5 +72,5 @@ def _open(client: Client, url: httpx.URL, entries: list[tuple[str, httpx.URL]]) 
 def _audio_chunks(answer: Answer) -> Iterator[bytes]:
     interval = answer.headers.get("icy-metaint", "")
     if interval.isdecimal() and len(interval) < 10 and int(interval):
-        return without_icy_titles(answer.chunks, int(interval))
+        return without_titles(Cursor(piped(answer.chunks)), int(interval), is_intact=True)
     return answer.chunks
