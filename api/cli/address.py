@@ -7,10 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, BinaryIO, NamedTuple
 
-import av
-
 from fingerprint.errors import QuadprintError
-from tasks.monitoring.audio.decoding import alike, to_sounds
+from tasks.monitoring.audio.decoding import to_stereo
 from tasks.monitoring.net.addresses import parse_url
 from tasks.monitoring.net.client import Client
 from tasks.monitoring.net.download import download
@@ -79,9 +77,7 @@ class _Station(io.RawIOBase):
     def _decode(self, arrivals: Iterable[Arrival]) -> Iterator[bytes]:
         yield _ENDLESS_WAV
         try:
-            for _, sounds in alike(to_sounds(frame for each in arrivals for frame in each.frames)):
-                resampler = av.AudioResampler("s16", "stereo", _RATE)
-                for sound in (each for heard in sounds for each in resampler.resample(heard)):
-                    yield sound.to_ndarray().tobytes()
+            frames = (frame for each in arrivals for frame in each.frames)
+            yield from (sound.to_ndarray().tobytes() for sound in to_stereo(frames, "s16", _RATE))
         except QuadprintError as error:
             self.failure = error

@@ -33,7 +33,7 @@ class Run:
 
 
 def read_blocks(run: Run, notes: Notes) -> Iterator[Block]:
-    decode, started_s = _decoder(run).decode, notes.heard_s
+    decode, started_s = PacketDecoder(run.codec, run.extradata).decode, notes.heard_s
     collector = Collector(is_live=notes.is_live)
     collector.delay = run.delay or USUAL_DELAY.get(run.codec, 0)
     collector.padding = range(run.total - run.padding, run.total) if run.total else range(0)
@@ -43,12 +43,7 @@ def read_blocks(run: Run, notes: Notes) -> Iterator[Block]:
         if isinstance(data, int):
             lost += data
             continue
-        # A packet that wrapped `data` would lack the spare bytes into which decoders read ahead.
-        packet = av.Packet(len(data))
-        packet.update(data)
-        try:
-            frames = decode(packet)
-        except av.FFmpegError:
+        if (frames := decode(data)) is None:
             notes.warn(DAMAGED)
             lost, failures = lost + 1, failures + 1
             if failures > MOST_FAILURES_IN_A_ROW:
@@ -68,13 +63,24 @@ def read_blocks(run: Run, notes: Notes) -> Iterator[Block]:
         notes.warn(CUT_SHORT)
 
 
-def _decoder(run: Run) -> Any:
-    decoder = av.CodecContext.create(_DECODERS.get(run.codec, run.codec), "r")
-    decoder.thread_count, decoder.extradata = 1, run.extradata
-    if run.codec == "flac":
-        decoder.options = {"err_detect": "crccheck+explode"}
-    try:
-        decoder.open()
-    except av.FFmpegError as error:
-        raise UnreadableError(error.strerror) from None
-    return decoder
+class PacketDecoder:
+    """`rate` and `channels` are needed only for codecs whose frames do not state them."""
+
+    def __init__(self, codec: str, setup: bytes | None, rate: int = 0, channels: int = 0) -> None:
+        context: Any = av.CodecContext.create(_DECODERS.get(codec, codec), "r")
+        context.thread_count, context.extradata = 1, setup or None
+        if rate:
+            context.sample_rate, context.layout = rate, f"{channels or 2}c"
+        if codec == "flac":
+            context.options = {"err_detect": "crccheck+explode"}
+        self._context = context
+
+    def decode(self, data: bytes) -> list[av.AudioFrame] | None:
+        """None if the packet is damaged."""
+        # A packet that wrapped `data` would lack the spare bytes into which decoders read ahead.
+        packet = av.Packet(len(data))
+        packet.update(data)
+        try:
+            return self._context.decode(packet)
+        except av.FFmpegError:
+            return None

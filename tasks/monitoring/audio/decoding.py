@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any
 
 import av
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.audio.decoder import decode
+from fingerprint.audio.mono import to_mono
+from fingerprint.audio.readers.collector import Collector
+from fingerprint.audio.readers.packets import PacketDecoder
+from fingerprint.audio.reading import Block, Notes
 from fingerprint.errors import AudioError
 from tasks.monitoring.audio.frames import Coding, Frame, runs_of, seconds_of
 
@@ -23,8 +25,8 @@ def to_samples(frames: Sequence[Frame]) -> Samples:
     for coding, members in runs_of(frames):
         run = list(members)
         at = round(start_s * SAMPLE_RATE)
-        for _, sounds in alike(_decode_run(coding, run)):
-            mono = _to_mono(sounds)[: max(0, len(samples) - at)]
+        for block in to_mono(_blocks(coding, run, is_live=False), SAMPLE_RATE, Notes(None)):
+            mono = block[: max(0, len(samples) - at)]
             samples[at : at + len(mono)] = mono
             at, is_heard = at + len(mono), True
         start_s += seconds_of(run)
@@ -33,50 +35,25 @@ def to_samples(frames: Sequence[Frame]) -> Samples:
     return samples
 
 
-def to_sounds(frames: Iterable[Frame]) -> Iterator[av.AudioFrame]:
-    for coding, run in runs_of(frames):
-        yield from _decode_run(coding, run)
+def to_stereo(frames: Iterable[Frame], sample_format: str, rate: int) -> Iterator[av.AudioFrame]:
+    """The sound in one format and at one rate, as it arrives."""
+    blocks = (each for run in runs_of(frames) for each in _blocks(*run, is_live=True))
+    for (own_rate, count), alike in groupby(blocks, lambda each: (each.rate, len(each.channels))):
+        resampler = av.AudioResampler(sample_format, "stereo", rate)
+        for block in alike:
+            sound = av.AudioFrame.from_ndarray(block.channels.copy(), "fltp", f"{count}c")
+            sound.sample_rate = own_rate
+            yield from resampler.resample(sound)
 
 
-def alike(sounds: Iterable[av.AudioFrame]) -> Iterable[tuple[Any, Iterable[av.AudioFrame]]]:
-    """Each stretch of one rate, layout and sample format."""
-    return groupby(sounds, lambda each: (each.sample_rate, each.layout.name, each.format.name))
-
-
-def _decode_run(coding: Coding, run: Iterable[Frame]) -> Iterator[av.AudioFrame]:
-    decoder: Any = av.CodecContext.create(coding.codec, "r")
-    decoder.thread_count, decoder.sample_rate = 1, coding.sample_rate
-    decoder.layout, decoder.extradata = f"{coding.channels or 2}c", coding.setup or None
-    lag_s = 0.0
+def _blocks(coding: Coding, run: Iterable[Frame], *, is_live: bool) -> Iterator[Block]:
+    decoder = PacketDecoder(coding.codec, coding.setup, coding.sample_rate, coding.channels)
+    collector, sent_s = Collector(is_live=is_live), 0.0
     for frame in run:
-        lag_s += frame.seconds
-        try:
-            sounds = decoder.decode(av.Packet(frame.data))
-        except av.FFmpegError:
-            continue
-        for sound in sounds:
-            lag_s -= sound.samples / sound.sample_rate
+        sent_s += frame.seconds
+        for sound in decoder.decode(frame.data) or ():
+            lag_s = sent_s - collector.seconds - sound.samples / sound.sample_rate
             if lag_s > _LONGEST_LAG_S:
-                yield _silence_like(sound, lag_s)
-                lag_s = 0.0
-            sound.pts = None
-            yield sound
-
-
-def _silence_like(sound: av.AudioFrame, seconds: float) -> av.AudioFrame:
-    count = round(seconds * sound.sample_rate)
-    silence = av.AudioFrame(sound.format.name, sound.layout.name, count)
-    silence.sample_rate = sound.sample_rate
-    for plane in silence.planes:
-        plane.update(bytes(plane.buffer_size))
-    return silence
-
-
-def _to_mono(sounds: Iterable[av.AudioFrame]) -> Samples:
-    queue = av.AudioFifo()
-    for sound in sounds:
-        queue.write(sound)
-    whole: Any = queue.read()
-    values = whole.to_ndarray()
-    channels = values.T if whole.format.is_planar else values.reshape(whole.samples, -1)
-    return decode(channels, sample_rate=whole.sample_rate).samples
+                yield from collector.add_silence(lag_s, sound)
+            yield from collector.add(sound)
+    yield from collector.drain()

@@ -77,14 +77,12 @@ def _type_of(frame: Frame) -> AudioType | None:
 def _encode(frames: Iterator[Frame], file: BinaryIO) -> None:
     import av
 
-    from tasks.monitoring.audio.decoding import alike, to_sounds
+    from tasks.monitoring.audio.decoding import to_stereo
 
     with av.open(file, "w", format="mp3") as container:
         stream: Any = container.add_stream("libmp3lame", _RATE, {"compression_level": "7"})
         stream.bit_rate, stream.layout = _BITS_PER_S, "stereo"
-        for _, sounds in alike(to_sounds(frames)):
-            resampler = av.AudioResampler("fltp", "stereo", _RATE)
-            for sound in (each for heard in sounds for each in resampler.resample(heard)):
-                sound.pts = None
-                container.mux(stream.encode(sound))
+        for sound in to_stereo(frames, "fltp", _RATE):
+            sound.pts = None
+            container.mux(stream.encode(sound))
         container.mux(stream.encode(None))
