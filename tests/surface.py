@@ -10,6 +10,7 @@ import json
 from importlib import import_module
 from unittest.mock import MagicMock, patch
 
+import tasks
 from api.cli import quadprint
 from api.http.app import create_app
 from api.http.metrics import ServiceMetrics
@@ -26,11 +27,14 @@ def describe():
     # With a backend that holds nothing, routes and metrics describe themselves without a Redis.
     backend = MagicMock(settings=Settings.model_construct())
     backend.answers.totals.return_value = {"200": 1}
+    app = create_app(backend)
     return dict(
         [
             *_modules(),
             *_commands("quadprint", quadprint),
-            *_routes(create_app(backend).spec),
+            *_routes(app.spec),
+            ("pages", {rule.rule: "served" for rule in app.url_map.iter_rules() if _is_page(rule)}),
+            *_tasks(tasks.celery),
             ("problems", {code: status for code, (status, _) in PROBLEMS.items()}),
             ("settings", dict(_settings())),
             *_metrics(backend),
@@ -84,7 +88,8 @@ def _commands(path, command):
     members, place = {}, 0
     for each in command.params:
         facts = each.to_info_dict()
-        default = REQUIRED if each.required else f"default {facts['default']}"
+        value = "computed" if callable(facts["default"]) else facts["default"]
+        default = REQUIRED if each.required else f"default {value}"
         if each.param_type_name == "argument":
             names, place = [f"argument {place}"], place + 1
         else:
@@ -105,7 +110,20 @@ def _routes(document):
         for method, operation in operations.items():
             yield f"{method.upper()} {path}", dict(_operation(operation))
     for name, schema in document["components"]["schemas"].items():
-        yield f"shape {name}", dict(_schema("", schema, "always"))
+        # pydantic names an anonymous enum after its module. The fields that use it list its words.
+        if "__" not in name:
+            yield f"shape {name}", dict(_schema("", schema, "always"))
+
+
+def _is_page(rule):
+    """Whether people open this address themselves. The OpenAPI document leaves those out."""
+    return rule.rule in ("/", "/docs", "/openapi.json")
+
+
+def _tasks(app):
+    """A task takes the options of its route, so the routes describe its arguments."""
+    for name, route in app.conf.task_routes.items():
+        yield f"task {name}", {"registered": name in app.tasks, "queue": route["queue"]}
 
 
 def _operation(operation):
@@ -149,7 +167,9 @@ def _metrics(backend):
     with patch("api.http.metrics.queue_states", return_value={"identify": MagicMock()}):
         metrics = list(ServiceMetrics(backend).collect())
     for metric in metrics:
-        labels = {label: "label" for sample in metric.samples for label in sample.labels}
+        # A metric that has no samples here, such as a stream's, still declares its labels.
+        sampled = (label for sample in metric.samples for label in sample.labels)
+        labels = dict.fromkeys((*metric._labelnames, *sampled), "label")
         yield f"metric {metric.name}", {"type": metric.type, **labels}
 
 
