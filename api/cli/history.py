@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from api.client.records import Delivery, DeliveryPage, Play, PlayPage, Stream, Webhook
-from fingerprint.results import build
+from api.schemas import DeliveryPage, PlayPage, Stream, Webhook, parse
 from tasks.monitoring.history import plays, reports, streams
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.outbox import EVENTS
@@ -22,38 +21,36 @@ class History:
         self._database.close()
 
     def add_stream(self, url: str, **options: Any) -> Stream:
-        return build(Stream, streams.add_stream(self._database, url, self._networks, **options))
+        return parse(Stream, streams.add_stream(self._database, url, self._networks, **options))
 
     def streams(self) -> list[Stream]:
-        return [build(Stream, each) for each in streams.list_streams(self._database)]
+        return [parse(Stream, each) for each in streams.list_streams(self._database)]
 
     def stream(self, stream_id: int) -> Stream:
-        return build(Stream, streams.get_stream(self._database, stream_id))
+        return parse(Stream, streams.get_stream(self._database, stream_id))
 
     def update_stream(self, stream_id: int, **changes: Any) -> Stream:
-        return build(Stream, streams.change_stream(self._database, stream_id, **changes))
+        return parse(Stream, streams.change_stream(self._database, stream_id, **changes))
 
     def remove_stream(self, stream_id: int) -> None:
         streams.remove_stream(self._database, stream_id)
 
     def plays(self, **options: Any) -> PlayPage:
-        page = plays.list_plays(self._database, **options)
-        return build(PlayPage, page, plays=[build(Play, each) for each in page["plays"]])
+        return parse(PlayPage, plays.list_plays(self._database, **options))
 
     def report(self, **options: Any) -> dict[str, Any]:
         return reports.airplay_report(self._database, **options)
 
     def add_webhook(self, url: str, events: Sequence[str] | None = None) -> Webhook:
         added = subscriptions.add_webhook(self._database, url, self._networks, events or EVENTS)
-        return build(Webhook, added)
+        return parse(Webhook, added)
 
     def webhooks(self) -> list[Webhook]:
-        return [build(Webhook, each) for each in subscriptions.list_webhooks(self._database)]
+        return [parse(Webhook, each) for each in subscriptions.list_webhooks(self._database)]
 
     def remove_webhook(self, webhook_id: int) -> None:
         subscriptions.remove_webhook(self._database, webhook_id)
 
     def deliveries(self, webhook_id: int, **options: Any) -> DeliveryPage:
         page = subscriptions.list_deliveries(self._database, webhook_id, **options)
-        found = [build(Delivery, each) for each in page["deliveries"]]
-        return build(DeliveryPage, page, deliveries=found)
+        return parse(DeliveryPage, page)

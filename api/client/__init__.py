@@ -2,7 +2,7 @@
 
 from api.client.client import Client
 from api.client.errors import JobTimeoutError, ServiceError, UnreachableError
-from api.client.records import (
+from api.schemas import (
     Delivery,
     DeliveryPage,
     Job,
@@ -11,11 +11,11 @@ from api.client.records import (
     Outage,
     Play,
     PlayPage,
-    Queue,
     Stream,
     Webhook,
-    WorkerProcess,
 )
+from api.schemas import Process as WorkerProcess
+from api.schemas import QueueState as Queue
 
 __all__ = [
     "Client",

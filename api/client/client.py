@@ -12,11 +12,11 @@ from urllib.parse import quote
 from api.client.connection import Connection, retry_after_s
 from api.client.errors import JobTimeoutError, ServiceError, error_from
 from api.client.monitoring import Monitoring
-from api.client.records import Job, JobPage, Kind, Node, Queue, Status, WorkerProcess
 from api.client.upload import Audio, is_address, open_upload
+from api.schemas import Job, JobPage, Kind, Node, QueueState, Status, parse
 from fingerprint import Added, CatalogStats, Track, TrackPage
 from fingerprint.errors import InvalidArgumentError, QuadprintError
-from fingerprint.results import Result, build
+from fingerprint.results import Result
 
 Progress = Callable[[float], None]
 
@@ -76,7 +76,7 @@ class Client(Monitoring):
             "engines": engines,
             "replace": replace or None,
         }
-        return build(Added, self._run("ingest", source, options, progress))
+        return parse(Added, self._run("ingest", source, options, progress))
 
     def identify(
         self,
@@ -106,15 +106,14 @@ class Client(Monitoring):
         )
 
     def track(self, file_id: int) -> Track:
-        return build(Track, self._connection.json("GET", _track_path(file_id)))
+        return parse(Track, self._connection.json("GET", _track_path(file_id)))
 
     def tracks(
         self, *, search: str | None = None, after: int | None = None, limit: int = 100
     ) -> TrackPage:
         """One page of tracks. Pass its `next` as `after` for the following one."""
         query = {"search": _text(search), "after": after, "limit": limit}
-        page = self._connection.json("GET", "/v1/tracks", params=query)
-        return build(TrackPage, page, tracks=[build(Track, each) for each in page["tracks"]])
+        return parse(TrackPage, self._connection.json("GET", "/v1/tracks", params=query))
 
     def update(
         self, file_id: int, *, name: str | None = None, metadata: Mapping[str, Any] | None = None
@@ -122,7 +121,7 @@ class Client(Monitoring):
         """Renames a track, or merges `metadata` into its own. A value of None removes a key."""
         patch = {k: v for k, v in (("name", name), ("metadata", metadata)) if v is not None}
         body = {"content": _as_json(patch), "headers": {"Content-Type": "application/json"}}
-        return build(Track, self._connection.json("PATCH", _track_path(file_id), **body))
+        return parse(Track, self._connection.json("PATCH", _track_path(file_id), **body))
 
     def remove(self, *file_ids: int) -> None:
         """Removes the tracks one after another."""
@@ -130,17 +129,14 @@ class Client(Monitoring):
             self._connection.request("DELETE", _track_path(file_id))
 
     def stats(self) -> CatalogStats:
-        return build(CatalogStats, self._connection.json("GET", "/v1/stats")["catalog"])
+        return parse(CatalogStats, self._connection.json("GET", "/v1/stats")["catalog"])
 
-    def queues(self) -> dict[str, Queue]:
+    def queues(self) -> dict[str, QueueState]:
         queues = self._connection.json("GET", "/v1/stats")["queues"]
-        return {kind: build(Queue, queue) for kind, queue in queues.items()}
+        return {kind: parse(QueueState, queue) for kind, queue in queues.items()}
 
     def workers(self) -> list[Node]:
-        return [
-            build(Node, node, processes=[build(WorkerProcess, each) for each in node["processes"]])
-            for node in self._connection.json("GET", "/v1/workers")["nodes"]
-        ]
+        return [parse(Node, node) for node in self._connection.json("GET", "/v1/workers")["nodes"]]
 
     def ready(self, kind: Kind | None = None) -> bool:
         """Whether a job of this kind, by default identify, would be served now. Asks once."""
@@ -162,7 +158,7 @@ class Client(Monitoring):
         return self._submit(kind, source, options or {}, idempotency_key, hold_s=0)
 
     def job(self, job_id: str) -> Job:
-        return build(Job, self._connection.json("GET", _job_path(job_id)))
+        return parse(Job, self._connection.json("GET", _job_path(job_id)))
 
     def jobs(
         self,
@@ -174,8 +170,7 @@ class Client(Monitoring):
     ) -> JobPage:
         """One page of jobs, newest first, without their results."""
         query = {"status": status, "kind": kind, "after": after, "limit": limit}
-        page = self._connection.json("GET", "/v1/jobs", params=query)
-        return build(JobPage, page, jobs=[build(Job, each) for each in page["jobs"]])
+        return parse(JobPage, self._connection.json("GET", "/v1/jobs", params=query))
 
     def wait(self, job_id: str, *, progress: Progress | None = None) -> Job:
         """The job once it has succeeded, failed or been cancelled."""
@@ -185,7 +180,7 @@ class Client(Monitoring):
             longest_s = _HOLD_WITH_PROGRESS_S if progress else _HOLD_S
             hold = {"Prefer": f"wait={math.ceil(min(longest_s, max(0, deadline - asked)))}"}
             response = self._connection.request("GET", _job_path(job_id), headers=hold)
-            job = build(Job, self._connection.read(response))
+            job = parse(Job, self._connection.read(response))
             if progress:
                 progress(job.progress)
             if job.ended:
@@ -199,7 +194,7 @@ class Client(Monitoring):
 
     def cancel(self, job_id: str) -> Job:
         """Asks a job to stop. One that has ended stays as it is."""
-        return build(Job, self._connection.json("DELETE", _job_path(job_id)))
+        return parse(Job, self._connection.json("DELETE", _job_path(job_id)))
 
     def download(self, job_id: str, format: str) -> bytes:
         """A finished scan as json, csv, cue, audacity or pexeso."""
@@ -241,7 +236,7 @@ class Client(Monitoring):
             query |= {"url": source, "name": _text(query.get("name"))}
             query["metadata"] = None if metadata is None else _as_json(metadata)
             answer = self._connection.json("POST", _ROUTES[kind], params=query, headers=headers)
-            return build(Job, answer)
+            return parse(Job, answer)
         with open_upload(source) as upload:
             query["name"] = upload.name if query.get("name") is None else _text(query["name"])
             answer = self._connection.json(
@@ -252,7 +247,7 @@ class Client(Monitoring):
                 headers=headers,
                 parts=upload.as_form,
             )
-        return build(Job, answer)
+        return parse(Job, answer)
 
 
 def _track_path(file_id: int) -> str:

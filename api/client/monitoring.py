@@ -7,9 +7,8 @@ from typing import Any
 from urllib.parse import quote
 
 from api.client.connection import Connection
-from api.client.records import Delivery, DeliveryPage, Outage, Play, PlayPage, Stream, Webhook
+from api.schemas import DeliveryPage, Outage, PlayPage, Stream, Webhook, parse
 from fingerprint.errors import InvalidArgumentError
-from fingerprint.results import build
 
 Moment = str | date | None
 
@@ -24,13 +23,13 @@ class Monitoring:
 
     def add_stream(self, url: str, *, name: str | None = None, effort: str = "normal") -> Stream:
         """Follows a station from now on."""
-        return build(Stream, self._send("POST", "/v1/streams", url=url, name=name, effort=effort))
+        return parse(Stream, self._send("POST", "/v1/streams", url=url, name=name, effort=effort))
 
     def streams(self) -> list[Stream]:
-        return [build(Stream, each) for each in self._get("/v1/streams")["streams"]]
+        return [parse(Stream, each) for each in self._get("/v1/streams")["streams"]]
 
     def stream(self, stream_id: int) -> Stream:
-        return build(Stream, self._get(f"/v1/streams/{stream_id:d}"))
+        return parse(Stream, self._get(f"/v1/streams/{stream_id:d}"))
 
     def update_stream(
         self,
@@ -41,7 +40,7 @@ class Monitoring:
         effort: str | None = None,
     ) -> Stream:
         path = f"/v1/streams/{stream_id:d}"
-        return build(Stream, self._send("PATCH", path, name=name, paused=paused, effort=effort))
+        return parse(Stream, self._send("PATCH", path, name=name, paused=paused, effort=effort))
 
     def remove_stream(self, stream_id: int) -> None:
         """Its plays stay in the history and in reports."""
@@ -52,7 +51,7 @@ class Monitoring:
     ) -> list[Outage]:
         """When the stream was not heard, by default in the last 24 hours."""
         found = self._get(f"/v1/streams/{stream_id:d}/outages", **_period(start, end, timezone))
-        return [build(Outage, each) for each in found["outages"]]
+        return [parse(Outage, each) for each in found["outages"]]
 
     def plays(
         self,
@@ -70,7 +69,7 @@ class Monitoring:
         query = _period(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
         order = "newest" if newest_first else "oldest"
         page = self._get("/v1/plays", **query, after=after, limit=limit, order=order)
-        return build(PlayPage, page, plays=[build(Play, each) for each in page["plays"]])
+        return parse(PlayPage, page)
 
     def play_audio(self, play_id: str) -> bytes:
         """What was on air, as MP3 or AAC, while it is kept."""
@@ -94,10 +93,10 @@ class Monitoring:
 
     def add_webhook(self, url: str, events: Sequence[str] | None = None) -> Webhook:
         """By default for every event. Keep its `secret`, which is not given again."""
-        return build(Webhook, self._send("POST", "/v1/webhooks", url=url, events=events))
+        return parse(Webhook, self._send("POST", "/v1/webhooks", url=url, events=events))
 
     def webhooks(self) -> list[Webhook]:
-        return [build(Webhook, each) for each in self._get("/v1/webhooks")["webhooks"]]
+        return [parse(Webhook, each) for each in self._get("/v1/webhooks")["webhooks"]]
 
     def remove_webhook(self, webhook_id: int) -> None:
         self._connection.request("DELETE", f"/v1/webhooks/{webhook_id:d}")
@@ -107,8 +106,7 @@ class Monitoring:
     ) -> DeliveryPage:
         """One page of a webhook's messages, newest first."""
         page = self._get(f"/v1/webhooks/{webhook_id:d}/deliveries", after=after, limit=limit)
-        found = [build(Delivery, each) for each in page["deliveries"]]
-        return build(DeliveryPage, page, deliveries=found)
+        return parse(DeliveryPage, page)
 
     def _get(self, path: str, **query: Any) -> dict[str, Any]:
         return self._connection.json("GET", path, params=query)

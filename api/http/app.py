@@ -14,9 +14,7 @@ from api.http.access import refuse_other_sites
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
 from api.http.monitoring import plays, streams, webhooks
-from api.http.monitoring.shapes import SHAPES as MONITORING_SHAPES
 from api.http.proxies import TrustedProxies, is_proxied
-from api.http.shapes import SHAPES
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +39,7 @@ def create_app(parts: Backend) -> APIFlask:
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.url_map.merge_slashes = False
     app.extensions["quadprint"] = parts
-    app.spec_processor(
-        lambda document: openapi.complete(document, parts.settings, (*SHAPES, *MONITORING_SHAPES))
-    )
+    app.spec_processor(lambda document: openapi.complete(document, parts.settings))
     app.view_functions["openapi.spec"] = lambda: _document(app)
     app.wsgi_app = TrustedProxies(app.wsgi_app, parts.settings)  # type: ignore[method-assign, assignment]
     app.before_request(_begin)

@@ -5,9 +5,19 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from api.http.backend import backend
+from api.http.uploads import MOST_TEXT_BYTES, body_blocks
 from fingerprint.errors import LimitError
 from fingerprint.scan.formats import FORMATS
-from tasks.jobs.options import IdentifyOptions, IngestOptions, ScanOptions, Strict, one_of
+from tasks.jobs.options import (
+    IdentifyOptions,
+    IngestOptions,
+    Model,
+    ScanOptions,
+    Strict,
+    one_of,
+    parse_json_object,
+    validated,
+)
 from tasks.jobs.record import Status
 from tasks.settings import KINDS, Kind, split_commas
 
@@ -74,5 +84,19 @@ class TrackFilter(Paging):
     )
 
 
+class TrackEdit(Strict):
+    name: str | None = None
+    metadata: dict[str, Any] | None = Field(None, examples=[{"title": "Battle", "album": None}])
+
+
 class Downloading(Strict):
     format: _Format = "json"
+
+
+def read_object() -> dict[str, Any]:
+    """The request's JSON body, whatever its Content-Type, so that `curl -d` works."""
+    return parse_json_object(b"".join(body_blocks(MOST_TEXT_BYTES)), "The body")
+
+
+def read_body(model: type[Model]) -> Model:
+    return validated(model, read_object(), "field")

@@ -7,10 +7,11 @@ from pathlib import PurePosixPath
 from apiflask import APIBlueprint
 from flask import Response, g, jsonify, request, send_file
 
-from api.http import openapi
+from api import schemas
 from api.http.access import admit, caller
 from api.http.backend import backend
 from api.http.inputs import Downloading, JobFilter, Waiting
+from api.http.openapi import answer, documented
 from fingerprint.errors import LimitError
 from fingerprint.results import Result
 from fingerprint.scan.formats import FORMATS, render
@@ -24,11 +25,12 @@ blueprint.before_request(lambda: admit("identify"))
 
 _PREFERRED_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 _STOPPING_S = 2.0
+_STILL_STOPPING = "An ingest was asked to stop, and has not yet."
+_FILE_TYPES = [each.media_type for each in FORMATS.values()]
 
 
 @blueprint.get("")
-@blueprint.input(JobFilter, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.answers("JobPage", 422))
+@documented(schemas.JobPage)
 def get_jobs(query: JobFilter) -> Response:
     """List jobs
 
@@ -46,8 +48,7 @@ def get_jobs(query: JobFilter) -> Response:
 
 
 @blueprint.get("/<id>")
-@blueprint.input(Waiting, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.answers("Job", 404, 422))
+@documented(schemas.Job, 404)
 def get_job(id: str, query: Waiting) -> Response:
     """Read a job"""
     wait_s = seconds_to_wait(query)
@@ -58,7 +59,7 @@ def get_job(id: str, query: Waiting) -> Response:
 
 
 @blueprint.delete("/<id>")
-@blueprint.doc(responses=openapi.answers("Job", 404) | openapi.STILL_STOPPING)
+@documented({200: answer("OK", schemas.Job), 202: answer(_STILL_STOPPING, schemas.Job)}, 404)
 def cancel_job(id: str) -> Response:
     """Cancel a job
 
@@ -70,8 +71,7 @@ def cancel_job(id: str) -> Response:
 
 
 @blueprint.get("/<id>/download")
-@blueprint.input(Downloading, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.DOWNLOAD)
+@documented({200: answer("The matches, as a file", None, *_FILE_TYPES)}, 404, 409)
 def download(id: str, query: Downloading) -> Response:
     """Download a finished scan"""
     job = _find(id)

@@ -1,9 +1,11 @@
-"""Prometheus metrics. The counts live in Redis, so they cover every process of every node."""
+"""Prometheus metrics. They are read from Redis and the history, so they cover every node."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate, product
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -12,18 +14,25 @@ from prometheus_client.core import (
     Metric,
 )
 from prometheus_client.registry import Collector
+from redis import Redis
 
 from api.http.backend import Backend
-from api.http.stream_metrics import StreamMetrics
 from fingerprint.errors import CatalogError
 from tasks.broker.nodes import list_nodes
 from tasks.broker.queues import Work, queue_of
-from tasks.fanout.shards import shard_states
+from tasks.fanout.shards import Nodes, shard_states
 from tasks.jobs.listing import queue_states
 from tasks.jobs.record import ENDINGS
 from tasks.jobs.store import LATENCY_BUCKETS_S, METRICS_KEY
+from tasks.moments import now_ms, parse_moment
+from tasks.monitoring.audio.retention import kept_bytes
+from tasks.monitoring.errors import HistoryError
+from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.outbox import count_pending
+from tasks.monitoring.history.streams import list_streams
 from tasks.settings import KINDS
 
+_STATES = ("connecting", "up", "down", "paused")
 _STAGES = ("upload", "queue", "run", "total")
 _WORK: dict[str, tuple[Work, ...]] = {"identify": ("search",), "scan": ("live", "piece")}
 
@@ -33,76 +42,97 @@ class ServiceMetrics(Collector):
         self._backend = backend
 
     def collect(self) -> Iterator[Metric]:
-        yield from self._queues()
-        yield from self._jobs()
-        yield from self._shards()
-        yield self._answers()
-        yield from StreamMetrics(self._backend.history).collect()
+        redis, catalog = self._backend.redis, self._backend.catalog
+        nodes = list_nodes(redis)
+        yield from _queues(redis, nodes)
+        yield from _jobs(redis.hgetall(METRICS_KEY))
+        yield from _shards(redis, nodes)
+        answers = sorted(self._backend.answers.totals().items())
+        yield counter("http_responses", "HTTP answers.", answers, "code")
+        yield from _streams(self._backend.history)
         with suppress(CatalogError):
-            yield from self._catalog()
+            stats = catalog.stats()
+            yield gauge("catalog_tracks", "Tracks.", [(stats.tracks,)])
+            yield gauge("catalog_bytes", "Size on disk.", [(stats.size_bytes,)])
+            yield gauge("catalog_segments", "Segments.", [(stats.segments,)])
 
-    def _queues(self) -> Iterator[Metric]:
-        states = queue_states(self._backend.redis)
-        nodes = [node for node in list_nodes(self._backend.redis) if node["state"] == "ready"]
-        served = [process["queue"] for node in nodes for process in node["processes"]]
-        gauges = {
-            ("queue_depth", "Jobs that wait."): [each.queued for each in states.values()],
-            ("queue_oldest_seconds", "Age of the oldest."): [s.oldest_s for s in states.values()],
-            ("jobs_running", "Jobs that run."): [each.running for each in states.values()],
-            ("worker_processes", "Ready processes."): [served.count(kind) for kind in states],
-        }
-        for (name, meaning), values in gauges.items():
-            gauge = GaugeMetricFamily(f"quadprint_{name}", meaning, labels=["queue"])
-            for kind, value in zip(states, values, strict=True):  # type: ignore[call-overload]
-                gauge.add_metric([kind], value)
-            yield gauge
 
-    def _shards(self) -> Iterator[Metric]:
-        labels, redis = ["shard", "queue"], self._backend.redis
-        nodes = GaugeMetricFamily("quadprint_shard_nodes", "Ready nodes.", labels=labels)
-        depth = GaugeMetricFamily("quadprint_shard_queue_depth", "Parts that wait.", labels=labels)
-        for state, kind in product(shard_states(list_nodes(redis)), _WORK):
-            shard = state["shard"]
-            nodes.add_metric([shard, kind], state[kind])
-            waiting = sum(redis.llen(queue_of(work, shard)) for work in _WORK[kind])
-            depth.add_metric([shard, kind], waiting)
-        parts = CounterMetricFamily("quadprint_parts", "Parts begun.", labels=["work"])
-        for work in get_args(Work):
-            parts.add_metric([work], float(redis.hget(METRICS_KEY, f"parts:{work}") or 0))
-        yield from (nodes, depth, parts)
+def _family(kind: Any, name: str, meaning: str, rows: Iterable[Any], *labels: str) -> Metric:
+    """Each row has a value for each of the `labels`, and then the figures."""
+    family = kind(f"quadprint_{name}", meaning, labels=labels)
+    for row in rows:
+        family.add_metric(list(map(str, row[: len(labels)])), *row[len(labels) :])
+    return family
 
-    def _jobs(self) -> Iterator[Metric]:
-        counts = self._backend.redis.hgetall(METRICS_KEY)
 
-        def read(*words: object) -> float:
-            return float(counts.get(":".join(map(str, words)), 0))
+gauge, counter = partial(_family, GaugeMetricFamily), partial(_family, CounterMetricFamily)
+histogram = partial(_family, HistogramMetricFamily)
 
-        ended = CounterMetricFamily("quadprint_jobs", "Jobs ended.", labels=["queue", "status"])
-        for kind, status in product(KINDS, ENDINGS):
-            ended.add_metric([kind, status], read(kind, status))
-        requeued = CounterMetricFamily(
-            "quadprint_jobs_requeued", "Jobs queued again after a fault.", labels=["queue"]
-        )
-        for kind in KINDS:
-            requeued.add_metric([kind], read(kind, "requeued"))
-        latency = HistogramMetricFamily(
-            "quadprint_stage_seconds", "Time in each stage of a job.", labels=["queue", "stage"]
-        )
-        bounds = [*(str(float(bound)) for bound in LATENCY_BUCKETS_S), "+Inf"]
-        for kind, stage in product(KINDS, _STAGES):
-            below = accumulate(read(kind, stage, bucket) for bucket in range(len(bounds)))
-            buckets = list(zip(bounds, below, strict=True))
-            latency.add_metric([kind, stage], buckets, read(kind, stage, "sum"))
-        yield from (ended, requeued, latency)
 
-    def _answers(self) -> Metric:
-        answers = CounterMetricFamily("quadprint_http_responses", "HTTP answers.", labels=["code"])
-        for status, count in sorted(self._backend.answers.totals().items()):
-            answers.add_metric([status], count)
-        return answers
+def _queues(redis: Redis, nodes: Nodes) -> Iterator[Metric]:
+    states = queue_states(redis)
+    for name, meaning, field in (
+        ("queue_depth", "Jobs that wait.", "queued"),
+        ("queue_oldest_seconds", "Age of the oldest.", "oldest_s"),
+        ("jobs_running", "Jobs that run.", "running"),
+    ):
+        yield gauge(name, meaning, [(kind, states[kind][field]) for kind in states], "queue")
+    ready = (node for node in nodes if node["state"] == "ready")
+    served = Counter(process["queue"] for node in ready for process in node["processes"])
+    yield gauge("worker_processes", "Ready processes.", [(k, served[k]) for k in states], "queue")
 
-    def _catalog(self) -> Iterator[Metric]:
-        stats = self._backend.catalog.stats()
-        yield GaugeMetricFamily("quadprint_catalog_tracks", "Tracks.", stats.tracks)
-        yield GaugeMetricFamily("quadprint_catalog_bytes", "Size on disk.", stats.size_bytes)
-        yield GaugeMetricFamily("quadprint_catalog_segments", "Segments.", stats.segments)
+
+def _shards(redis: Redis, nodes: Nodes) -> Iterator[Metric]:
+    ready = [(each["shard"], kind, each[kind]) for each in shard_states(nodes) for kind in _WORK]
+    yield gauge("shard_nodes", "Ready nodes.", ready, "shard", "queue")
+    depths = [
+        (shard, kind, sum(redis.llen(queue_of(work, shard)) for work in _WORK[kind]))
+        for shard, kind, _ in ready
+    ]
+    yield gauge("shard_queue_depth", "Parts that wait.", depths, "shard", "queue")
+
+
+def _jobs(counts: Mapping[Any, Any]) -> Iterator[Metric]:
+    def read(*words: object) -> float:
+        return float(counts.get(":".join(map(str, words)), 0))
+
+    ended = [(kind, status, read(kind, status)) for kind, status in product(KINDS, ENDINGS)]
+    yield counter("jobs", "Jobs ended.", ended, "queue", "status")
+    requeued = [(kind, read(kind, "requeued")) for kind in KINDS]
+    yield counter("jobs_requeued", "Jobs queued again after a fault.", requeued, "queue")
+    bounds, stages = [*(str(float(bound)) for bound in LATENCY_BUCKETS_S), "+Inf"], []
+    for kind, stage in product(KINDS, _STAGES):
+        below = accumulate(read(kind, stage, bucket) for bucket in range(len(bounds)))
+        stages.append((kind, stage, [*zip(bounds, below, strict=True)], read(kind, stage, "sum")))
+    yield histogram("stage_seconds", "Time in each stage of a job.", stages, "queue", "stage")
+    parts = [(work, read("parts", work)) for work in get_args(Work)]
+    yield counter("parts", "Parts begun.", parts, "work")
+
+
+def _streams(history: Database) -> Iterator[Metric]:
+    """While the history is away, only `quadprint_history_up` is given."""
+    try:
+        streams, kept, pending = list_streams(history), kept_bytes(history), count_pending(history)
+    except HistoryError:
+        streams = None
+    yield gauge("history_up", "1 if it can be read.", [(int(streams is not None),)])
+    if streams is None:
+        return
+    states = Counter(each["state"] for each in streams)
+    yield gauge("streams", "Streams.", [(state, states[state]) for state in _STATES], "state")
+    followed = [each for each in streams if each["state"] != "paused"]
+    up = [(each["id"], int(each["state"] == "up")) for each in followed]
+    yield gauge(
+        "stream_up", "1 if the station is heard. Paused streams are left out.", up, "stream"
+    )
+    waiting = [(each["id"], each["waiting_pieces"]) for each in followed]
+    yield gauge(
+        "stream_waiting_pieces", "Pieces that are recorded and not scanned.", waiting, "stream"
+    )
+    ends = {
+        each["id"]: parse_moment(each["heard_until"] or each["created_at"]) for each in followed
+    }
+    lags = [(id_, max(0, now_ms() - end_ms) / 1000) for id_, end_ms in ends.items()]
+    yield gauge("stream_lag_seconds", "How long ago the scanned audio ends.", lags, "stream")
+    yield gauge("kept_audio_bytes", "The streams' kept audio.", [(kept,)])
+    yield gauge("webhook_pending", "Messages still to deliver.", [(pending,)])

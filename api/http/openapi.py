@@ -1,87 +1,88 @@
 """The parts of the OpenAPI document that APIFlask cannot read from the routes."""
 
+from collections.abc import Callable
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic.json_schema import models_json_schema
+from apiflask import APIBlueprint
+from pydantic import TypeAdapter
 
 from api.http.errors import PROBLEM_TYPE
-from fingerprint.scan.formats import FORMATS
+from api.schemas import ALWAYS_SENT, NEVER_SENT, Problem
 from tasks.settings import Settings
 
 Responses = dict[int | str, Any]
+View = TypeVar("View", bound=Callable[..., Any])
 
 _REFERENCE = "#/components/schemas/{model}"
 _TEXT = {"type": "string"}
 _AUDIO = {"type": "string", "format": "binary"}
 _SUBMISSIONS = ("/v1/identify", "/v1/scan", "/v1/tracks")
 _FIRST_PATHS = (*_SUBMISSIONS, "/v1/streams", "/v1/plays", "/v1/workers", "/v1/stats")
-_JSON_BODIES = {
-    "edit_track": "TrackEdit",
-    "add_stream": "NewStream",
-    "edit_stream": "StreamEdit",
-    "add_webhook": "NewWebhook",
-}
 _IDEMPOTENCY = "Any text. Sending the same request again with it gives the same job."
 _OPEN_PATHS = ("/healthz", "/readyz")
+# APIFlask's decorators are methods of a blueprint, but change only the view.
+_DECORATORS = APIBlueprint("decorators", __name__)
+
+_schemas: set[type] = set()
 
 
-def _content(shape: str, media_type: str = "application/json") -> dict[str, Any]:
-    return {media_type: {"schema": {"$ref": _REFERENCE.format(model=shape)}}}
+def _content(schema: type, media_type: str = "application/json") -> dict[str, Any]:
+    _schemas.add(schema)
+    return {media_type: {"schema": {"$ref": _REFERENCE.format(model=schema.__name__)}}}
 
 
-def _answer(description: str, content: dict[str, Any]) -> dict[str, Any]:
-    return {"description": description, "content": content}
+def answer(description: str, schema: type | None, *media_types: str, **more: Any) -> dict[str, Any]:
+    """One response: JSON with this `schema`, or a file of one of the `media_types`."""
+    content: Any = (_content(schema) if schema else {}) | {each: {} for each in media_types}
+    return {"description": description, "content": content, **more}
 
 
-def _problems(*statuses: int) -> Responses:
-    """These, and those that any route can give."""
-    return {
-        status: _answer(HTTPStatus(status).phrase, _content("Problem", PROBLEM_TYPE))
-        for status in sorted({*statuses, 400, 401, 403, 414, 429, 503})
-    }
+def created(schema: type) -> Responses:
+    return {201: answer("Created", schema, headers={"Location": {"schema": _TEXT}})}
 
 
-def answers(shape: str, *problems: int) -> Responses:
-    return {200: _answer("OK", _content(shape)), **_problems(*problems)}
+def documented(
+    answers: type | Responses, *problems: int, body: type | None = None
+) -> Callable[[View], View]:
+    """Describes a route. If its view takes a `query`, the annotation's model checks the request's.
+
+    `problems` are statuses beyond those that any route, query or JSON `body` can give.
+    """
+
+    def decorate(view: Any) -> Any:
+        statuses, extensions = {*problems, 400, 401, 403, 414, 429, 503}, {}
+        if query := view.__annotations__.get("query"):
+            view = _DECORATORS.input(query, location="query", arg_name="query")(view)
+            statuses.add(422)
+        if body:
+            extensions = {"x-body": {"required": True, "content": _content(body)}}
+            statuses |= {408, 413, 422}
+        responses: Any = {**answers} if isinstance(answers, dict) else {200: answer("OK", answers)}
+        for status in sorted(statuses):
+            content = _content(Problem, PROBLEM_TYPE)
+            responses[status] = {"description": HTTPStatus(status).phrase, "content": content}
+        return _DECORATORS.doc(responses=responses, extensions=extensions)(view)
+
+    return decorate
 
 
-def created(shape: str) -> Responses:
-    answer = _answer("Created", _content(shape)) | {"headers": {"Location": {"schema": _TEXT}}}
-    return {201: answer, **_problems(408, 413, 422)}
+REMOVED: Responses = {204: {"description": "Removed"}}
 
 
-SUBMITTED: Responses = {
-    200: _answer("The job ended within `wait`. It may have failed.", _content("Job")),
-    202: _answer("The job is accepted, and will end whatever dies.", _content("Job"))
-    | {"headers": {"Location": {"schema": _TEXT}, "Retry-After": {"schema": {"type": "integer"}}}},
-    **_problems(408, 413, 422),
-}
-STILL_STOPPING: Responses = {
-    202: _answer("An ingest was asked to stop, and has not yet.", _content("Job"))
-}
-REMOVED: Responses = {204: {"description": "Removed"}, **_problems(404)}
-METRICS: Responses = {200: _answer("OK", {"text/plain": {"schema": _TEXT}}), **_problems()}
-DOWNLOAD: Responses = {
-    200: _answer("The matches, as a file", {each.media_type: {} for each in FORMATS.values()}),
-    **_problems(404, 409, 422),
-}
-REPORT: Responses = {
-    200: _answer("OK", _content("Report") | {"text/csv": {}}),
-    **_problems(404, 422),
-}
-_SOUND: dict[str, Any] = {"audio/mpeg": {}, "audio/aac": {}}
-PLAY_AUDIO: Responses = {
-    200: _answer("The audio", _SOUND),
-    206: _answer("The part that `Range` asks for", _SOUND),
-    **_problems(404, 410),
-}
-
-
-def complete(document: Any, settings: Settings, models: Any) -> dict[str, Any]:
-    _, shapes = models_json_schema([(s, "validation") for s in models], ref_template=_REFERENCE)
+def complete(document: Any, settings: Settings) -> dict[str, Any]:
+    adapters: Any = [(schema, "validation", TypeAdapter(schema)) for schema in _schemas]
+    described = TypeAdapter.json_schemas(adapters, ref_template=_REFERENCE)[1]["$defs"]
+    for record, names in ALWAYS_SENT.items():
+        described[record.__name__]["required"] += names
+        for name in names:
+            described[record.__name__]["properties"][name].pop("default", None)
+    for record, names in NEVER_SENT.items():
+        for name in names:
+            del described[record.__name__]["properties"][name]
+    described["Track"]["properties"]["added_at"]["format"] = "date-time"
     document["components"] = {
-        "schemas": shapes["$defs"],
+        "schemas": described,
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
     }
     # APIFlask sorts the paths by length. A reader wants the main ones first.
@@ -96,8 +97,8 @@ def complete(document: Any, settings: Settings, models: Any) -> dict[str, Any]:
             if method == "post" and path in _SUBMISSIONS:
                 operation["parameters"].append(_header("Idempotency-Key", _IDEMPOTENCY))
                 operation["requestBody"] = _audio_body(with_metadata=path == "/v1/tracks")
-            elif shape := _JSON_BODIES.get(operation["operationId"]):
-                operation["requestBody"] = {"required": True, "content": _content(shape)}
+            elif "x-body" in operation:
+                operation["requestBody"] = operation.pop("x-body")
             elif method == "delete" and (removed := operation["responses"].get("204")):
                 removed.pop("content", None)
     return document

@@ -1,16 +1,15 @@
 """The routes that say how the service is doing."""
 
-from dataclasses import asdict
-
 from apiflask import APIBlueprint
 from flask import Response, jsonify
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from api.http import openapi
+from api import schemas
 from api.http.access import admit
 from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
+from api.http.openapi import answer, documented
 from tasks.broker.nodes import list_nodes
 from tasks.fanout.shards import name_unserved, shard_states, unserved_shards
 from tasks.jobs.listing import queue_states
@@ -20,7 +19,7 @@ blueprint = APIBlueprint("status", __name__, tag="Service")
 
 
 @blueprint.get("/v1/workers")
-@blueprint.doc(responses=openapi.answers("Workers"))
+@documented(schemas.Workers)
 def get_workers() -> Response:
     """List the nodes, with their processes and cores
 
@@ -32,16 +31,17 @@ def get_workers() -> Response:
 
 
 @blueprint.get("/v1/stats")
-@blueprint.doc(responses=openapi.answers("Stats"))
+@documented(schemas.Stats)
 def get_stats() -> Response:
     """The size of the catalog and the depth of the queues"""
     admit("manage")
-    queues = {kind: asdict(state) for kind, state in queue_states(backend().redis).items()}
-    return jsonify(catalog=backend().catalog.stats().to_dict(), queues=queues)
+    return jsonify(
+        catalog=backend().catalog.stats().to_dict(), queues=queue_states(backend().redis)
+    )
 
 
 @blueprint.get("/metrics")
-@blueprint.doc(responses=openapi.METRICS)
+@documented({200: answer("OK", None, content={"text/plain": {"schema": {"type": "string"}}})})
 def get_metrics() -> Response:
     """Prometheus metrics of the whole service
 
@@ -52,15 +52,14 @@ def get_metrics() -> Response:
 
 
 @blueprint.get("/healthz")
-@blueprint.doc(responses=openapi.answers("Health"))
+@documented(schemas.Health)
 def get_health() -> Response:
     """Whether this API process is alive"""
     return jsonify(status="ok")
 
 
 @blueprint.get("/readyz")
-@blueprint.input(Probing, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.answers("Health", 422))
+@documented(schemas.Health)
 def get_readiness(query: Probing) -> Response:
     """Whether a job would be served
 

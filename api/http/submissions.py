@@ -10,11 +10,12 @@ from apiflask import APIBlueprint
 from flask import Response, g, request
 from redis import RedisError
 
-from api.http import openapi
+from api import schemas
 from api.http.access import admit, caller
 from api.http.backend import backend
 from api.http.inputs import Identifying, Ingesting, Scanning, Submitting
 from api.http.jobs import job_response, seconds_to_wait
+from api.http.openapi import Responses, answer, documented
 from api.http.uploads import Upload, body_blocks, check_length, receive
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError
@@ -29,6 +30,14 @@ blueprint = APIBlueprint("submissions", __name__, url_prefix="/v1", tag="Audio")
 _LONGEST_IDEMPOTENCY_KEY = 255
 # Reading this much costs about as little as asking Redis twice whether it has room.
 _SMALL_UPLOAD_BYTES = 1_000_000
+_HEADERS = {
+    "Location": {"schema": {"type": "string"}},
+    "Retry-After": {"schema": {"type": "integer"}},
+}
+_SUBMITTED: Responses = {
+    200: answer("The job ended within `wait`. It may have failed.", schemas.Job),
+    202: answer("The job is accepted, and will end whatever dies.", schemas.Job, headers=_HEADERS),
+}
 
 
 @blueprint.before_request
@@ -38,8 +47,7 @@ def _admit() -> None:
 
 
 @blueprint.post("/identify")
-@blueprint.input(Identifying, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.SUBMITTED)
+@documented(_SUBMITTED, 408, 413)
 def identify(query: Identifying) -> Response:
     """Identify a clip
 
@@ -49,8 +57,7 @@ def identify(query: Identifying) -> Response:
 
 
 @blueprint.post("/scan")
-@blueprint.input(Scanning, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.SUBMITTED)
+@documented(_SUBMITTED, 408, 413)
 def scan(query: Scanning) -> Response:
     """Scan a long recording
 
@@ -60,8 +67,7 @@ def scan(query: Scanning) -> Response:
 
 
 @blueprint.post("/tracks")
-@blueprint.input(Ingesting, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.SUBMITTED)
+@documented(_SUBMITTED, 408, 413)
 def add_track(query: Ingesting) -> Response:
     """Add a track
 

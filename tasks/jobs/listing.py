@@ -17,13 +17,6 @@ class JobPage:
     next: int | None
 
 
-@dataclass(frozen=True)
-class QueueState:
-    queued: int
-    running: int
-    oldest_s: float
-
-
 def list_jobs(
     redis: Redis,
     *,
@@ -52,11 +45,11 @@ def list_jobs(
     )
 
 
-def queue_states(redis: Redis) -> dict[Kind, QueueState]:
+def queue_states(redis: Redis) -> dict[Kind, dict[str, float]]:
     return {kind: _queue_state(redis, kind) for kind in KINDS}
 
 
-def _queue_state(redis: Redis, kind: Kind) -> QueueState:
+def _queue_state(redis: Redis, kind: Kind) -> dict[str, float]:
     reads = redis.pipeline(transaction=False)
     reads.zcard(index_key(kind, "queued"))
     reads.zcard(index_key(kind, "running"))
@@ -65,4 +58,4 @@ def _queue_state(redis: Redis, kind: Kind) -> QueueState:
     queued, running, oldest, (seconds, microseconds) = reads.execute()
     created_at = redis.hget(record_key(oldest[0]), "created_at") if oldest else None
     age_s = seconds + microseconds / 1e6 - float(created_at) if created_at else 0.0
-    return QueueState(queued, running, round(age_s, 3))
+    return {"queued": queued, "running": running, "oldest_s": round(age_s, 3)}

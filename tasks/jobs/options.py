@@ -2,7 +2,7 @@
 
 import json
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
@@ -11,6 +11,8 @@ from fingerprint.engines import ENGINE_NAMES
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.matching.effort import EFFORTS
 from tasks.settings import Kind, Settings, split_commas
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def one_of(*words: str) -> Any:
@@ -71,20 +73,21 @@ _MODELS: dict[Kind, type[JobOptions]] = {
 
 def parse_options(kind: Kind, given: dict[str, Any]) -> JobOptions:
     """None stands for the default, as it does in the client."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    return validated(_MODELS[kind], chosen, "option")
+
+
+def validated(model: type[Model], given: dict[str, Any], noun: str) -> Model:
+    """An error names each `noun` that is wrong, and repeats none of the values."""
     try:
-        return _MODELS[kind](**{name: value for name, value in given.items() if value is not None})
+        return model.model_validate(given)
     except ValidationError as error:
-        raise complaint(error, "option") from None
-
-
-def complaint(error: ValidationError, noun: str) -> InvalidArgumentError:
-    """Names each `noun` that is wrong, and repeats none of the values."""
-    sentences = (
-        f"{each['loc'][0]}: "
-        f"{f'No such {noun}' if each['type'] == 'extra_forbidden' else each['msg']}."
-        for each in error.errors()
-    )
-    return InvalidArgumentError(" ".join(sentences))
+        sentences = (
+            f"{each['loc'][0]}: "
+            f"{f'No such {noun}' if each['type'] == 'extra_forbidden' else each['msg']}."
+            for each in error.errors()
+        )
+        raise InvalidArgumentError(" ".join(sentences)) from None
 
 
 def library_arguments(

@@ -147,8 +147,8 @@ def test_whatever_happened_every_job_can_be_brought_to_one_ending(make_store, st
         assert all(endings.setdefault(job.id, job) == job for job in jobs if job.ended)
         assert all(store.spool.path(job.id).exists() != job.ended for job in jobs)
         state = queue_states(store.redis)["identify"]
-        assert state.queued == sum(job.status == "queued" for job in jobs)
-        assert state.running == sum(job.status == "running" for job in jobs)
+        assert state["queued"] == sum(job.status == "queued" for job in jobs)
+        assert state["running"] == sum(job.status == "running" for job in jobs)
 
     for job_id in ids:
         for holder in "ab":

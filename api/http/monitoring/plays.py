@@ -7,10 +7,11 @@ from io import BytesIO
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request, send_file
 
-from api.http import openapi
+from api import schemas
 from api.http.access import admit
 from api.http.backend import backend
 from api.http.monitoring.inputs import PlayFilter, Reporting
+from api.http.openapi import Responses, answer, documented
 from tasks.monitoring.audio.listening import write_play_audio
 from tasks.monitoring.errors import StorageError
 from tasks.monitoring.history import plays, reports
@@ -18,10 +19,14 @@ from tasks.monitoring.history import plays, reports
 blueprint = APIBlueprint("plays", __name__, url_prefix="/v1", tag="Plays")
 blueprint.before_request(lambda: admit("manage"))
 
+_AUDIO: Responses = {
+    200: answer("The audio", None, "audio/mpeg", "audio/aac"),
+    206: answer("The part that `Range` asks for", None, "audio/mpeg", "audio/aac"),
+}
+
 
 @blueprint.get("/plays")
-@blueprint.input(PlayFilter, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.answers("PlayPage", 404, 422))
+@documented(schemas.PlayPage, 404)
 def get_plays(query: PlayFilter) -> Response:
     """List the plays that start in a period"""
     page = plays.list_plays(
@@ -35,14 +40,14 @@ def get_plays(query: PlayFilter) -> Response:
 
 
 @blueprint.get("/plays/<id>")
-@blueprint.doc(responses=openapi.answers("Play", 404))
+@documented(schemas.Play, 404)
 def get_play(id: str) -> Response:
     """Read a play"""
     return jsonify(plays.get_play(backend().history, id))
 
 
 @blueprint.get("/plays/<id>/audio")
-@blueprint.doc(responses=openapi.PLAY_AUDIO)
+@documented(_AUDIO, 404, 410)
 def get_play_audio(id: str) -> Response:
     """Listen to a play
 
@@ -67,8 +72,7 @@ def get_play_audio(id: str) -> Response:
 
 
 @blueprint.get("/reports/airplay")
-@blueprint.input(Reporting, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.REPORT)
+@documented({200: answer("OK", schemas.Report, "text/csv")}, 404)
 def get_airplay_report(query: Reporting) -> Response:
     """Report airplay by track, stream or day
 

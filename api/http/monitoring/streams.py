@@ -3,11 +3,12 @@
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
-from api.http import openapi
+from api import schemas
 from api.http.access import admit
 from api.http.backend import backend
-from api.http.monitoring.bodies import read_body
+from api.http.inputs import read_body
 from api.http.monitoring.inputs import NewStream, Period, StreamEdit
+from api.http.openapi import REMOVED, created, documented
 from tasks.monitoring.history import outages, streams
 
 blueprint = APIBlueprint("streams", __name__, url_prefix="/v1/streams", tag="Streams")
@@ -15,7 +16,7 @@ blueprint.before_request(lambda: admit("manage"))
 
 
 @blueprint.post("")
-@blueprint.doc(responses=openapi.created("Stream"))
+@documented(created(schemas.Stream), body=NewStream)
 def add_stream() -> tuple[Response, int, dict[str, str]]:
     """Follow a station
 
@@ -29,21 +30,21 @@ def add_stream() -> tuple[Response, int, dict[str, str]]:
 
 
 @blueprint.get("")
-@blueprint.doc(responses=openapi.answers("Streams"))
+@documented(schemas.Streams)
 def get_streams() -> Response:
     """List streams, with what they are playing"""
     return jsonify(streams=streams.list_streams(backend().history))
 
 
 @blueprint.get("/<int:id>")
-@blueprint.doc(responses=openapi.answers("Stream", 404))
+@documented(schemas.Stream, 404)
 def get_stream(id: int) -> Response:
     """Read a stream"""
     return jsonify(streams.get_stream(backend().history, id))
 
 
 @blueprint.patch("/<int:id>")
-@blueprint.doc(responses=openapi.answers("Stream", 404, 408, 413, 422))
+@documented(schemas.Stream, 404, body=StreamEdit)
 def edit_stream(id: int) -> Response:
     """Pause, resume or rename a stream, or change its effort"""
     edit = read_body(StreamEdit)
@@ -56,7 +57,7 @@ def edit_stream(id: int) -> Response:
 
 
 @blueprint.delete("/<int:id>")
-@blueprint.doc(responses=openapi.REMOVED)
+@documented(REMOVED, 404)
 def remove_stream(id: int) -> tuple[str, int]:
     """Stop following a station
 
@@ -67,8 +68,7 @@ def remove_stream(id: int) -> tuple[str, int]:
 
 
 @blueprint.get("/<int:id>/outages")
-@blueprint.input(Period, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.answers("Outages", 404, 422))
+@documented(schemas.Outages, 404)
 def get_outages(id: int, query: Period) -> Response:
     """List when a stream was not heard
 

@@ -3,12 +3,12 @@
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
-from api.http import openapi
+from api import schemas
 from api.http.access import admit
 from api.http.backend import backend
-from api.http.inputs import Paging
-from api.http.monitoring.bodies import read_body
+from api.http.inputs import Paging, read_body
 from api.http.monitoring.inputs import NewWebhook
+from api.http.openapi import REMOVED, created, documented
 from tasks.monitoring.webhooks import subscriptions
 
 blueprint = APIBlueprint("webhooks", __name__, url_prefix="/v1/webhooks", tag="Webhooks")
@@ -16,7 +16,7 @@ blueprint.before_request(lambda: admit("manage"))
 
 
 @blueprint.post("")
-@blueprint.doc(responses=openapi.created("AddedWebhook"))
+@documented(created(schemas.AddedWebhook), body=NewWebhook)
 def add_webhook() -> tuple[Response, int, dict[str, str]]:
     """Register a webhook
 
@@ -29,21 +29,21 @@ def add_webhook() -> tuple[Response, int, dict[str, str]]:
 
 
 @blueprint.get("")
-@blueprint.doc(responses=openapi.answers("Webhooks"))
+@documented(schemas.Webhooks)
 def get_webhooks() -> Response:
     """List webhooks"""
     return jsonify(webhooks=subscriptions.list_webhooks(backend().history))
 
 
 @blueprint.get("/<int:id>")
-@blueprint.doc(responses=openapi.answers("Webhook", 404))
+@documented(schemas.Webhook, 404)
 def get_webhook(id: int) -> Response:
     """Read a webhook"""
     return jsonify(subscriptions.get_webhook(backend().history, id))
 
 
 @blueprint.delete("/<int:id>")
-@blueprint.doc(responses=openapi.REMOVED)
+@documented(REMOVED, 404)
 def remove_webhook(id: int) -> tuple[str, int]:
     """Remove a webhook, with its log and whatever was still to be sent"""
     subscriptions.remove_webhook(backend().history, id)
@@ -51,8 +51,7 @@ def remove_webhook(id: int) -> tuple[str, int]:
 
 
 @blueprint.get("/<int:id>/deliveries")
-@blueprint.input(Paging, location="query", arg_name="query")
-@blueprint.doc(responses=openapi.answers("DeliveryPage", 404, 422))
+@documented(schemas.DeliveryPage, 404)
 def get_deliveries(id: int, query: Paging) -> Response:
     """List a webhook's messages of the last week, newest first"""
     history, limit = backend().history, query.page_size()

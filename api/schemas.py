@@ -1,0 +1,295 @@
+"""The service's answers. Routes name them, OpenAPI describes them and the client returns them.
+
+The client gives a dataclass as an object, and a TypedDict as a plain dict. A field that is added to
+a dataclass needs a default, because an older service does not send it. Answers that the library
+also gives, such as `Track`, are its own records. This module must load neither pydantic nor NumPy.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, is_dataclass
+from functools import cache
+from typing import Annotated, Any, Literal, NotRequired, cast, get_args, get_origin, get_type_hints
+
+from typing_extensions import TypedDict
+
+from fingerprint import Added, CatalogStats, Match, Result
+from fingerprint.results import Record, build
+
+
+class Doc:
+    """What OpenAPI says of a field, in keywords of JSON Schema. `like` replaces its type."""
+
+    def __init__(self, description: str = "", *, like: Any = None, **keywords: Any) -> None:
+        self._like = like
+        self._keywords = keywords | ({"description": description} if description else {})
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return handler.generate_schema(self._like) if self._like else handler(source)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        return handler(schema) | self._keywords
+
+
+def parse(record: type[Record], data: Mapping[str, Any]) -> Record:
+    """A dataclass from its JSON form, with the dataclasses in its lists."""
+    nested = _lists_of_records(cast(Any, record)).items()
+    lists = {name: [parse(item, each) for each in data.get(name, ())] for name, item in nested}
+    return build(record, data, **lists)
+
+
+@cache
+def _lists_of_records(record: Any) -> dict[str, Any]:
+    hints = get_type_hints(record).items()
+    items = {name: get_args(hint)[0] for name, hint in hints if get_origin(hint) is list}
+    return {name: item for name, item in items.items() if is_dataclass(item)}
+
+
+Kind = Literal["identify", "scan", "ingest"]
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Time = Annotated[str, Doc(format="date-time")]
+
+
+class Problem(TypedDict):
+    """An error, as in RFC 9457. `type` is stable, and `detail` names the cause."""
+
+    type: Annotated[str, Doc(examples=["urn:quadprint:problem:unreadable-audio"])]
+    title: str
+    status: int
+    detail: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """The `result` of an ingest job is an `Added`, and that of any other job a `Result`."""
+
+    id: Annotated[str, Doc("Also its Celery task id.")]
+    kind: Kind
+    name: str
+    status: Status
+    progress: Annotated[float, Doc(minimum=0, maximum=1)]
+    created_at: Time
+    started_at: Time | None
+    finished_at: Time | None
+    result: Annotated[dict[str, Any] | None, Doc(like=Result | Added | None)]
+    error: Problem | None
+    attempts: int = 0
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+@dataclass(frozen=True)
+class JobPage:
+    """Pass `next` as `after` for the following page. The last page has no `next`."""
+
+    jobs: list[Job]
+    total: int
+    next: int | None
+
+
+@dataclass(frozen=True)
+class Process:
+    pid: int
+    core: int | None
+    queue: Kind
+    job_id: str | None
+
+
+@dataclass(frozen=True)
+class OtherProcess(Process):
+    """It does a part of a job, or scans streams."""
+
+    queue: Literal["piece", "stream", "search"]  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Node:
+    """One `quadprint worker`."""
+
+    id: str
+    host: str
+    state: Literal["ready", "draining", "broken"]
+    cores: list[int]
+    queues: list[Kind]
+    catalog_version: int | None
+    started_at: Time
+    processes: list[Process]
+    error: Annotated[str | None, Doc("Why a broken node cannot read the catalog.")] = None
+    shard: Annotated[str | None, Doc(examples=["2/4"])] = None
+    pid: int = 0
+    other_processes: Annotated[list[OtherProcess], Doc(default=[])] = field(default_factory=list)
+
+
+class Shard(TypedDict):
+    """How many ready nodes search this part of the catalog, for each kind of job."""
+
+    shard: str
+    identify: int
+    scan: int
+
+
+class Workers(TypedDict):
+    nodes: list[Node]
+    shards: NotRequired[Annotated[list[Shard], Doc(default=[])]]
+
+
+@dataclass(frozen=True)
+class QueueState:
+    queued: int
+    running: int
+    oldest_s: Annotated[float, Doc("How long the oldest job has waited.")]
+
+
+class Stats(TypedDict):
+    catalog: CatalogStats
+    queues: dict[Kind, QueueState]
+
+
+class Health(TypedDict):
+    status: Literal["ok"]
+
+
+class Playing(TypedDict):
+    file_id: int
+    name: str
+    metadata: dict[str, Any]
+    score: float
+    started_at: Time
+
+
+@dataclass(frozen=True)
+class Stream:
+    id: int
+    url: Annotated[str, Doc("Without its password.")]
+    name: str
+    state: Literal["connecting", "up", "down", "paused"]
+    since: Annotated[Time, Doc("When it came into this state.")]
+    error: Annotated[str | None, Doc("Why it is down.")]
+    effort: str
+    created_at: Time
+    heard_until: Annotated[Time | None, Doc("The end of what has been scanned.")]
+    waiting_pieces: Annotated[int, Doc("Pieces of audio that are recorded and not scanned.")]
+    playing: Annotated[list[Playing], Doc("What played at `heard_until`.")]
+
+
+class Streams(TypedDict):
+    streams: list[Stream]
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A time in which a stream was not heard."""
+
+    started_at: Time
+    ended_at: Annotated[Time | None, Doc("Null while it goes on.")]
+    cause: Literal["unreachable", "paused", "not-recorded", "not-scanned", "undecodable", "silence"]
+
+
+class Outages(TypedDict):
+    outages: list[Outage]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Play(Match):
+    """A match, whose query is the play's own audio."""
+
+    id: str
+    stream_id: int
+    started_at: Time
+    ended_at: Time
+
+
+@dataclass(frozen=True)
+class PlayPage:
+    plays: list[Play]
+    total: int
+    next: str | None
+
+
+class Heard(TypedDict):
+    heard_seconds: float
+    heard: Annotated[float, Doc("The share of the time that was listened to, from 0 to 1.")]
+
+
+class Played(TypedDict):
+    plays: int
+    seconds: float
+
+
+class Coverage(Heard):
+    stream_id: int
+    name: str
+
+
+class TrackAirplay(Played):
+    file_id: int
+    name: str
+    metadata: dict[str, Any]
+
+
+class StreamAirplay(Played, Coverage):
+    pass
+
+
+class DayAirplay(Played, Heard):
+    day: Annotated[str, Doc(format="date")]
+
+
+_Period = TypedDict("_Period", {"from": Time, "to": Time})
+
+
+class Report(Played, _Period):
+    timezone: str
+    by: str
+    rows: list[TrackAirplay | StreamAirplay | DayAirplay]
+    streams: list[Coverage]
+
+
+@dataclass(frozen=True)
+class Webhook:
+    id: int
+    url: str
+    events: list[str]
+    active: Annotated[bool, Doc("False once its receiver has answered 410.")]
+    created_at: Time
+    secret: str | None = None
+
+
+@dataclass(frozen=True)
+class AddedWebhook(Webhook):
+    secret: Annotated[str, Doc("Verifies the signatures. No other answer has it.")] = field()
+
+
+class Webhooks(TypedDict):
+    webhooks: list[Webhook]
+
+
+class Attempt(TypedDict):
+    at: Time
+    status: int | None
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One message to a webhook."""
+
+    id: Annotated[str, Doc("The message's `webhook-id`.")]
+    event: str
+    state: Literal["pending", "delivered", "failed"]
+    created_at: Time
+    next_attempt_at: Time | None
+    attempts: list[Attempt]
+
+
+@dataclass(frozen=True)
+class DeliveryPage:
+    deliveries: list[Delivery]
+    next: int | None
+
+
+# Where an answer differs from its dataclass: fields that are always sent although they have a
+# default, and fields that exist only in Python.
+ALWAYS_SENT = {Added: ["warnings"], Result: ["warnings"], Job: ["attempts"], Node: ["pid", "error"]}
+NEVER_SENT = {Result: ["quality_asked"], Play: ["quality", "occurrences"], Webhook: ["secret"]}
