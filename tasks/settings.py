@@ -20,6 +20,7 @@ HISTORY_FILE = "history.sqlite"
 
 _PREFIX = "QUADPRINT_"
 _DATABASES = ("sqlite", "postgres", "postgresql", "postgresql+psycopg")
+_PROXY = re.compile(r"http://([^\s/?#]*@)?([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?/?", re.ASCII)
 _SHORTEST_KEY = 16
 _REDIS_SCHEMES = ("redis", "rediss", "unix", "redis+socket", "sentinel")
 
@@ -39,6 +40,8 @@ _Count = Annotated[int, Field(gt=0)]
 class MonitoringSettings(BaseModel, frozen=True, hide_input_in_errors=True):
     database_url: str | None = Field(default=None, repr=False)
     allowed_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
+    outgoing_proxy: str | None = Field(default=None, repr=False)
+    proxy_resolves_names: bool = False
     keep_audio_days: float = Field(default=7, ge=0, le=36_500)
     max_kept_audio_mb: float = Field(default=10_240, gt=0, le=1e12)
     max_streams_per_recorder: int = Field(default=500, gt=0)
@@ -61,6 +64,13 @@ class MonitoringSettings(BaseModel, frozen=True, hide_input_in_errors=True):
         if url is not None and url.partition("://")[0] not in _DATABASES:
             raise ValueError("a database URL starts with postgresql:// or sqlite:///")
         return url
+
+    @field_validator("outgoing_proxy")
+    @classmethod
+    def _http_proxy(cls, url: str | None) -> str | None:
+        if url and not _PROXY.fullmatch(url):
+            raise ValueError("a proxy is http://host:port, or http://user:password@host:port")
+        return url or None
 
     def history_location(self, folder: Path) -> str | Path:
         """What `Database` opens: `database_url`, or else a SQLite file in the data folder."""

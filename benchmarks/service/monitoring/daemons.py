@@ -1,4 +1,4 @@
-"""Debian's Icecast and PostgreSQL on loopback. Neither runs as root."""
+"""Servers from Debian's packages, on loopback. None runs as root."""
 
 import os
 import shutil
@@ -69,6 +69,19 @@ class Icecast(_Daemon):
         path = self.folder / "icecast.xml"
         path.write_text(_ICECAST_CONFIGURATION.format(folder=self.folder, **fields))
         self._launch("icecast2", "-c", path)
+
+
+class Tinyproxy(_Daemon):
+    """An HTTP proxy that wants the login in `url`, and logs each request."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.url = f"http://ann:way-out@127.0.0.1:{self.port}"
+        path = self.folder / "tinyproxy.conf"
+        path.write_text(
+            f"Port {self.port}\nListen 127.0.0.1\nLogLevel Connect\nBasicAuth ann way-out\n"
+        )
+        self._launch("tinyproxy", "-d", "-c", path)
 
 
 class Postgres(_Daemon):

@@ -12,7 +12,7 @@ from tasks.monitoring.errors import StreamNotFoundError
 from tasks.monitoring.history.arguments import is_id
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.schema import streams
-from tasks.monitoring.net.addresses import Networks, check_url, parse_url, shown
+from tasks.monitoring.net.addresses import Networks, check_url, default_name, shown
 
 MOST_STREAMS = 10_000
 
@@ -28,8 +28,7 @@ def add_stream(
     """A recorder takes it up within a second or two. Its name is by default its host and path."""
     url, now = check_url(url, networks), now_ms()
     if name is None:
-        parsed = parse_url(url)
-        name = (parsed.host + parsed.raw_path.decode().partition("?")[0]).rstrip("/")[:LONGEST_NAME]
+        name = default_name(url)[:LONGEST_NAME]
     values = {"url": url, "name": _check_name(name), "effort": check_effort(effort)}
     times = dict.fromkeys(("created_ms", "state_ms", "lease_ms", "heard_from_ms", "heard_ms"), now)
     counts = dict.fromkeys(("last_piece", "joined_piece", "kept_bytes"), 0)

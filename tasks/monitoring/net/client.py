@@ -1,7 +1,7 @@
 """The one HTTP client for other people's servers.
 
-It drives httpcore, the layer under httpx, because only that lets us choose the sockets. It uses
-no proxy, which would hide the address that is connected to, and it logs nothing.
+It drives httpcore, the layer under httpx, because only that lets us choose the sockets. It
+ignores the environment's proxy variables, and it logs nothing.
 """
 
 import logging
@@ -9,20 +9,22 @@ import ssl
 import threading
 import time
 import zlib
-from base64 import b64encode
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from math import inf
-from typing import Self
+from typing import Any, Self
 
 import httpcore
 import httpx
 
 from fingerprint.errors import InvalidArgumentError, LimitError
-from tasks.monitoring.errors import FetchError, StalledError
-from tasks.monitoring.net.addresses import parse_url, shown
+from tasks.monitoring.errors import FetchError
+from tasks.monitoring.net import failures
+from tasks.monitoring.net.addresses import logged, parse_url
+from tasks.monitoring.net.cookies import Cookies
+from tasks.monitoring.net.proxy import Proxy, basic_login
 from tasks.monitoring.net.sockets import Sockets
 from tasks.settings import MonitoringSettings
 
@@ -57,11 +59,14 @@ class Client:
     def __init__(self, settings: MonitoringSettings, stop: threading.Event | None = None) -> None:
         self.stall_s = settings.fetch_stall_s
         self.stop = stop or threading.Event()
-        self._sockets = Sockets(settings.allowed_networks, self.stall_s, self.stop)
+        self._proxy = None
+        if url := settings.outgoing_proxy:
+            self._proxy = Proxy(url, resolves_names=settings.proxy_resolves_names)
+        self._sockets = Sockets(settings.allowed_networks, self._proxy, self.stall_s, self.stop)
         self._pool = httpcore.ConnectionPool(
             _tls_context(), keepalive_expiry=30, network_backend=self._sockets
         )
-        self._cookies = httpx.Cookies()
+        self._cookies = Cookies()
         self._logins: dict[tuple[str, bytes], str] = {}
 
     def __enter__(self) -> Self:
@@ -83,7 +88,7 @@ class Client:
                     yield answer
                     return
                 if answer.status not in _REDIRECTS or "Location" not in answer.headers:
-                    raise FetchError(f"{shown(url)} answered with status {answer.status}.")
+                    raise failures.bad_status(url, answer.status)
             url = linked_url(answer.headers["Location"], url)
         raise LimitError(f"The address redirects more than {MOST_REDIRECTS} times.")
 
@@ -101,35 +106,38 @@ class Client:
         body: bytes | None,
         deadline: float,
     ) -> Iterator[Answer]:
-        request = self._request(method, url, headers, body)
-        target = httpcore.URL(
-            scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path
-        )
         self._sockets.deadline = min(deadline, time.monotonic() + self.stall_s)
         with self._as_fetch_error(url):
-            response = self._pool.handle_request(
-                httpcore.Request(method, target, headers=request.headers.raw, content=body)
-            )
+            response = self._pool.handle_request(self._request(method, url, headers, body))
         try:
             self._sockets.deadline = deadline
-            head = httpx.Response(response.status, headers=response.headers, request=request)
-            self._cookies.extract_cookies(head)
-            is_packed = head.headers.get("Content-Encoding", "").lower() == "gzip"
-            yield Answer(url, response.status, head.headers, self._body(url, response, is_packed))
+            head = httpx.Headers(response.headers)
+            self._cookies.take(url, head)
+            is_packed = head.get("Content-Encoding", "").lower() == "gzip"
+            yield Answer(url, response.status, head, self._body(url, response, is_packed))
         finally:
             response.close()
 
     def _request(
         self, method: str, url: httpx.URL, headers: Mapping[str, str], body: bytes | None
-    ) -> httpx.Request:
+    ) -> httpcore.Request:
         # A password goes to the server that it was given for, and to no other.
         origin = url.scheme, url.netloc
         if url.userinfo:
-            self._logins[origin] = b64encode(f"{url.username}:{url.password}".encode()).decode()
-        login = {"Authorization": f"Basic {self._logins[origin]}"} if origin in self._logins else {}
-        headers = {**_HEADERS, **login, **headers}
-        bare = url.copy_with(userinfo=b"")
-        return httpx.Request(method, bare, headers=headers, cookies=self._cookies, content=body)
+            self._logins[origin] = basic_login(url)
+        sent: dict[Any, Any] = {"Host": url.netloc, **_HEADERS, **headers}
+        if origin in self._logins:
+            sent["Authorization"] = self._logins[origin]
+        if cookies := self._cookies.header_for(url):
+            sent["Cookie"] = cookies
+        if body is not None:
+            sent["Content-Length"] = str(len(body))
+        target, self._sockets.is_forwarded = url.raw_path, False
+        if self._proxy and self._proxy.forwards(url):
+            target, self._sockets.is_forwarded = b"http://" + url.netloc + url.raw_path, True
+            sent |= self._proxy.login
+        place = httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=target)
+        return httpcore.Request(method, place, headers=sent, content=body)
 
     def _body(
         self, url: httpx.URL, response: httpcore.Response, is_packed: bool
@@ -142,14 +150,11 @@ class Client:
         try:
             yield
         except httpcore.TimeoutException:
-            raise StalledError(
-                f"{shown(url)} is too slow, or has sent nothing for {self.stall_s:g} s "
-                "(fetch_stall_s)."
-            ) from None
+            raise failures.stalled(url, self.stall_s) from None
         except httpcore.NetworkError as error:
-            raise FetchError(f"The connection to {shown(url)} failed: {error}.") from None
+            raise failures.no_connection(url, error) from None
         except (httpcore.ProtocolError, zlib.error):
-            raise FetchError(f"{shown(url)} broke off, or does not speak HTTP.") from None
+            raise failures.not_http(url) from None
 
 
 def linked_url(link: str, base: httpx.URL) -> httpx.URL:
@@ -157,7 +162,10 @@ def linked_url(link: str, base: httpx.URL) -> httpx.URL:
     try:
         return parse_url(link, base)
     except InvalidArgumentError:
-        raise FetchError(f"{shown(base)} points to something that is not http or https.") from None
+        raise FetchError(
+            f"{logged(base)} points to an address that is not http or https, such as mms or rtmp. "
+            "Ask whoever runs the server for an http or https address."
+        ) from None
 
 
 def read_all(chunks: Iterator[bytes], most_bytes: int, what: str) -> bytes:

@@ -9,13 +9,14 @@ from fingerprint.errors import LimitError
 from tasks.monitoring.errors import StalledError
 from tasks.monitoring.net.addresses import parse_url
 from tasks.monitoring.net.client import Client
+from tasks.monitoring.net.masking import file_name
 from tasks.settings import MonitoringSettings
 
 
 def name_of_url(url: str) -> str:
     """What to call the audio: the last part of the path, or else the host."""
     parsed = parse_url(url)
-    last = parsed.path.rstrip("/").rpartition("/")[2]
+    last = file_name(parsed.raw_path.decode().partition("?")[0])
     return "".join(filter(str.isprintable, last)).strip()[:LONGEST_NAME] or parsed.host
 
 

@@ -3,33 +3,58 @@
 import ssl
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from math import inf
 from typing import Any
 
 import httpcore
 
-from tasks.monitoring.errors import StoppedError
+from tasks.monitoring.errors import FetchError, StoppedError
 from tasks.monitoring.net.addresses import Networks, resolve
+from tasks.monitoring.net.proxy import Proxy
 
 _MOST_ADDRESSES = 4
 _LOOK_UP_S = 0.5  # how often a waiting read sees whether it is to stop
 
 
 class Sockets(httpcore.NetworkBackend):
-    """`deadline`, on the monotonic clock, ends an answer that trickles and so never stalls."""
+    """The client sets two things before each request.
 
-    def __init__(self, networks: Networks, stall_s: float, stop: threading.Event) -> None:
-        self._networks, self._stall_s, self._stop = networks, stall_s, stop
-        self.deadline = inf
+    `deadline`, on the monotonic clock, ends an answer that trickles and so never stalls.
+    `is_forwarded` says that the request is written for the proxy, and so needs no tunnel.
+    """
+
+    def __init__(
+        self, networks: Networks, proxy: Proxy | None, stall_s: float, stop: threading.Event
+    ) -> None:
+        self._networks, self._proxy, self._stall_s, self._stop = networks, proxy, stall_s, stop
+        self.deadline, self.is_forwarded = inf, False
 
     def connect_tcp(self, host: str, port: int, *_: Any, **__: Any) -> httpcore.NetworkStream:
-        *others, last = resolve(host, self._networks)[:_MOST_ADDRESSES]
-        connect = httpcore.SyncBackend().connect_tcp
+        find = self._proxy.destinations if self._proxy else resolve
+        *others, last = find(host, self._networks)[:_MOST_ADDRESSES]
         for address in others:
-            with suppress(httpcore.ConnectError, httpcore.ConnectTimeout):
-                return _Socket(connect(address, port, self.patience_s() / (len(others) + 1)), self)
-        return _Socket(connect(last, port, self.patience_s()), self)
+            with suppress(httpcore.ConnectError, httpcore.ConnectTimeout, FetchError):
+                return self._connect(address, port, self.patience_s() / (len(others) + 1))
+        return self._connect(last, port, self.patience_s())
+
+    def _connect(self, address: str, port: int, timeout_s: float) -> httpcore.NetworkStream:
+        connect, proxy = httpcore.SyncBackend().connect_tcp, self._proxy
+        if proxy is None:
+            return _Socket(connect(address, port, timeout_s), self)
+        try:
+            stream = connect(proxy.host, proxy.port, timeout_s)
+        except (httpcore.ConnectError, httpcore.ConnectTimeout):
+            raise FetchError(
+                f"The proxy at {proxy.host}:{proxy.port} cannot be reached. Check that it is "
+                "running, and the setting outgoing_proxy."
+            ) from None
+        with ExitStack() as on_failure:
+            on_failure.callback(stream.close)
+            if not self.is_forwarded:
+                proxy.open_tunnel(_Socket(stream, self), address, port)
+            on_failure.pop_all()
+        return _Socket(stream, self)
 
     def patience_s(self, waited_s: float = 0.0) -> float:
         """How much longer the other side may keep quiet."""

@@ -9,9 +9,15 @@ from tasks.monitoring.audio.frames import Frame
 class Arrival(NamedTuple):
     """Frames, and the wall-clock time by which the last of them had been on air.
 
-    `after_gap` says that audio is known to be missing before them.
+    `missing_s` is how much audio is known to be missing just before the frames. It is 0 when the
+    source proves that they follow the last ones directly, however late they have come, and None
+    when the source cannot tell.
     """
 
     frames: Sequence[Frame]
     at: float
-    after_gap: bool = False
+    missing_s: float | None = None
+
+    @property
+    def after_gap(self) -> bool:
+        return bool(self.missing_s)

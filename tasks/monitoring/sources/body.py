@@ -30,8 +30,12 @@ class Body(Cursor):
             self._soundless_bytes += len(chunk)
             if self._soundless_bytes > MOST_BYTES_WITHOUT_SOUND:
                 raise LimitError(
-                    f"The stream sent {MOST_BYTES_WITHOUT_SOUND >> 20} MiB with no sound."
+                    f"The stream sent {MOST_BYTES_WITHOUT_SOUND >> 20} MiB with no sound. Check "
+                    "that the address is that of an audio stream."
                 )
             if time.monotonic() - self._sounded_at > patience_s:
-                raise StalledError(f"The stream has held no sound for {patience_s:g} s.")
+                raise StalledError(
+                    f"The stream is connected, but has held no sound for {patience_s:g} seconds. "
+                    "The station may be off air. Check the address in a player."
+                )
             yield chunk

@@ -52,7 +52,10 @@ def frames_of(body: Body) -> Iterator[Frame]:
         if not is_ogg or not body.peek(1):
             break
     if not has_sounded:
-        raise AudioError("The stream is not audio, or not in a format that can be followed.")
+        raise AudioError(
+            "The address does not lead to audio in a format that can be monitored. Check it in a "
+            "player, or ask the station for its MP3, AAC, Ogg or HLS address."
+        )
 
 
 def _ogg_link(body: Body) -> Iterator[bytes]:
@@ -84,7 +87,10 @@ def _frames(container: Any, link: int) -> Iterator[Frame]:
         return
     codec, tick_s = context.codec.canonical_name, float(stream.time_base)
     if codec not in _OPTIONS["codec_whitelist"].split(","):
-        raise AudioError(f"The stream's codec, {codec}, cannot be followed.")
+        raise AudioError(
+            f"The stream's codec, {codec}, cannot be monitored. Ask the station for its MP3, AAC "
+            "or Ogg address."
+        )
     coding = Coding(codec, context.sample_rate, context.channels, context.extradata or b"", link)
     for packet in container.demux(stream):
         data = bytes(packet)

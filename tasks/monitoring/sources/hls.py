@@ -1,175 +1,206 @@
-"""Follows an HLS playlist (RFC 8216).
+"""Reads HLS playlists (RFC 8216, with the gaps and variables of its second edition).
 
-A segment's time is when it appeared in the playlist, so that is polled closely around the moment
-at which the next one is due. Timestamps within segments are not used, and so discontinuities and
-ID3 clocks do no harm.
+Only the tags and attributes that we use are looked at, so no other can make a playlist fail. The
+`m3u8` package refuses attributes that it does not know.
 """
 
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass
-from math import isfinite
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import httpx
-import m3u8
 
 from fingerprint.errors import AudioError, LimitError
-from tasks.monitoring.audio.frames import Frame
-from tasks.monitoring.errors import FetchError, StalledError, StoppedError
-from tasks.monitoring.net.addresses import shown
-from tasks.monitoring.net.client import Client, linked_url, read_all
-from tasks.monitoring.sources.arrival import Arrival
-from tasks.monitoring.sources.body import Body
-from tasks.monitoring.sources.demuxing import frames_of
-from tasks.monitoring.sources.playlists import read_playlist
+from tasks.monitoring.errors import FetchError
+from tasks.monitoring.net.addresses import LONGEST_URL
+from tasks.monitoring.sources.playlists import MOST_PLAYLIST_BYTES
+from tasks.monitoring.sources.segments import (
+    DRM,
+    LONGEST_SEGMENT_S,
+    Key,
+    Listing,
+    Resource,
+    Segment,
+    cost_of,
+)
 
-MOST_SEGMENT_BYTES = 64 << 20
-LONGEST_SEGMENT_S = 60.0
-LOOK_BACK_S = 60.0
-"""A live playlist is joined this far before its end, which bridges a short interruption."""
+Variables = Mapping[str, str]
 
-_POLL_S = 1.0
-_ENOUGH_BITS_PER_S = 64_000
-_MOST_FAILURES_IN_A_ROW = 3
-
-
-@dataclass(frozen=True)
-class _Place:
-    link: str
-    part: range | None
+_SIGNS = re.compile(r"^\s{0,8}#EXT-X-(?:TARGETDURATION|STREAM-INF|MEDIA)", re.MULTILINE)
+_ATTRIBUTE = re.compile(r'(?:^|,) *([\w-]+) *= *(?:"([^"]*)"|([^,]*))')
+_VARIABLE = re.compile(r"\{\$([\w-]+)\}")
+_AUDIO_CODEC = re.compile(r"mp4a|mp3|ac-3|ec-3|opus|flac", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Segment:
-    number: int
-    place: _Place
-    header: _Place | None
-    seconds: float
+class Master(NamedTuple):
+    """`links` are the media playlists in the order to try them. They may import the `variables`."""
+
+    links: list[str]
+    variables: Variables
 
 
-@dataclass(frozen=True)
-class _Playlist:
-    url: httpx.URL
-    segments: list[_Segment]
-    target_s: float
-    has_ended: bool
-    fetched_at: float
+def is_hls(text: str) -> bool:
+    return bool(_SIGNS.search(text))
+
+
+def read_master(url: httpx.URL, text: str) -> Master:
+    """The links give each variant's main sound, and never a commentary in its place."""
+    variables: dict[str, str] = {}
+    renditions: list[dict[str, str]] = []
+    variants: list[dict[str, str]] = []
+    for tag, value in _lines(url, text, {}, variables):
+        if tag == "EXT-X-MEDIA" and (rendition := _attributes(value)).get("TYPE") == "AUDIO":
+            renditions.append(rendition)
+        elif tag == "EXT-X-STREAM-INF":
+            variants.append(_attributes(value))
+        elif not tag and variants:
+            variants[-1].setdefault("URI", value)
+    main: dict[str | None, str | None] = {}  # by group; None where the sound is in the variant
+    for rendition in sorted(renditions, key=_rank_of_rendition):
+        main.setdefault(rendition.get("GROUP-ID", ""), rendition.get("URI"))
+    variants.sort(key=_rank_of_variant)
+    # Sound that comes apart from the picture is the cheapest.
+    links = [main.get(each.get("AUDIO")) for each in variants]
+    links += [each.get("URI") for each in variants if not main.get(each.get("AUDIO"))]
+    return Master(list(dict.fromkeys(filter(None, [*links, *main.values()]))), variables)
+
+
+def _rank_of_rendition(rendition: dict[str, str]) -> tuple[bool, ...]:
+    return (
+        "describes-video" in rendition.get("CHARACTERISTICS", ""),
+        rendition.get("DEFAULT") != "YES",
+        rendition.get("AUTOSELECT") != "YES",
+    )
+
+
+def _rank_of_variant(variant: dict[str, str]) -> tuple[bool, tuple[bool, float]]:
+    bits_per_s = re.match(r"\d{1,12}", variant.get("BANDWIDTH", ""))
+    is_mute = not _AUDIO_CODEC.search(variant.get("CODECS", "mp4a"))
+    return is_mute, cost_of(int(bits_per_s[0]) if bits_per_s else 0)
+
+
+def read_media(url: httpx.URL, text: str, imported: Variables) -> Listing:
+    media = _MediaPlaylist()
+    for tag, value in _lines(url, text, imported, {}):
+        try:
+            media.read(tag, value)
+        except (ValueError, KeyError, OverflowError):
+            raise FetchError(
+                f"The HLS playlist is malformed: its {tag or 'EXT-X-KEY'} cannot be read. Tell the "
+                "station, or ask it for another address."
+            ) from None
+    longest_s = max((each.seconds for each in media.segments), default=1.0)
+    return Listing(url, media.segments, media.target_s or longest_s, media.has_ended)
+
+
+class _MediaPlaylist:
+    def __init__(self) -> None:
+        self.segments: list[Segment] = []
+        self.target_s, self.has_ended = 0, False
+        self._first_number = self._next_byte = 0
+        self._header: Resource | None = None
+        self._keys: dict[str, dict[str, str]] = {}  # by KEYFORMAT
+        # What has been said about the next segment:
+        self._seconds: float | None = None
+        self._part: range | None = None
+        self._marks: set[str] = set()
+
+    def read(self, tag: str, value: str) -> None:
+        match tag:
+            case "":
+                self._add_segment(value)
+            case "EXTINF":
+                self._seconds = float(re.split("[, ]", value)[0])
+            case "EXT-X-BYTERANGE":
+                self._part = _byte_range(value, self._next_byte)
+            case "EXT-X-GAP" | "EXT-X-DISCONTINUITY":
+                self._marks.add(tag)
+            case "EXT-X-MEDIA-SEQUENCE":
+                self._first_number = int(value)
+            case "EXT-X-TARGETDURATION" if seconds := re.match(r"\d{1,9}", value):
+                self.target_s = min(int(seconds[0]), round(LONGEST_SEGMENT_S))
+            case "EXT-X-ENDLIST":
+                self.has_ended = True
+            case "EXT-X-KEY":
+                key = _attributes(value)
+                self._keys[key.get("KEYFORMAT", "identity")] = key
+                if key["METHOD"] == "NONE":
+                    self._keys.clear()
+            case "EXT-X-MAP":
+                header = _attributes(value)
+                part = _byte_range(header["BYTERANGE"], 0) if "BYTERANGE" in header else None
+                self._header = Resource(header["URI"], part, self._key())
 
     @property
-    def last(self) -> int:
-        return self.segments[-1].number if self.segments else -1
+    def _number(self) -> int:
+        return self._first_number + len(self.segments)
+
+    def _add_segment(self, link: str) -> None:
+        if self._seconds is None:  # a stray line
+            return
+        segment = Segment(
+            self._number,
+            self._number + 1,
+            self._seconds,
+            Resource(link, self._part, self._key()),
+            self._header,
+            is_gap="EXT-X-GAP" in self._marks,
+            is_restart="EXT-X-DISCONTINUITY" in self._marks,
+        )
+        self.segments.append(segment)
+        self._next_byte = self._part.stop if self._part else 0
+        self._seconds, self._part, self._marks = None, None, set()
+
+    def _key(self) -> Key | None:
+        if not self._keys:
+            return None
+        key = self._keys.get("identity")
+        if key is None or key["URI"].startswith("skd:"):
+            raise AudioError(DRM)
+        if key["METHOD"] != "AES-128":
+            raise AudioError(
+                "The stream is encrypted sample by sample (SAMPLE-AES), as for DRM, so it cannot "
+                "be monitored. Ask the station for an address with AES-128 or no encryption."
+            )
+        return Key(key["URI"], (int(key["IV"], 16) if "IV" in key else self._number).to_bytes(16))
 
 
-def variants_of(text: str) -> list[str]:
-    """The links of a master playlist, the cheapest good sound first. Others have none."""
-    master = _parse(text)
-    sounds = [each for each in master.media if each.type == "AUDIO" and each.uri]
-    sounds.sort(key=lambda each: each.default != "YES")
-
-    def cost(variant: m3u8.Playlist) -> tuple[bool, int]:
-        bits_per_s = variant.stream_info.bandwidth or 0
-        is_poor = bits_per_s < _ENOUGH_BITS_PER_S
-        return is_poor, -bits_per_s if is_poor else bits_per_s
-
-    return [each.uri for each in (*sounds, *sorted(master.playlists, key=cost))]
-
-
-def follow(client: Client, url: httpx.URL, text: str) -> Iterator[Arrival]:
-    """The segments of the media playlist `text`, which came from `url`, until it ends."""
-    headers: dict[_Place, bytes] = {}
-    last, failures = None, 0
-    for playlist in _changes(client, url, text):
-        fresh = [each for each in playlist.segments if last is None or each.number > last]
-        later_s = 0.0 if playlist.has_ended and last is None else sum(s.seconds for s in fresh)
-        for segment in fresh:
-            later_s = max(0.0, later_s - segment.seconds)
-            if last is None and later_s > LOOK_BACK_S:
-                continue
-            try:
-                frames = _fetch_frames(client, playlist, segment, headers)
-            except (FetchError, AudioError):
-                failures += 1
-                if failures >= _MOST_FAILURES_IN_A_ROW:
-                    raise
-                continue
-            after_gap = last is not None and segment.number != last + 1
-            last, failures = segment.number, 0
-            yield Arrival(frames, playlist.fetched_at - later_s, after_gap)
-
-
-def _changes(client: Client, url: httpx.URL, text: str) -> Iterator[_Playlist]:
-    """The playlist each time that it has grown. How old its first state is, nobody knows."""
-    known = _read(url, text)
-    if known.has_ended:
-        yield known
-    poll_s = min(_POLL_S, known.target_s / 2)
-    wait_s, patience_s = poll_s, max(client.stall_s, 3 * known.target_s)
-    while not known.has_ended:
-        if client.stop.wait(wait_s):
-            raise StoppedError
-        with client.get(url, within_s=patience_s) as answer:
-            playlist = _read(answer.url, read_playlist(answer.chunks))
-        if playlist.last > known.last or playlist.has_ended:
-            yield (known := playlist)
-            expected_s = known.segments[-1].seconds if known.segments else 0.0
-            wait_s = max(poll_s, known.fetched_at + expected_s - poll_s - time.time())
-        elif known.segments and playlist.last < known.segments[0].number - 1:
-            raise FetchError(f"The playlist {shown(url)} has started over.")
-        elif playlist.fetched_at - known.fetched_at > patience_s:
-            raise StalledError(f"The playlist {shown(url)} has not grown for {patience_s:g} s.")
-        else:
-            wait_s = poll_s
-
-
-def _parse(text: str) -> m3u8.M3U8:
-    try:
-        return m3u8.M3U8(text)
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
-        raise FetchError("The HLS playlist is malformed.") from None
-
-
-def _read(url: httpx.URL, text: str) -> _Playlist:
-    fetched_at, parsed = time.time(), _parse(text)
-    segments, next_byte = [], 0
-    for number, each in enumerate(parsed.segments, parsed.media_sequence or 0):
-        if not each.uri:
-            continue
-        if each.key and each.key.method != "NONE":
-            raise AudioError("The HLS stream is encrypted, and cannot be followed.")
-        seconds = each.duration or 0.0
-        if not (isfinite(seconds) and 0 <= seconds <= LONGEST_SEGMENT_S):
-            raise LimitError(f"An HLS segment may last {LONGEST_SEGMENT_S:g} s.")
-        part, start = _bytes_named(each.byterange, next_byte), each.init_section
-        header = _Place(start.uri, _bytes_named(start.byterange, 0)) if start else None
-        segments.append(_Segment(number, _Place(each.uri, part), header, seconds))
-        next_byte = part.stop if part else 0
-    target_s = min(max(parsed.target_duration or 1, 1), LONGEST_SEGMENT_S)
-    return _Playlist(url, segments, target_s, parsed.is_endlist, fetched_at)
-
-
-def _bytes_named(text: str | None, next_byte: int) -> range | None:
-    if not text:
-        return None
+def _byte_range(text: str, next_byte: int) -> range:
     size, _, start = text.partition("@")
-    try:
-        return range(first := int(start or next_byte), first + int(size))
-    except ValueError:
-        raise FetchError("The HLS playlist has a malformed byte range.") from None
+    return range(first := int(start or next_byte), first + int(size))
 
 
-def _fetch_frames(
-    client: Client, playlist: _Playlist, segment: _Segment, headers: dict[_Place, bytes]
-) -> list[Frame]:
-    def fetch(place: _Place) -> bytes:
-        url, within_s = linked_url(place.link, playlist.url), client.stall_s + playlist.target_s
-        with client.get(url, within_s=within_s, part=place.part) as answer:
-            data = read_all(answer.chunks, MOST_SEGMENT_BYTES, "An HLS segment")
-        is_whole = place.part and answer.status != httpx.codes.PARTIAL_CONTENT
-        return data[place.part.start : place.part.stop] if place.part and is_whole else data
+def _lines(
+    url: httpx.URL, text: str, imported: Variables, variables: dict[str, str]
+) -> Iterator[tuple[str, str]]:
+    """Each tag and its value, or "" and a link. Variables are added to `variables` and replaced."""
+    room = 4 * MOST_PLAYLIST_BYTES
 
-    if segment.header and segment.header not in headers:
-        headers.clear()
-        headers[segment.header] = fetch(segment.header)
-    data = (headers[segment.header] if segment.header else b"") + fetch(segment.place)
-    chunks = (data[at : at + (1 << 16)] for at in range(0, len(data), 1 << 16))
-    return list(frames_of(Body(chunks, client.stall_s)))
+    def value_of(found: re.Match[str]) -> str:
+        nonlocal room
+        value = variables.get(found[1], found[0])
+        room -= len(value)
+        if room < 0 or len(value) > LONGEST_URL:
+            raise LimitError("The HLS playlist's variables make it too long.")
+        return value
+
+    for line in filter(None, map(str.strip, text.split("\n"))):
+        line = _VARIABLE.sub(value_of, line) if variables else line
+        tag, _, value = line[1:].partition(":") if line[0] == "#" else ("", "", line)
+        if tag == "EXT-X-DEFINE":
+            variables |= _defined(_attributes(value), url, imported)
+        elif tag or line[0] != "#":
+            yield tag, value.strip()
+
+
+def _defined(definition: dict[str, str], url: httpx.URL, imported: Variables) -> Variables:
+    """A variable that has no value is left as it is written, since we may never use it."""
+    if "NAME" in definition:
+        return {definition["NAME"]: definition.get("VALUE", "")}
+    source: Variables = imported if "IMPORT" in definition else url.params
+    name = definition.get("IMPORT") or definition.get("QUERYPARAM", "")
+    return {name: source[name]} if name in source else {}
+
+
+def _attributes(text: str) -> dict[str, str]:
+    return {name: quoted or bare.strip() for name, quoted, bare in _ATTRIBUTE.findall(text)}

@@ -4,7 +4,9 @@ import gzip
 import io
 import itertools
 import logging
+import re
 import shutil
+import socket
 import ssl
 import subprocess
 from ipaddress import ip_address
@@ -19,8 +21,8 @@ from benchmarks.service.monitoring.servers import WebServer, head, redirect, who
 from fingerprint import InvalidArgumentError, LimitError
 from tasks.monitoring.errors import AddressRefusedError, FetchError, StalledError
 from tasks.monitoring.net import client
-from tasks.monitoring.net.addresses import check_url, is_allowed, parse_url, shown
-from tasks.monitoring.net.download import download, name_of_url
+from tasks.monitoring.net.addresses import check_url, is_allowed, parse_url
+from tasks.monitoring.net.download import download
 from tasks.settings import MonitoringSettings
 from tests.tasks.monitoring.material import SETTINGS, settings_with
 
@@ -103,12 +105,6 @@ def test_a_password_goes_to_its_own_server_only_and_is_never_shown(server, caplo
     assert "hunter2" not in str(failure.value) + caplog.text
 
 
-def test_secrets_are_hidden_in_a_shown_address():
-    assert shown("http://ann:p%40ss@h:81/a?sid=1&pass=x") == "http://ann:***@h:81/a?sid=1&pass=***"
-    assert shown("https://t0ken@h/a?access_token=x&b=2") == "https://***@h/a?access_token=***&b=2"
-    assert name_of_url("http://ann:x@h/a/caf%C3%A9%00.mp3?token=x") == "café.mp3"
-
-
 def test_cookies_follow_redirects_and_compression_is_undone(server):
     server.serve(
         "/b", whole(gzip.compress(b"audio" * 50_000), headers={"Content-Encoding": "gzip"})
@@ -168,7 +164,7 @@ def test_https_checks_the_certificate_against_the_name(server, tmp_path, monkeyp
     server.http.socket = context.wrap_socket(server.http.socket, server_side=True)
     by_address = server.serve("/a", whole("audio")).replace("http:", "https:")
     by_name = by_address.replace("127.0.0.1", "localhost")
-    with pytest.raises(FetchError):
+    with pytest.raises(FetchError, match=r"certificate of localhost.* cannot be trusted"):
         fetch(by_name)
     trusting = ssl.create_default_context(cafile=tmp_path / "cert")
     monkeypatch.setattr(client, "_tls_context", lambda: trusting)
@@ -188,3 +184,69 @@ def test_settings_can_be_inherited_and_read_from_the_environment(monkeypatch):
         with pytest.raises(ValidationError) as refusal:
             Settings(**wrong)
         assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("value", ["Zürich".encode(), "voilà".encode(), b"Z\xfcrich\xa0"])
+def test_a_cookie_outside_ascii_is_sent_back_as_it_came(server, value):
+    start = b"HTTP/1.0 302 X\r\nLocation: /b\r\nSet-Cookie: city=%s\r\n\r\n" % value
+    server.serve("/b", whole("audio"))
+    url = server.serve("/a", lambda _: [start])
+    assert fetch(url) == b"audio"
+    with client.Client(SETTINGS) as sender:
+        assert [sender.post(parse_url(url), {}, b"{}").status for _ in range(2)] == [302, 302]
+    cookies = [each.headers.get("cookie", "").encode("latin-1") for each in server.requests]
+    assert cookies == [b"", b"city=" + value, b"", b"city=" + value]
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (whole("", 401), "asks for a login.*user name and password in the address"),
+        (whole("", 403), "refuses access.*may have expired"),
+        (whole("", 404), "does not exist.*Check the address"),
+        (whole("", 503), "overloaded.*Try again later"),
+        (whole("", 418), r"\(status 418\). Check the address"),
+        (lambda _: [b"SSH-2.0\r\n\r\n"], "not a web server.*check the address, its port"),
+    ],
+)
+def test_a_bad_answer_is_explained_with_what_to_do(server, answer, words):
+    with pytest.raises(FetchError, match=words):
+        fetch(server.serve("/a", answer))
+
+
+def test_a_failure_to_connect_is_explained_with_what_to_do(server):
+    def explanation(url):
+        with pytest.raises(FetchError) as failure:
+            fetch(url, settings_with(fetch_stall_s=0.3))
+        assert not re.search("Errno|_s\\b|SSL", str(failure.value))
+        return str(failure.value)
+
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{bound.getsockname()[1]}/live"
+        assert re.search("Nothing is listening.*Check the address and its port", explanation(url))
+        bound.listen()
+        assert re.search("has sent nothing for 0.3 seconds.*Check", explanation(url))
+    with pytest.raises(FetchError, match="should start with http in place of https"):
+        fetch(server.url.replace("http:", "https:"))
+
+
+@pytest.mark.parametrize(
+    ("link", "target"),
+    [
+        ("s.ts", "http://h/a//b/s.ts"),
+        ("../s.ts", "http://h/a//s.ts"),
+        ("x//y/./s.ts?u=/../", "http://h/a//b/x//y/s.ts?u=/../"),
+        ("../../../../s.ts", "http://h/s.ts"),
+        (".", "http://h/a//b/"),
+        (";", "http://h/a//b/;"),
+        ("?y", "http://h/a//b/p;v?y"),
+        ("#f", "http://h/a//b/p;v?q"),
+        ("//g/;", "http://g/;"),
+        ("HTTPS://g/x/..", "https://g/"),
+        ("2025-03-01T10:00.ts", "http://h/a//b/2025-03-01T10:00.ts"),
+        ("é 1.ts", "http://h/a//b/%C3%A9%201.ts"),
+    ],
+)
+def test_a_link_is_resolved_as_rfc_3986_says(link, target):
+    assert str(parse_url(link, parse_url("http://h/a//b/p;v?q"))) == target

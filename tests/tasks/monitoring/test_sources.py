@@ -2,22 +2,26 @@
 
 import itertools
 import random
+import shutil
 import threading
+import time
+from contextlib import closing
 
-import numpy as np
+import httpx
 import pytest
-from scipy.signal import correlate, resample_poly
 
-from benchmarks.service.monitoring.programmes import as_hls, encode
+from benchmarks.service.monitoring.daemons import Icecast
+from benchmarks.service.monitoring.programmes import as_mp3, encode
 from benchmarks.service.monitoring.servers import WebServer, head, redirect, whole
+from benchmarks.service.monitoring.stations import IcecastStation
 from fingerprint import AudioError, LimitError
-from fingerprint.audio.decoder import decode
 from tasks.monitoring.audio.decoding import to_samples
-from tasks.monitoring.audio.frames import pack, seconds_of, unpack
+from tasks.monitoring.audio.frames import seconds_of
 from tasks.monitoring.errors import AddressRefusedError, FetchError, StalledError, StoppedError
 from tasks.monitoring.net.client import Client
-from tasks.monitoring.sources.hls import variants_of
 from tasks.monitoring.sources.opening import MOST_ADDRESSES, arrivals_from
+from tests.service import wait_until
+from tests.tasks.monitoring.hearing import assert_sounds_like, frames_from
 from tests.tasks.monitoring.material import JINGLE, SETTINGS, SHORT, settings_with
 
 pytestmark = pytest.mark.usefixtures("ffmpeg")
@@ -29,24 +33,6 @@ HLS = "#EXTM3U\n#EXT-X-TARGETDURATION:1\n"
 @pytest.fixture(scope="module")
 def mp3(ffmpeg):
     return encode([JINGLE], "-ar 44100 -b:a 128k -id3v2_version 0 -f mp3")
-
-
-def frames_from(url, settings=SETTINGS):
-    with Client(settings) as client:
-        return [frame for arrival in arrivals_from(client, url) for frame in arrival.frames]
-
-
-def assert_sounds_like(frames, *items):
-    """Each second is the programme's, at the right time but for the encoders' delays."""
-    heard = to_samples(unpack(pack(frames)))
-    true = decode(np.concatenate([item.samples for item in items]), sample_rate=16_000).samples
-    room = 1400 * len(items)
-    assert len(heard) == pytest.approx(len(true), abs=room)
-    for start in range(2000, len(true) - 6000, 8000):
-        part, around = true[start : start + 2000], heard[start - 1000 : start + 2000 + room]
-        part, around = resample_poly(part, 4, 1), resample_poly(around, 4, 1)
-        energies = correlate(around**2, np.ones(len(part)), "valid") * (part @ part)
-        assert (correlate(around, part, "valid") / np.sqrt(energies)).max() > 0.95
 
 
 @pytest.mark.parametrize(
@@ -111,8 +97,15 @@ def test_shoutcast_is_read_from_the_middle_of_a_frame_and_without_its_titles(ser
         ("#EXTM3U\r\n#EXTINF:-1,Café\r\nmms://127.0.0.1/x\r\n/gone\r\n../live\r\n", "cp1252"),
         ("\n[Playlist]\nNumberOfEntries=2\nFile1={url}/gone\nfile2 = {url}/moved\n", "utf-8-sig"),
         ("[playlist]\rFile1=/inner.m3u\r", "utf-16"),
+        ("[Reference]\r\nRef1={url}/live\r\n", "utf-8"),
+        ('<ASX version="3"><TITLE>R & B</TITLE><Entry><REF HREF = "mms://127.0.0.1/x"/>'
+         "<Ref href='{url}/live?a=1&b=2'></ENTRY></ASX>", "cp1252"),
+        ('<asx><!-- <ref href="/x"> --><entryref href="/inner.m3u"/></asx>', "utf-16"),
+        ('<?xml version="1.0"?>\n<playlist version="1" xmlns="http://xspf.org/ns/0/"><trackList>'
+         "<track><location>\n {url}/li&#118;e?a=1&amp;b=2 </location></track>", "utf-8"),
+        ("<playlist><trackList><track><location><![CDATA[/live]]></location>", "utf-8-sig"),
     ],
-)
+)  # fmt: skip
 def test_links_lead_to_the_first_mirror_that_works(server, mp3, text, encoding):
     server.serve("/live", whole(mp3))
     server.serve("/moved", redirect("live"))
@@ -129,6 +122,11 @@ def test_links_lead_to_the_first_mirror_that_works(server, mp3, text, encoding):
         "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\n{url}",
         HLS + "#EXTINF:1,\n{url}\n#EXT-X-ENDLIST",
         HLS + '#EXT-X-MAP:URI="{url}"\n#EXTINF:1,\n/0.ts\n#EXT-X-ENDLIST',
+        HLS + '#EXT-X-KEY:METHOD=AES-128,URI="{url}"\n#EXTINF:1,\n/list\n#EXT-X-ENDLIST',
+        '<asx><entry><ref href="{url}"/></entry></asx>',
+        '<MPD type="static"><Period duration="PT1S"><AdaptationSet contentType="audio">'
+        '<SegmentTemplate duration="1" media="{url}"/><Representation/>'
+        "</AdaptationSet></Period></MPD>",
     ],
 )
 def test_no_entry_of_a_playlist_escapes_the_address_rule(server, mp3, text):
@@ -137,33 +135,6 @@ def test_no_entry_of_a_playlist_escapes_the_address_rule(server, mp3, text):
         with pytest.raises(AddressRefusedError):
             frames_from(url)
     assert forbidden.requests == []
-
-
-@pytest.mark.parametrize("kind", ["mpegts", "fmp4"])
-def test_a_finished_hls_playlist_is_read_whole(server, tmp_path, kind):
-    for path in as_hls([SHORT], tmp_path / "hls", 3, kind).parent.iterdir():
-        server.serve(f"/{path.name}", whole(path.read_bytes()))
-    assert_sounds_like(frames_from(f"{server.url}/all.m3u8"), SHORT)
-
-
-def test_hls_takes_bare_aac_behind_id3_byte_ranges_and_a_lost_segment(server):
-    tag = b"ID3\x04\0\0\0\0\0\x20" + bytes(32)
-    one, two = (tag + encode([item], "-c:a aac -ar 44100 -f adts") for item in (JINGLE, SHORT))
-    server.serve("/all.aac", whole(one + two))
-    text = f"{HLS}#EXTINF:4,\n#EXT-X-BYTERANGE:{len(one)}@0\nall.aac\n#EXT-X-DISCONTINUITY\n"
-    text += f"#EXTINF:12,\n#EXT-X-BYTERANGE:{len(two)}\nall.aac\n#EXTINF:4,\ngone.aac\n"
-    text += f"#EXTINF:4,\n#EXT-X-BYTERANGE:{len(one)}@0\nall.aac\n#EXT-X-ENDLIST"
-    with Client(SETTINGS) as client:
-        arrivals = list(arrivals_from(client, server.serve("/a.m3u8", whole(text))))
-    assert [each.after_gap for each in arrivals] == [False, False, True]
-    assert_sounds_like([*arrivals[0].frames, *arrivals[1].frames], JINGLE, SHORT)
-
-
-def test_a_master_playlist_gives_its_sound_track_or_the_cheapest_good_variant_first():
-    lines = [f"#EXT-X-STREAM-INF:BANDWIDTH={rate}000\n{rate}" for rate in (900, 32, 96, 48)]
-    sound = '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="{0}",DEFAULT={1},URI="{0}"'
-    lines += [sound.format("described", "NO"), sound.format("main", "YES")]
-    assert variants_of("\n".join(lines)) == ["main", "described", "96", "900", "48", "32"]
 
 
 @pytest.mark.parametrize(
@@ -177,7 +148,7 @@ def test_a_master_playlist_gives_its_sound_track_or_the_cheapest_good_variant_fi
         (b"#EXTM3U\nfile:///song.mp3\n", FetchError),
         (HLS + "#EXTINF:soon,\n0.ts\n", FetchError),
         (HLS + "#EXTINF:1e9,\n0.ts\n", LimitError),
-        (HLS + '#EXT-X-KEY:METHOD=AES-128,URI="k"\n#EXTINF:1,\n0.ts\n', AudioError),
+        (HLS + "#EXT-X-KEY:METHOD=AES-128\n#EXTINF:1,\n0.ts\n", FetchError),
         (HLS + "#EXTINF:1,\n0.ts\n", StalledError),
     ],
     ids=range(10),
@@ -240,3 +211,47 @@ def test_a_waiting_connection_can_be_stopped(server):
 
     with Client(settings_with(fetch_stall_s=3600), stop) as client, pytest.raises(StoppedError):
         next(arrivals_from(client, server.serve("/live", wait)))
+
+
+@pytest.mark.parametrize(
+    ("playlist", "text", "path"),
+    [
+        ("/t/ab//cd/p.m3u8", HLS + "#EXTINF:4,\ns.ts\n#EXT-X-ENDLIST", "/t/ab//cd/s.ts"),
+        ("/listen.pls", "[playlist]\nFile1={url}/;", "/;"),
+        ("/listen.pls", "[playlist]\nFile1=/;stream.mp3", "/;stream.mp3"),
+    ],
+)
+def test_a_link_keeps_its_empty_segments_and_semicolons(server, mp3, playlist, text, path):
+    server.serve(path, whole(mp3))
+    assert frames_from(server.serve(playlist, whole(text.format(url=server.url))))
+    assert server.requests[-1].path == path
+
+
+def test_a_station_may_send_any_text_between_its_frames(server, mp3):
+    title = b"\x01adw_ad='true';".ljust(17, b"\0")
+    body = b"".join(mp3[at : at + 4096] + title for at in range(0, len(mp3), 4096))
+    url = server.serve("/live", whole(body, headers={"icy-metaint": 4096}))
+    assert_sounds_like(frames_from(url), JINGLE)
+
+
+def test_icecast_is_followed_from_its_own_playlists(ffmpeg):
+    if not shutil.which("icecast2"):
+        pytest.skip("needs Debian's package icecast2")
+    with (
+        Icecast() as icecast,
+        closing(IcecastStation(icecast, "live", as_mp3([SHORT] * 5), time.time())) as station,
+    ):
+        shutil.copy("/usr/share/icecast2/admin/xspf.xsl", icecast.folder)
+        wait_until(lambda: httpx.get(station.url + ".xspf").text.count("/live<"))
+        for suffix in ("", ".m3u", ".xspf"):
+            with Client(SETTINGS) as client:
+                arrival = next(arrivals_from(client, station.url + suffix))
+            assert (arrival.frames[0].coding.codec, arrival.missing_s) == ("mp3", None)
+        with pytest.raises(FetchError, match=r"does not exist.*off air"):
+            frames_from(station.url + "-gone")
+
+
+def test_a_web_page_is_called_one(server):
+    url = server.serve("/", whole("\n<!DOCTYPE html>\n<html><a href='live.mp3'>Listen</a></html>"))
+    with pytest.raises(AudioError, match=r"a web page.*address of the stream itself"):
+        frames_from(url)
