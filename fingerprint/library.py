@@ -19,8 +19,8 @@ from fingerprint.catalog.storage import open_storage
 from fingerprint.catalog.store import Store
 from fingerprint.engines import DEFAULT_ENGINES
 from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.matching.effort import last_turn
 from fingerprint.results import Match, Result
+from fingerprint.search.effort import EFFORTS, check_effort
 
 if TYPE_CHECKING:
     from fingerprint.audio.decoder import Source
@@ -102,7 +102,7 @@ class Catalog:
         The same bytes again give the same file ID, and fill in the engines that the track lacks.
         With `replace`, a track of the same name gets this audio and keeps its file ID and metadata.
         """
-        from fingerprint.catalog.ingest import Request, ingest
+        from fingerprint.ingest import Request, ingest
 
         self._store.require_writable()
         request = Request(
@@ -134,20 +134,18 @@ class Catalog:
 
         `effort` is how much to spend on audio that is not found at once: quick, normal or thorough.
         """
-        from fingerprint.catalog.answers import answer, decode_query
+        from fingerprint.search.identify import decode_query, identify
 
         _check_count("top", top, least=1)
-        last = last_turn(effort)
+        depth = EFFORTS[check_effort(effort)]
         query = decode_query(source, sample_rate, _check_duration(max_duration_s))
-        return answer(
-            self._store.snapshot(),
-            query,
-            last,
-            engine=engine,
-            top=top,
-            quality=quality,
-            evidence=evidence,
-        )
+        snapshot = self._store.snapshot()
+        result = identify(snapshot, query, depth, engine=engine, top=top, evidence=evidence)
+        if quality:
+            from fingerprint.quality.estimate import with_quality
+
+            return with_quality(result, snapshot, query.samples)
+        return result
 
     def scan(
         self,
@@ -165,7 +163,7 @@ class Catalog:
         `on_match` is given each play soon after it ends.
         """
         from fingerprint.audio.decoder import Decoder
-        from fingerprint.scan.stream import Scanner, scan_stream
+        from fingerprint.search.scan import Scanner, scan_stream
 
         limit_s = _check_duration(max_duration_s)
         scanner = Scanner(self._store, engine, effort)
@@ -174,7 +172,7 @@ class Catalog:
 
     def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:
         """The pairs of tracks that share audio, found from the stored fingerprints alone."""
-        from fingerprint.scan.duplicates import find_duplicates
+        from fingerprint.search.duplicates import find_duplicates
 
         if isinstance(self._store, ShardStore):
             raise InvalidArgumentError("Finding duplicates needs the whole catalog, not a shard.")
@@ -239,7 +237,7 @@ class Catalog:
 
         A process that only adds tracks needs no `index`, which in a bucket is a download.
         """
-        from fingerprint.catalog.warmup import warm_up
+        from fingerprint.warmup import warm_up
 
         warm_up(self._store.snapshot() if index else Snapshot(self._store.manifest(), []))
 

@@ -1,4 +1,4 @@
-"""Small in-memory catalogs of synthetic music, for the tests of the engines and the matching."""
+"""Small in-memory catalogs of synthetic music, for the tests of the engines and the search."""
 
 from functools import cache
 
@@ -8,10 +8,10 @@ import scipy.signal
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
-from fingerprint.matching.candidates import find_candidates
-from fingerprint.matching.effort import last_turn
-from fingerprint.matching.index import Index
-from fingerprint.signal.hearing import Hearing
+from fingerprint.search.effort import EFFORTS
+from fingerprint.search.identify import find_matches
+from fingerprint.search.index import Index
+from fingerprint.signal.features import FeatureBuffer
 from fingerprint.signal.synthesis import synthesize_music
 
 engine = cache(load_engine)
@@ -45,14 +45,14 @@ def four_tracks(name):
 
 
 def search(name, samples, *tables, effort="quick"):
-    """What the matching finds with this engine alone."""
+    """What the search finds with this engine alone."""
     index = Index.of({name: engine(name)}, {name: tables or [four_tracks(name)]})
-    return find_candidates(samples.astype(np.float32), index, last_turn(effort))
+    return find_matches(samples.astype(np.float32), index, EFFORTS[effort])
 
 
 def heard(samples):
-    hearing = Hearing.of(samples, engine("quad").query_picker(), with_levels=True)
-    return hearing.query(0, np.inf)
+    features = FeatureBuffer.of(samples, engine("quad").query_picker(), with_levels=True)
+    return features.query(0, np.inf)
 
 
 def mixed(music, other, snr_db):

@@ -13,7 +13,7 @@ from api.cli.terminal import Column, note, print_file, print_json, print_line, p
 from api.client.upload import is_address
 from fingerprint.catalog.metadata import name_of_file
 from fingerprint.results import Match, Result
-from fingerprint.scan.formats import render
+from fingerprint.search.formats import render
 
 _COLUMNS = (
     *(Column(title, True) for title in ("Start", "End", "ID")),

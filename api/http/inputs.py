@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 from api.http.backend import backend
 from api.http.uploads import MOST_TEXT_BYTES, body_blocks
 from fingerprint.errors import LimitError
-from fingerprint.scan.formats import FORMATS
+from fingerprint.search.formats import FORMATS
 from tasks.jobs.options import (
     IdentifyOptions,
     IngestOptions,

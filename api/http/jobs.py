@@ -14,7 +14,7 @@ from api.http.inputs import Downloading, JobFilter, Waiting
 from api.http.openapi import answer, documented
 from fingerprint.errors import LimitError
 from fingerprint.results import Result
-from fingerprint.scan.formats import FORMATS, render
+from fingerprint.search.formats import FORMATS, render
 from tasks.jobs.listing import list_jobs
 from tasks.jobs.record import STATUSES, Job
 from tasks.problems import ServiceError

@@ -24,7 +24,7 @@ from fingerprint.engines import DEFAULT_ENGINES, ENGINE_NAMES
 from fingerprint.evaluation import Report
 from fingerprint.evaluation.plots import draw
 from fingerprint.evaluation.scoring import Trial, score
-from fingerprint.matching.effort import EFFORTS
+from fingerprint.search.effort import EFFORTS
 
 
 def measure(

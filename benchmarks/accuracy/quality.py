@@ -25,14 +25,13 @@ from benchmarks.accuracy.quality_copies import (
 from benchmarks.material.console import argument_parser, print_table, with_progress
 from benchmarks.material.measuring import cpu_seconds, decode_unit_s, use_one_thread
 from benchmarks.material.queries import read_queries, tracks_of
+from fingerprint import Match
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
 from fingerprint.engines.philips.bits import Words, band_energies, differences
 from fingerprint.engines.philips.engine import Engine
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.engines.table import build_table
-from fingerprint.matching.candidates import Candidate, find_candidates
-from fingerprint.matching.index import Index
 from fingerprint.quality import compare, models
 from fingerprint.quality.alignment import align
 from fingerprint.quality.calibration import calibrated_snr
@@ -40,6 +39,8 @@ from fingerprint.quality.estimate import estimate_quality
 from fingerprint.quality.rare import Projection, RareDistance
 from fingerprint.quality.ssd import SsdDistance, descriptors
 from fingerprint.quality.training import train
+from fingerprint.search.identify import find_matches
+from fingerprint.search.index import Index
 
 FITTED = "Fitted noise (the product)"
 
@@ -65,8 +66,8 @@ def philips_distance(original: Samples) -> _Distance:
 
 
 def fitted(clip: Clip, copy: Copy, rows: Words) -> float:
-    candidate = Candidate(0, clip.position, 0, CLIP_S, 1, 1, 1)
-    quality = estimate_quality(copy.samples, candidate, _ENGINE, rows)
+    match = Match(0, "", {}, clip.position, clip.position + CLIP_S, 0, CLIP_S, 1, 1, 1, "")
+    quality = estimate_quality(copy.samples, match, _ENGINE, rows)
     return -np.inf if isinstance(quality, str) else quality.snr_db
 
 
@@ -173,10 +174,8 @@ def report_cost(corpus: Path) -> None:
         extractor.feed(whole.samples)
         table = build_table([0], [whole.duration], [extractor.finish()])
         samples = decode(query.path).samples
-        (candidate,) = find_candidates(
-            samples, Index.of({"philips": _ENGINE}, {"philips": [table]})
-        )
-        estimating += cpu_seconds(estimate_quality, samples, candidate, _ENGINE, table.rows)
+        (match,) = find_matches(samples, Index.of({"philips": _ENGINE}, {"philips": [table]}))
+        estimating += cpu_seconds(estimate_quality, samples, match, _ENGINE, table.rows)
         decoding += decode_unit_s(query.path)
     print(f"The estimate of a 20 s clip takes {estimating / decoding:.2f} decode units")
 

@@ -23,8 +23,8 @@ from fingerprint.engines.sift.keypoints import Descriptors, descriptors_of
 from fingerprint.engines.sift.parameters import Parameters
 from fingerprint.engines.table import Table, build_table
 from fingerprint.evaluation.scoring import Trial
-from fingerprint.matching.candidates import find_candidates
-from fingerprint.matching.index import Index
+from fingerprint.search.identify import find_matches
+from fingerprint.search.index import Index
 
 FAMILIES = ("speed-10s", "tempo-10s", "pitch-10s", "farpitch-10s")
 
@@ -72,9 +72,9 @@ def measure(queries: Iterable[tuple[Samples, Trial]], table: Table, names: list[
     rng, sampled, errors = np.random.default_rng(0), [], []
     searched = Index.of({"sift": _ENGINE}, {"sift": [table]})
     for samples, truth in queries:
-        heard = keypoints_of(searched.hear(samples).query(0, np.inf), _ENGINE.parameters)
+        heard = keypoints_of(searched.analyse(samples).query(0, np.inf), _ENGINE.parameters)
         sampled.append(rng.permutation(heard.descriptors)[:_EXACT_KEYPOINTS])
-        found = find_candidates(samples, searched)
+        found = find_matches(samples, searched)
         if found and names[found[0].file_id] in truth.right_names:
             errors.append((found[0].tempo_scale - truth.tempo, found[0].pitch_scale - truth.pitch))
     recalled, faster = recall(np.vstack(sampled), table)

@@ -19,6 +19,7 @@ from typing import cast
 
 import numpy as np
 import psutil
+from fingerprint.engines.quad.passes import STAGES
 
 from benchmarks.accuracy.clips import fill, measure, print_report
 from benchmarks.material.commands import peak_memory_mb
@@ -32,9 +33,8 @@ from fingerprint.catalog.store import Store
 from fingerprint.engines import load_engine
 from fingerprint.engines.quad.engine import Engine
 from fingerprint.engines.quad.hashing import search_boxes
-from fingerprint.engines.quad.stages import STAGES
 from fingerprint.engines.quad.tree import search_tree
-from fingerprint.signal.hearing import Hearing
+from fingerprint.signal.features import FeatureBuffer
 from fingerprint.signal.synthesis import synthesize_music
 
 _FAMILIES = ("*-20s", "speed-10s", "tempo-10s", "pitch-10s", "unknown-*")
@@ -89,9 +89,9 @@ def hypotheses_per_hour(folder: Path, clips: Sequence[Path], real_tracks: int) -
     for table in tables:
         hours += np.bincount(table.file_ids > real_tracks, table.durations, 2) / 3600
     for clip in clips:
-        query = Hearing.of(decode(clip).samples, engine.query_picker(), with_levels=False).query(
-            0, np.inf
-        )
+        query = FeatureBuffer.of(
+            decode(clip).samples, engine.query_picker(), with_levels=False
+        ).query(0, np.inf)
         low, high = search_boxes(query.peaks, stage.quads(query), stage.tolerance)
         for table in tables:
             slots = np.searchsorted(table.starts, search_tree(table, low, high)[2], "right") - 1

@@ -30,8 +30,8 @@ from fingerprint.engines.philips.engine import Engine
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.engines.philips.query import describe
 from fingerprint.engines.table import Fingerprint, Table, build_directory, build_table
-from fingerprint.matching.candidates import find_candidates
-from fingerprint.matching.index import Index
+from fingerprint.search.identify import find_matches
+from fingerprint.search.index import Index
 
 CLIP_S = 3.3
 
@@ -99,7 +99,7 @@ def _map(path: Path, cold: bool) -> np.ndarray:
 
 
 def engine_search(clip: Samples, table: Table) -> tuple[int, int]:
-    found = find_candidates(clip, Index.of({"philips": _ENGINE}, {"philips": [table]}))
+    found = find_matches(clip, Index.of({"philips": _ENGINE}, {"philips": [table]}))
     return found[0].file_id if found else -1, 0
 
 

@@ -18,7 +18,7 @@ from fingerprint.evaluation.excerpts import RATE, Excerpt, cut_excerpts
 from fingerprint.evaluation.report import Report
 from fingerprint.evaluation.scoring import Trial
 from fingerprint.library import Catalog
-from fingerprint.matching.effort import check_effort
+from fingerprint.search.effort import check_effort
 
 HELD_OUT = "held-out tracks"
 MOST_EXCERPTS = 10_000

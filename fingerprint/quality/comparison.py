@@ -14,14 +14,15 @@ from fingerprint.engines.philips.engine import Engine
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.engines.table import build_table
 from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
-from fingerprint.matching.candidates import Candidate, find_candidates
-from fingerprint.matching.index import Index
 from fingerprint.quality.alignment import UnmeasurableError
 from fingerprint.quality.calibration import calibrated_snr
 from fingerprint.quality.estimate import SHORTEST_S, Measurement, grade_of, measure_match
 from fingerprint.quality.rare import SHORTEST_SAMPLES, Projection, RareDistance
 from fingerprint.quality.ssd import SsdDistance
 from fingerprint.quality.training import train
+from fingerprint.results import Match
+from fingerprint.search.identify import find_matches
+from fingerprint.search.index import Index
 
 MEASURES = ("philips", "ssd", "rare")
 LONGEST_FILE_S = 3 * 3600
@@ -106,11 +107,11 @@ def _decode(role: str, source: Source, sample_rate: int | None) -> Decoded:
 
 
 def _measure(original: Samples, copy: Samples) -> Measurement:
-    candidate, rows = _locate(original, copy)
-    return measure_match(copy, candidate, rows, Parameters())
+    match, rows = _locate(original, copy)
+    return measure_match(copy, match, rows, Parameters())
 
 
-def _locate(original: Samples, copy: Samples) -> tuple[Candidate, Words]:
+def _locate(original: Samples, copy: Samples) -> tuple[Match, Words]:
     """The first stretch of the copy that plays the original, and the original's bits."""
     engine = Engine(Parameters())
     extractor = engine.extractor()
@@ -120,7 +121,7 @@ def _locate(original: Samples, copy: Samples) -> tuple[Candidate, Words]:
     index = Index.of({"philips": engine}, {"philips": [table]})
     for start in range(0, len(copy), _STEP_SAMPLES):
         stop = start + 2 * _STEP_SAMPLES
-        for found in find_candidates(copy[start:stop], index):
+        for found in find_matches(copy[start:stop], index):
             # The next step holds more of a match that begins this late.
             if stop >= len(copy) or found.query_start * SAMPLE_RATE < _STEP_SAMPLES:
                 begun, ended = (

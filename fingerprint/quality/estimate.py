@@ -1,18 +1,20 @@
 """The quality of a match, from the track's stored Philips bits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.catalog.engines import Engines
+from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines.philips.bits import Words, telling
 from fingerprint.engines.philips.parameters import Parameters
 from fingerprint.engines.protocol import Engine
-from fingerprint.matching.candidates import Candidate
 from fingerprint.quality.alignment import UnmeasurableError, align
 from fingerprint.quality.models import snr_of_white
 from fingerprint.quality.noise_fit import fit_noise
-from fingerprint.results import Quality
+from fingerprint.results import Match, Quality, Result
+from fingerprint.signal.alignment import Alignment
 
 SHORTEST_S = 2.5
 LONGEST_S = 60.0
@@ -41,17 +43,28 @@ class Measurement:
     bit_error_rate: float
 
 
+def with_quality(result: Result, snapshot: Snapshot, samples: Samples) -> Result:
+    """The result with each match's quality, or with a warning that says why it has none."""
+    engine, matches, warnings = Engines(snapshot.manifest, ["philips"])["philips"], [], []
+    for match in result.matches:
+        found = estimate_quality(samples, match, engine, snapshot.rows(match.file_id, "philips"))
+        matches.append(replace(match, quality=found) if isinstance(found, Quality) else match)
+        if isinstance(found, str) and found not in warnings:
+            warnings.append(found)
+    return replace(result, matches=matches, warnings=result.warnings + warnings, quality_asked=True)
+
+
 def estimate_quality(
-    samples: Samples, candidate: Candidate, engine: Engine | None, rows: Words | None
+    samples: Samples, match: Match, engine: Engine | None, rows: Words | None
 ) -> Quality | str:
     """The quality of the matched stretch, or a warning that says why there is none.
 
-    `engine` is the Philips engine and `rows` are its rows for the candidate's track.
+    `engine` is the Philips engine and `rows` are its rows for the match's track.
     """
     if engine is None or rows is None or not len(rows):
         return "No quality estimate: the catalog has no Philips bits for this track."
     try:
-        found = measure_match(samples, candidate, rows, engine.parameters)
+        found = measure_match(samples, match, rows, engine.parameters)
     except UnmeasurableError as error:
         return f"No quality estimate: {error}."
     snr_db = round(found.snr_db, 1)
@@ -63,13 +76,13 @@ def grade_of(snr_db: float) -> str:
 
 
 def measure_match(
-    samples: Samples, candidate: Candidate, rows: Words, parameters: Parameters
+    samples: Samples, match: Match, rows: Words, parameters: Parameters
 ) -> Measurement:
-    for name, factor in (("tempo", candidate.tempo_scale), ("pitch", candidate.pitch_scale)):
+    for name, factor in (("tempo", match.tempo_scale), ("pitch", match.pitch_scale)):
         if abs(factor - 1) > _FACTOR_TOLERANCE:
             raise UnmeasurableError(f"the {name} was changed")
-    span = _span(len(samples), candidate, len(rows) * parameters.hop_samples)
-    near = round(candidate.position_at(span.start / SAMPLE_RATE) * SAMPLE_RATE)
+    span = _span(len(samples), match, len(rows) * parameters.hop_samples)
+    near = round(Alignment.of(match).track_time(span.start / SAMPLE_RATE) * SAMPLE_RATE)
     peak = np.abs(samples[span]).max()
     aligned = align(samples[span] / (peak or 1), rows, near, parameters)
     usable = telling(aligned.changes, aligned.sums)
@@ -86,11 +99,11 @@ def measure_match(
     return Measurement(span, aligned.offset_samples, snr_db, ceiling_db, noise.slope, rate)
 
 
-def _span(query_samples: int, candidate: Candidate, track_samples: int) -> slice:
+def _span(query_samples: int, match: Match, track_samples: int) -> slice:
     """The middle `LONGEST_S` of the match."""
     duration = query_samples / SAMPLE_RATE
-    track_end = candidate.query_start - candidate.position + track_samples / SAMPLE_RATE
-    start, end = max(candidate.query_start, 0.0), min(candidate.query_end, duration, track_end)
+    track_end = match.query_start - match.position + track_samples / SAMPLE_RATE
+    start, end = max(match.query_start, 0.0), min(match.query_end, duration, track_end)
     if end - start < SHORTEST_S:
         raise UnmeasurableError(f"the match is shorter than {SHORTEST_S:g} s")
     spare = (end - start - LONGEST_S) / 2

@@ -1,1 +1,1 @@
-"""Signal processing that the engines and the matching share, and how it is compiled."""
+"""Signal processing that the engines and the verifiers share, and how it is compiled."""

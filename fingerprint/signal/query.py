@@ -1,4 +1,4 @@
-"""A stretch of audio, analysed once for every engine and for the matching."""
+"""A stretch of audio, analysed once for every engine and verifier."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Hashable

@@ -25,20 +25,20 @@ def merge(
     if len(found) < 2:
         return merged
     # The API imports this module for its tasks' names, and must not load the kernels.
-    from fingerprint.catalog.shortlist import Shortlist
+    from fingerprint.search.shards import Reranker
 
     matches = [match for answer in found for match in answer.matches]
     if work == "search":
-        shortlist = Shortlist(catalog.snapshot(), samples, matches)
-        ranked = shortlist.ranking()[: options.get("top", _USUAL_TOP)]
+        reranker = Reranker(catalog.snapshot(), samples, matches)
+        ranked = reranker.ranking()[: options.get("top", _USUAL_TOP)]
         shown = None
         if ranked and options.get("evidence"):
             drawn = {answer.matches[0].file_id: answer.evidence for answer in found}
-            shown = drawn.get(ranked[0].file_id) or shortlist.picture(ranked[0])
+            shown = drawn.get(ranked[0].file_id) or reranker.picture(ranked[0])
         return replace(merged, matches=ranked, evidence=shown)
     if rivals := _rivals(found):
         matches = [match for match in matches if match not in rivals]
-        matches += Shortlist(catalog.snapshot(), samples, rivals).plays()
+        matches += Reranker(catalog.snapshot(), samples, rivals).plays()
     return replace(merged, matches=sorted(matches, key=lambda m: (m.query_start, m.file_id)))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.engines.protocol import Turn
+from fingerprint.parameters import Depth
 from tasks.jobs.options import IdentifyOptions
 from tasks.jobs.process import NodeCatalog
 
@@ -22,7 +22,7 @@ FIRST_PASS = "at_a_glance"
 def in_two_passes(ask_all: Callable[[Options], Result], options: Options) -> Result:
     """`ask_all` has every shard search with the options that it is given, and merges."""
     # The API imports this module for its tasks' names, and must not load the kernels.
-    from fingerprint.catalog.answers import is_explained
+    from fingerprint.search.identify import is_explained
 
     # That effort looks for other tracks even in a clip that is explained.
     if options.get("effort") != "thorough":
@@ -33,9 +33,13 @@ def in_two_passes(ask_all: Callable[[Options], Result], options: Options) -> Res
 
 
 def first_pass(catalog: NodeCatalog, samples: Samples, options: Options) -> Result:
-    """`identify` with only the first attempt of each engine."""
-    from fingerprint.catalog.answers import answer, decode_query
+    """`identify` with only the first pass of each engine."""
+    from fingerprint.quality.estimate import with_quality
+    from fingerprint.search.identify import decode_query, identify
 
-    with_defaults = dict(IdentifyOptions.model_validate(options))
-    asked = {name: with_defaults[name] for name in ("engine", "top", "quality", "evidence")}
-    return answer(catalog.snapshot(), decode_query(samples, SAMPLE_RATE, None), Turn.FIRST, **asked)
+    asked, snapshot = IdentifyOptions.model_validate(options), catalog.snapshot()
+    query = decode_query(samples, SAMPLE_RATE, None)
+    result = identify(
+        snapshot, query, Depth.FIRST, engine=asked.engine, top=asked.top, evidence=asked.evidence
+    )
+    return with_quality(result, snapshot, samples) if asked.quality else result

@@ -11,7 +11,7 @@ from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder
 from fingerprint.errors import LimitError
-from fingerprint.scan.joining import Part, delayed, join_parts
+from fingerprint.search.joining import Part, delayed, join_parts
 from tasks.fanout.dispatch import Dispatch
 from tasks.fanout.merging import all_warnings
 from tasks.fanout.part import search
@@ -25,7 +25,7 @@ OVERLAP_S = 10
 
 def identify_on_shards(attempt: JobAttempt) -> Result:
     # The API imports this module for its tasks' names, and must not load the kernels.
-    from fingerprint.catalog.answers import decode_query
+    from fingerprint.search.identify import decode_query
 
     query, job = decode_query(attempt.audio, None, attempt.settings.max_identify_s), attempt.job
 

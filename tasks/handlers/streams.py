@@ -47,4 +47,4 @@ def send_piece(app: JobApp, stream_id: int, number: int) -> None:
 def import_ahead() -> None:
     """For a node, so that its processes share these modules and no first task waits for them."""
     import_module("tasks.monitoring.net.download")
-    import_module("fingerprint.catalog.shortlist")
+    import_module("fingerprint.search.shards")

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from fingerprint.catalog.metadata import DEEPEST_METADATA, check_metadata
 from fingerprint.engines import ENGINE_NAMES
 from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.matching.effort import EFFORTS
+from fingerprint.search.effort import EFFORTS
 from tasks.settings import Kind, Settings, split_commas
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -286,7 +286,7 @@ def test_managing_tracks_loads_no_signal_processing(catalog):
     for seed in (1, 2):
         catalog.add(flac(seed, 4))
     script = """if True:
-        import sys, fingerprint, fingerprint.catalog.metadata, fingerprint.scan.formats
+        import sys, fingerprint, fingerprint.catalog.metadata, fingerprint.search.formats
         assert "numpy" not in sys.modules
         catalog = fingerprint.Catalog(sys.argv[1])
         catalog.update(1, name="x"), catalog.merge(), catalog.remove(2), catalog.tracks(search="x")

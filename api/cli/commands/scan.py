@@ -4,7 +4,7 @@ import click
 
 from api.cli.options import effort_option, engine_option, examples, target_options
 from api.cli.target import Target
-from fingerprint.scan.formats import FORMATS
+from fingerprint.search.formats import FORMATS
 
 
 @click.command(

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from api.http.inputs import Paging
-from fingerprint.matching.effort import EFFORTS
+from fingerprint.search.effort import EFFORTS
 from tasks.jobs.options import Strict, one_of
 from tasks.monitoring.history.outbox import EVENTS
 from tasks.monitoring.history.reports import GROUPINGS

@@ -3,8 +3,8 @@
     python -m benchmarks.accuracy.calibration CORPUS CATALOG --public PHONES PHONES_CATALOG --save
 
 CORPUS needs its field families. CATALOG holds its tracks, as `benchmarks.accuracy.clips --catalog`
-leaves it. Only the tuning half of the music is used. Check the bar afterwards on the other half,
-with `benchmarks.accuracy.clips --untuned`.
+leaves it. Only the tuning half of the music is used. Check the threshold afterwards on the other
+half, with `benchmarks.accuracy.clips --untuned`.
 """
 
 import json
@@ -18,9 +18,10 @@ from benchmarks.material.console import argument_parser, print_table
 from benchmarks.material.measuring import use_one_thread
 from benchmarks.material.queries import read_queries
 from fingerprint.audio.decoder import decode
-from fingerprint.matching.significance import bar_for
-from fingerprint.matching.witnesses.landmark.model import STORED, Model
+from fingerprint.parameters import DEFAULTS
 from fingerprint.signal.alignment import Alignment
+from fingerprint.verify.threshold import threshold_for
+from fingerprint.verify.verifiers.landmark.model import STORED, Model
 
 # These are few, and the only examples from real rooms and real phones.
 _FIELD_WEIGHT, _PUBLIC_WEIGHT = 2, 20
@@ -61,12 +62,12 @@ def main() -> None:
     clean = examples["The corpus's queries"] + examples["Short clean clips"]
     alike = _ALIKE_EXTRA * [each for each in clean if not each.end]
     model = train([each for group in examples.values() for each in group] + alike)
-    bar, rows = bar_for(36_000, Alignment(0.0, 0.0)), []
+    threshold, rows = threshold_for(36_000, Alignment(0.0, 0.0), DEFAULTS.threshold), []
     for name, group in examples.items():
         true = np.array([each.end > 0 for each in group])
-        passed = np.array([evidence(model, each) >= bar for each in group])
+        passed = np.array([evidence(model, each) >= threshold for each in group])
         rows.append((name, true.sum(), passed[true].sum(), (~true).sum(), passed[~true].sum()))
-    print_table(("Examples", "True", "over the bar", "Wrong", "over the bar"), rows)
+    print_table(("Examples", "True", "over the threshold", "Wrong", "over the threshold"), rows)
     if args.save:
         save(model)
 

@@ -8,18 +8,20 @@ import numpy as np
 from benchmarks.accuracy.calibration.scenes import Scenery, colour
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.engines import load_engine
-from fingerprint.engines.protocol import Proposal, Turn
+from fingerprint.engines.protocol import Candidate
 from fingerprint.engines.table import build_table
 from fingerprint.evaluation.noise import mix_at_snr
-from fingerprint.matching.index import Index
-from fingerprint.matching.sighting import weigh
-from fingerprint.matching.witnesses.landmark import Witness
-from fingerprint.matching.witnesses.landmark.observation import Features
+from fingerprint.parameters import Depth
+from fingerprint.search.index import Index
+from fingerprint.search.retrieval import retrieve
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.query import Query
+from fingerprint.verify.candidates import verify
+from fingerprint.verify.verifiers.landmark import LandmarkVerifier
+from fingerprint.verify.verifiers.landmark.observation import Features
 
 _LENGTHS_S = (1.5, 2, 3, 3, 5, 5, 5.7, 5.7, 10, 10, 15, 19)
-_WRONG_PER_ATTEMPT, _FEWEST_PEAKS = 3, 8
+_WRONG_PER_PASS, _FEWEST_PEAKS = 3, 8
 
 
 class Example(NamedTuple):
@@ -44,16 +46,16 @@ def index_of(tracks: Sequence[np.ndarray]) -> Index:
 
 
 def query_of(index: Index, samples: np.ndarray) -> Query:
-    return index.hear(samples.astype(np.float32)).query(0, np.inf)
+    return index.analyse(samples.astype(np.float32)).query(0, np.inf)
 
 
 def observed(
-    index: Index, query: Query, proposal: Proposal, plays_s: tuple[float, float] = (0, 0)
+    index: Index, query: Query, candidate: Candidate, plays_s: tuple[float, float] = (0, 0)
 ) -> Iterator[Example]:
-    track = index.track(proposal.file_id, "landmark")
+    track = index.track(candidate.file_id, "landmark")
     assert track
-    seen = cast(Witness, track.witness).observe(
-        query, weigh(query, track, proposal.alignment).alignment
+    seen = cast(LandmarkVerifier, track.verifier).observe(
+        query, verify(query, track, candidate.alignment).alignment
     )
     first, end = seen.query_s.searchsorted(plays_s).tolist()
     if (end - first if plays_s[1] else len(seen.query_s)) >= _FEWEST_PEAKS:
@@ -62,16 +64,15 @@ def observed(
 
 
 def proposed(
-    index: Index, query: Query, right: Collection[int], last: Turn, *, with_right: bool = False
+    index: Index, query: Query, right: Collection[int], last: Depth, *, with_right: bool = False
 ) -> Iterator[Example]:
-    """The best wrong proposals of each attempt. `with_right` adds the first right one."""
-    for engine, attempt in index.attempts(query, last):
-        if engine == "landmark" or (engine == "quad" and attempt.turn == Turn.FAR):
-            proposals = attempt.run()
-            wrong = [each for each in proposals if each.file_id not in right]
-            for proposal in wrong[: _WRONG_PER_ATTEMPT + (attempt.turn == Turn.SECOND)]:
-                yield from observed(index, query, proposal)
-            true = [each for each in proposals[:10] if each.file_id in right]
+    """The best wrong candidates of each pass. `with_right` adds the first right one."""
+    for engine, candidates, _ in retrieve(query, index, last):
+        if engine != "philips":
+            wrong = [each for each in candidates if each.file_id not in right]
+            for candidate in wrong[:_WRONG_PER_PASS]:
+                yield from observed(index, query, candidate)
+            true = [each for each in candidates[:10] if each.file_id in right]
             if with_right and true and engine == "landmark":
                 with_right = False
                 yield from observed(index, query, true[0], (0, np.inf))
@@ -87,19 +88,19 @@ def any_cut(clip: Samples, rng: np.random.Generator) -> tuple[float, Samples]:
 def staged(
     index: Index,
     clip: Samples,
-    truth: Proposal,
+    truth: Candidate,
     right: Collection[int],
     scenery: Scenery,
     rng: np.random.Generator,
 ) -> Iterator[Example]:
     """A cut of a known clip in a random scene."""
     start_s, cut = any_cut(clip, rng)
-    proposal = truth._replace(alignment=truth.alignment.delayed(-start_s))
-    middle = proposal._replace(alignment=proposal.alignment.at(len(cut) / SAMPLE_RATE / 2))
+    candidate = truth._replace(alignment=truth.alignment.delayed(-start_s))
+    middle = candidate._replace(alignment=candidate.alignment.at(len(cut) / SAMPLE_RATE / 2))
     query = query_of(index, scenery.stage(cut, rng))
     yield from observed(index, query, middle, (0, np.inf))
     # Every kind of scene needs wrong examples too, or the scene itself would pass for evidence.
-    yield from proposed(index, query, right, Turn.SECOND)
+    yield from proposed(index, query, right, Depth.SECOND)
 
 
 def inserted(clip: Samples, scenery: Scenery, rng: np.random.Generator) -> Iterator[Example]:
@@ -120,7 +121,7 @@ def inserted(clip: Samples, scenery: Scenery, rng: np.random.Generator) -> Itera
     index, start_s = index_of([clip[played] if whole else clip]), start / SAMPLE_RATE
     truth = Alignment(start_s, 0.0 if whole else start_s).at(start_s + count / SAMPLE_RATE / 2)
     plays_s = (0, 0) if kind == "fragment" else (start_s, played.stop / SAMPLE_RATE)
-    yield from observed(index, query_of(index, sound), Proposal(0, truth), plays_s)
+    yield from observed(index, query_of(index, sound), Candidate(0, truth), plays_s)
 
 
 def sharing(clip: Samples, scenery: Scenery, rng: np.random.Generator) -> Iterator[Example]:
@@ -130,4 +131,4 @@ def sharing(clip: Samples, scenery: Scenery, rng: np.random.Generator) -> Iterat
     index = index_of([mix_at_snr(backing, own, rng.uniform(-9, -2))])
     heard = mix_at_snr(backing, other, rng.uniform(-6, 6))
     query = query_of(index, colour(heard, rng) if rng.random() < 0.3 else heard)
-    yield from observed(index, query, Proposal(0, Alignment(0.0, 0.0).at(query.duration_s / 2)))
+    yield from observed(index, query, Candidate(0, Alignment(0.0, 0.0).at(query.duration_s / 2)))

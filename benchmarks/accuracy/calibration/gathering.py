@@ -13,11 +13,11 @@ from benchmarks.material.console import with_progress
 from benchmarks.material.queries import Query, is_for_tuning
 from benchmarks.material.sequenced import techno
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.catalog.answers import index_of
 from fingerprint.catalog.store import Store
-from fingerprint.engines.protocol import Proposal, Turn
+from fingerprint.engines.protocol import Candidate
 from fingerprint.evaluation.acoustics import voice
-from fingerprint.matching.index import Index
+from fingerprint.parameters import Depth
+from fingerprint.search.index import Index, index_of
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.synthesis import synthesize_music
 
@@ -52,7 +52,7 @@ class Gatherer:
             right = [file_ids[name] for name in truth.right_names if name in file_ids]
             # The public recordings' positions are only roughly known.
             if not truth.is_known or truth.family.startswith("phone"):
-                last = Turn.RESCALED if truth.is_known else self._turn()
+                last = Depth.RESCALED if truth.is_known else self._turn()
                 yield from examples.proposed(index, query, right, last, with_right=truth.is_known)
             else:
                 middle = _truth(each, file_ids, query.duration_s / 2)
@@ -65,7 +65,7 @@ class Gatherer:
         for each in with_progress(_of(queries, "clean-20s"), "Staging known clips"):
             clip, right = self._read(each.path), [file_ids[name] for name in each.truth.right_names]
             yield from self._known(index, clip, _truth(each, file_ids, 0.0), right, scenery)
-            yield from examples.proposed(index, query_of(index, clip), right, Turn.FAR)
+            yield from examples.proposed(index, query_of(index, clip), right, Depth.FAR)
         for each in with_progress(_of(queries, "unknown-20s"), "Staging unknown clips"):
             if not each.truth.right_names:
                 yield from self._unknown(index, self._read(each.path), scenery)
@@ -79,7 +79,7 @@ class Gatherer:
             for seconds in self._rng.uniform(*_SHORT_S, _SHORT_CUTS):
                 start = int(self._rng.integers(len(clip) - round(seconds * SAMPLE_RATE)))
                 query = query_of(index, clip[start:][: round(seconds * SAMPLE_RATE)])
-                yield from examples.proposed(index, query, right, Turn.RESCALED)
+                yield from examples.proposed(index, query, right, Depth.RESCALED)
 
     def synthetic(self, scenery: Scenery) -> Iterator[Example]:
         """Far more alike than real pieces are, and silent between the partials."""
@@ -94,7 +94,7 @@ class Gatherer:
             index = examples.index_of(pieces[:_SYNTHETIC_TRACKS])
             for file_id, piece in enumerate(pieces[: _SYNTHETIC_TRACKS // 2]):
                 yield from self._known(
-                    index, piece, Proposal(file_id, Alignment(0.0, 0.0)), [file_id], scenery
+                    index, piece, Candidate(file_id, Alignment(0.0, 0.0)), [file_id], scenery
                 )
             for piece in pieces[_SYNTHETIC_TRACKS:]:
                 yield from self._unknown(index, piece, scenery)
@@ -104,10 +104,10 @@ class Gatherer:
         index, _ = _open(catalog)
         for _ in with_progress(range(_SOUNDS), "Weighing other sounds"):
             _, cut = examples.any_cut(scenery.without_music(_SOUND_S, self._rng), self._rng)
-            yield from examples.proposed(index, query_of(index, cut), (), Turn.RESCALED)
+            yield from examples.proposed(index, query_of(index, cut), (), Depth.RESCALED)
 
     def _known(
-        self, index: Index, clip: Samples, truth: Proposal, right: Sequence[int], scenery: Scenery
+        self, index: Index, clip: Samples, truth: Candidate, right: Sequence[int], scenery: Scenery
     ) -> Iterator[Example]:
         for _ in range(_KNOWN_SCENES):
             yield from examples.staged(index, clip, truth, right, scenery, self._rng)
@@ -122,8 +122,8 @@ class Gatherer:
             query = query_of(index, scenery.stage(cut, self._rng) if turn else cut)
             yield from examples.proposed(index, query, (), self._turn())
 
-    def _turn(self) -> Turn:
-        return Turn.RESCALED if self._rng.random() < _RESCALED_CHANCE else Turn.FAR
+    def _turn(self) -> Depth:
+        return Depth.RESCALED if self._rng.random() < _RESCALED_CHANCE else Depth.FAR
 
 
 def _of(queries: Sequence[Query], family: str) -> list[Query]:
@@ -136,7 +136,7 @@ def _open(catalog: Path) -> tuple[Index, dict[str, int]]:
     return index_of(snapshot, "auto")[0], file_ids
 
 
-def _truth(query: Query, file_ids: dict[str, int], moment_s: float) -> Proposal:
+def _truth(query: Query, file_ids: dict[str, int], moment_s: float) -> Candidate:
     truth = query.truth
     alignment = Alignment(0.0, truth.position, truth.tempo, truth.pitch)
-    return Proposal(file_ids[truth.source], alignment.at(moment_s))
+    return Candidate(file_ids[truth.source], alignment.at(moment_s))

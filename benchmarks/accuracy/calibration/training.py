@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.accuracy.calibration.examples import Example
-from fingerprint.matching.marks import CONDITIONS
-from fingerprint.matching.tally import CHANGE
-from fingerprint.matching.witnesses.landmark.model import COST, MOST_OBJECTION, MOST_WEIGHT, Model
-from fingerprint.matching.witnesses.landmark.observation import CONTRASTS, FEATURES
 from fingerprint.signal.kernels import kernel
+from fingerprint.verify.scores import CONDITIONS
+from fingerprint.verify.verifiers.landmark.model import COST, MOST_PENALTY, MOST_WEIGHT, Model
+from fingerprint.verify.verifiers.landmark.observation import CONTRASTS, FEATURES
+from fingerprint.verify.viterbi import CHANGE
 
 _UNITS, _BATCH, _ROUNDS, _EPOCHS = 16, 64, 6, 3
 _RATE, _DECAY, _MOMENTS = 0.012, 0.015, (0.9, 0.99)
@@ -87,10 +87,10 @@ def _gradients(model: Model, batch: list[Example]) -> list[np.ndarray]:
     for example in batch:
         own = slice(start, start := start + len(example.features))
         _pull(log_odds[own], example, pulls[own])
-    units, contrasts, weights, objections = terms
+    units, contrasts, weights, penalties = terms
     blend = pulls * weights * (1 - contrasts**2)
     by_weight = pulls * (contrasts - 2 * COST * weights) * weights * (1 - weights / MOST_WEIGHT)
-    outer = 2 * np.hstack((by_weight, -pulls * objections * (1 - objections / MOST_OBJECTION)))
+    outer = 2 * np.hstack((by_weight, -pulls * penalties * (1 - penalties / MOST_PENALTY)))
     inner = outer @ model.outer.T * (units > 0)
     ones = np.ones(len(units), np.float32)
     heard, around = features[:, :CONTRASTS], features[:, CONTRASTS:]
@@ -124,7 +124,7 @@ def _pull(log_odds: np.ndarray, example: Example, pulls: np.ndarray) -> None:
 def _accounts(
     log_odds: np.ndarray, first: int, end: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each condition alone, the evidence as a tally has it, and the peaks that give it.
+    """For each condition alone, the evidence as a viterbi has it, and the peaks that give it.
 
     A true alignment is held to the peaks over which it plays.
     """

@@ -30,7 +30,7 @@ from benchmarks.accuracy.timeline.television import make_television
 from benchmarks.material.checkouts import HERE, Checkout
 from benchmarks.material.measuring import use_one_thread
 from fingerprint import Catalog, Match, Result
-from fingerprint.matching.effort import EFFORTS
+from fingerprint.search.effort import EFFORTS
 
 _HOUR_S, _SPEED_RATE = 3600, 44_100
 

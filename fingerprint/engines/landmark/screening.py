@@ -16,7 +16,7 @@ LEAD = np.dtype([("promise", "i8"), ("slot", "i8"), ("frame", "f8"), ("track_fra
 Leads = NDArray[np.void]
 
 # A peak speaks for the track if the contrast is above this, so that a run of rows ends with it.
-_TOLL = 0.1 * STEPS_PER_DEVIATION
+_PENALTY = 0.1 * STEPS_PER_DEVIATION
 _ROWS_AHEAD = 8
 
 
@@ -40,7 +40,7 @@ def _screen(
 ) -> None:
     """Keeps the largest sum over consecutive rows. Places are scaled in 16.16 fixed point."""
     per_frame, per_step = int(65536 / tempo), int(65536 * pitch / STEPS_PER_BIN)
-    toll = int(_TOLL * rows.shape[1])
+    penalty = int(_PENALTY * rows.shape[1])
     for index in range(len(offsets)):
         offset, lead = offsets[index], leads[index]
         first = max(offset // ROW_FRAMES, 0)
@@ -60,7 +60,7 @@ def _screen(
                     if place and frame < np.uint64(len(contrast)) and column < COLUMNS - 1:
                         low, high = contrast[frame, column], contrast[frame, column + np.uint64(1)]
                         total += (low << 16) + (high - low) * (at & 0xFFFF)
-                run += (total >> 16) - toll
+                run += (total >> 16) - penalty
                 if run <= 0:
                     run, begun = 0, row + 1
                 elif run > lead["promise"]:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint import counters
 from fingerprint.engines.landmark.peaks import Integers
 from fingerprint.engines.landmark.probes import SLACK_FRAMES, Probes
 from fingerprint.engines.table import Table
@@ -23,12 +24,12 @@ _PRICE_STEPS, _STEPS_PER_LOG = 160, 4
 # Among this many votes for each offset that is wanted, only those in company are worth sorting.
 _VOTES_PER_OFFSET, _COMPANY, _CELLS_PER_VOTE = 100, 3, 10
 # So many binary searches run side by side, so that their waits for memory overlap.
-_LANES, _PROBES_AHEAD, _VOTES_AHEAD = 64, 6, 24
+_SIDE_BY_SIDE, _PROBES_AHEAD, _VOTES_AHEAD = 64, 6, 24
 _FIRST_LEAP = 8
 
 
-def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) -> Integers:
-    """Up to `count` modal offsets: the frame of the table at which the query would begin.
+def likely_offsets(probes: Probes, table: Table, wanted: int, most_votes: int) -> Integers:
+    """Up to `wanted` modal offsets: the frame of the table at which the query would begin.
 
     Common landmarks cost most and say least, so the rarest vote first, up to `most_votes` votes.
     """
@@ -39,39 +40,44 @@ def likely_offsets(probes: Probes, table: Table, count: int, most_votes: int) ->
         _STEPS_PER_LOG * np.log(_WORTHLESS_SHARE * max(len(table.keys), _LEAST_POSTINGS))
     )
     _cast(probes, places, worthless - prices, table.keys, table.refs, votes)
-    is_crowded = len(votes) > _VOTES_PER_OFFSET * count
+    counters.count("probes", len(prices))
+    counters.count("votes", len(votes))
+    is_crowded = len(votes) > _VOTES_PER_OFFSET * wanted
     cells = np.zeros(is_crowded << (_CELLS_PER_VOTE * len(votes)).bit_length(), np.uint8)
     votes = votes[: _drop_lonely(votes, cells)]
     votes.sort()
     offsets, support = np.empty((2, len(votes) // 2), np.int64)
     found = _modes(votes, offsets, support)
-    best = np.argpartition(support[:found], -count)[-count:] if found > count else slice(found)
+    best = np.argpartition(support[:found], -wanted)[-wanted:] if found > wanted else slice(found)
     return offsets[best]
 
 
 @kernel
 def look_up(keys: Words, directory: Words, shift: int, bounds: Integers, places: Integers) -> None:
     """For each bound, the first place that holds it or a larger key. They come as low and high."""
-    sizes, lanes = np.empty(2 * _LANES, np.int64), np.empty(_LANES, np.uint64)
-    for start in range(0, len(bounds), 2 * _LANES):
-        sought, found = bounds[start : start + 2 * _LANES], places[start : start + 2 * _LANES]
+    sizes, pending = np.empty(2 * _SIDE_BY_SIDE, np.int64), np.empty(_SIDE_BY_SIDE, np.uint64)
+    for start in range(0, len(bounds), 2 * _SIDE_BY_SIDE):
+        sought, found = (
+            bounds[start : start + 2 * _SIDE_BY_SIDE],
+            places[start : start + 2 * _SIDE_BY_SIDE],
+        )
         searching = 0
         for low in range(0, len(sought), 2):
             bucket = sought[low] >> shift
             found[low] = min(int(np.int64(directory[bucket])), len(keys))
             end = min(int(np.int64(directory[bucket + 1])), len(keys))
-            sizes[low], lanes[searching] = max(end - found[low], 0) + 1, low
+            sizes[low], pending[searching] = max(end - found[low], 0) + 1, low
             prefetch(keys, found[low] + (sizes[low] >> 1) - 1)
             searching += sizes[low] > 1
         while searching:
             count, searching = searching, 0
             for number in range(count):
-                lane = lanes[np.uint64(number)]
-                half = sizes[lane] >> 1
-                size, place = sizes[lane] - half, found[lane]
-                place += half * (np.int64(keys[np.uint64(place + half - 1)]) < sought[lane])
+                low = pending[np.uint64(number)]
+                half = sizes[low] >> 1
+                size, place = sizes[low] - half, found[low]
+                place += half * (np.int64(keys[np.uint64(place + half - 1)]) < sought[low])
                 prefetch(keys, place + (size >> 1) - 1)
-                sizes[lane], found[lane], lanes[np.uint64(searching)] = size, place, lane
+                sizes[low], found[low], pending[np.uint64(searching)] = size, place, low
                 searching += size > 1
         for low in range(0, len(sought), 2):
             found[low + 1] = _gallop(keys, found[low], sought[low + 1])

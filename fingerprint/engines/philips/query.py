@@ -31,7 +31,7 @@ _QUIET_ABOVE_FLOOR = 3
 class WeightedBits(NamedTuple):
     """A bit of `words` weighs 0 to 3: one if it is set in `ones`, and two if in `twos`.
 
-    `quiet` marks the bits whose bands are near their lowest level. Music under speech shows there.
+    `quiet` scores the bits whose bands are near their lowest level. Music under speech shows there.
     """
 
     words: Words

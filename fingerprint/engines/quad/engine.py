@@ -1,19 +1,17 @@
 """Wires the stages together."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from fingerprint.audio import Samples
-from fingerprint.engines.protocol import Attempt
+from fingerprint.engines.protocol import Pass, Scope
 from fingerprint.engines.quad.grouping import Zone, group_quads
 from fingerprint.engines.quad.hashing import quad_points
 from fingerprint.engines.quad.parameters import Parameters
-from fingerprint.engines.quad.search import propose
-from fingerprint.engines.quad.stages import STAGES
+from fingerprint.engines.quad.search import retrieve
 from fingerprint.engines.quad.tree import pack_keys
-from fingerprint.engines.table import Fingerprint, Table
+from fingerprint.engines.table import Fingerprint
 from fingerprint.signal.peaks import Peaks
 from fingerprint.signal.peaks.peakfile import encode_peaks
 from fingerprint.signal.peaks.picking import Neighbourhood, PeakPicker, in_time_order
@@ -51,11 +49,8 @@ class Engine:
     def query_picker(self) -> PeakPicker:
         return PeakPicker(QUERY_NEIGHBOURHOOD, self.neighbourhood)
 
-    def attempts(self, query: Query, tables: Sequence[Table], catalog_s: float) -> list[Attempt]:
-        return [
-            Attempt(stage.turn, partial(propose, query, tables, catalog_s, stage))
-            for stage in STAGES
-        ]
+    def passes(self, query: Query, scope: Scope) -> list[Pass]:
+        return [Pass(each.depth, partial(retrieve, query, scope, each)) for each in scope.plan.quad]
 
 
 class _Extractor:

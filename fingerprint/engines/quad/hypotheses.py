@@ -116,7 +116,7 @@ def _screen(
         tempo = spans_s[points[index, SPAN]] / span_s
         # The four peaks' mean time is better known than the root's.
         centre_s = root["time_s"] + 0.75 * span_s
-        total = _tally(odds, rows, ref, root["time_s"], centre_s, tempo, pitch)
+        total = _total(odds, rows, ref, root["time_s"], centre_s, tempo, pitch)
         if total > _LEAST_LOG_ODDS * _UNITS:
             new = kept[count]
             new["ref"], new["after_s"], new["query_s"] = ref, 0.75 * span_s * tempo, centre_s
@@ -130,7 +130,7 @@ def _screen(
 
 
 @kernel
-def _tally(
+def _total(
     odds: OddsMap, rows: Rows, ref: int, root_s: float, centre_s: float, tempo: float, pitch: float
 ) -> int:
     """Walks the peakfile both ways from the root, in 16.16 fixed point."""

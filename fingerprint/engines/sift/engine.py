@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from fingerprint.audio import Samples
-from fingerprint.engines.protocol import Attempt, Proposal, Turn
+from fingerprint.engines.protocol import Candidate, Pass, Scope
 from fingerprint.engines.sift.hashing import keys_of
 from fingerprint.engines.sift.keypoints import Features, KeypointFinder, descriptors_of, features_of
 from fingerprint.engines.sift.matching import find_leads
 from fingerprint.engines.sift.parameters import Parameters
 from fingerprint.engines.table import Fingerprint, Table
+from fingerprint.parameters import Depth
 from fingerprint.signal.query import Query
 
 # A query keeps more keypoints than a track, so that the track's are among them.
@@ -50,11 +51,11 @@ class Engine:
     def extractor(self) -> Extractor:
         return Extractor(self.parameters)
 
-    def attempts(self, query: Query, tables: Sequence[Table], catalog_s: float) -> list[Attempt]:
-        return [Attempt(Turn.FAR, partial(self._propose, query, tables))]
+    def passes(self, query: Query, scope: Scope) -> list[Pass]:
+        return [Pass(Depth.FAR, partial(self._retrieve, query, scope.tables))]
 
-    def _propose(self, query: Query, tables: Sequence[Table]) -> list[Proposal]:
+    def _retrieve(self, query: Query, tables: Sequence[Table]) -> list[Candidate]:
         leads = find_leads(query.derived(keypoints_of, self.parameters), tables, self.parameters)
         return [
-            Proposal(int(tables[lead.table].file_ids[lead.slot]), lead.alignment) for lead in leads
+            Candidate(int(tables[lead.table].file_ids[lead.slot]), lead.alignment) for lead in leads
         ]

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
 from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.scan.formats import csv_cell, csv_row
+from fingerprint.search.formats import csv_cell, csv_row
 from tasks.moments import (
     DAY_MS,
     day_of,

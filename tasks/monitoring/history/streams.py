@@ -6,7 +6,7 @@ from sqlalchemy import Connection, Row, func, insert, select, update
 
 from fingerprint.catalog.metadata import LONGEST_NAME
 from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.matching.effort import check_effort
+from fingerprint.search.effort import check_effort
 from tasks.moments import now_ms, to_text
 from tasks.monitoring.errors import StreamNotFoundError
 from tasks.monitoring.history.arguments import is_id

@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, select, update
 
 from fingerprint.results import Match, build
-from fingerprint.scan.joining import LONGEST_GAP_S, Part, join
+from fingerprint.search.joining import LONGEST_GAP_S, Part, join
 from tasks.moments import now_ms, to_ms
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.outages import add_outage

@@ -10,7 +10,7 @@ from api.cli.commands.compare import MEASURES
 from api.cli.options import EFFORTS, ENGINES
 from fingerprint import quality
 from fingerprint.engines import ENGINE_NAMES
-from fingerprint.matching import effort
+from fingerprint.search import effort
 from tests.manual import check_command_line
 
 

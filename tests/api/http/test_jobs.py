@@ -7,7 +7,7 @@ import pytest
 
 from api.http import waiting
 from fingerprint import Result
-from fingerprint.scan.formats import FORMATS, render
+from fingerprint.search.formats import FORMATS, render
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.app import App
 from tasks.jobs.store import ENDED_CHANNEL

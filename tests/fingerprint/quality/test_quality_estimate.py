@@ -8,7 +8,7 @@ import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fingerprint.matching.candidates import Candidate
+from fingerprint import Match
 from fingerprint.quality.calibration import band_level
 from fingerprint.quality.estimate import estimate_quality, grade_of
 from fingerprint.signal.synthesis import synthesize_music
@@ -16,8 +16,8 @@ from tests.philips import ENGINE, catalog, cut, fingerprint_of, music, noisy
 
 
 def estimate(clip, at_s, rows=None, **changes):
-    candidate = replace(Candidate(1, at_s, 0, len(clip) / 8000, 1, 1, 0.9), **changes)
-    return estimate_quality(clip, candidate, ENGINE, catalog().rows_of(0) if rows is None else rows)
+    match = replace(Match(1, "", {}, at_s, 0, 0, len(clip) / 8000, 1, 1, 0.9, ""), **changes)
+    return estimate_quality(clip, match, ENGINE, catalog().rows_of(0) if rows is None else rows)
 
 
 def between_samples(start_s, seconds):
@@ -97,7 +97,7 @@ def test_a_meaningless_estimate_gives_its_reason(changes, reason):
 
 def test_a_catalog_without_the_engine_gives_its_reason():
     assert "no Philips bits" in estimate_quality(
-        music(1), Candidate(1, 0, 0, 9, 1, 1, 1), None, None
+        music(1), Match(1, "", {}, 0, 9, 0, 9, 1, 1, 1, ""), None, None
     )
 
 

@@ -8,12 +8,13 @@ import pytest
 from scipy.ndimage import map_coordinates, maximum_filter
 
 from fingerprint.engines.landmark import peaks as picking
+from fingerprint.engines.landmark.engine import budget_of
 from fingerprint.engines.landmark.parameters import Parameters
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, rank_peaks, unpack
 from fingerprint.engines.landmark.probes import _RANKING, pairs_of, probes_of
 from fingerprint.engines.landmark.screening import screen
-from fingerprint.engines.landmark.sweeps import SWEEPS
 from fingerprint.engines.landmark.voting import _drop_lonely, likely_offsets, look_up
+from fingerprint.parameters import DEFAULTS
 from tests.searching import excerpt, extract, four_tracks, heard, piece
 
 LEVELS = np.random.default_rng(0).uniform(20, 80, (40, 513)).astype(np.float32)
@@ -125,9 +126,10 @@ def test_screening_sums_the_best_rows_of_the_best_overlapped_track(query):
 
 
 def test_the_parts_of_a_catalog_together_get_the_budget_of_the_whole():
-    for sweep in SWEEPS:
-        (_, whole), (_, part) = (sweep.budget(each, 1e7) for each in (1e7, 1e7 / 4))
-        assert part <= max(whole / 4 + 1, sweep.votes)
+    for plan in DEFAULTS.retrieval.landmark:
+        (_, whole), (_, part) = (budget_of(plan, each, 1e7) for each in (1e7, 1e7 / 4))
+        assert whole > plan.votes > 0
+        assert 4 * part == pytest.approx(whole, abs=4)
 
 
 def test_votes_in_company_are_kept_and_most_others_dropped():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from fingerprint.engines.quad.verification import chances_of, refine, trace
 from fingerprint.signal.alignment import Alignment
-from fingerprint.signal.hearing import Hearing
+from fingerprint.signal.features import FeatureBuffer
 from fingerprint.signal.peaks import PEAK
 
 SEEDS = st.integers(0, 2**32)
@@ -20,7 +20,7 @@ def peaks_at(times, bins):
 
 
 def query_of(peaks, seconds):
-    return Hearing.of_peaks(peaks, seconds).query(0, seconds)
+    return FeatureBuffer.of_peaks(peaks, seconds).query(0, seconds)
 
 
 def scattered(rng, seconds):

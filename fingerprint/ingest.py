@@ -1,0 +1,208 @@
+"""Adds one recording: hashes it, decodes it once for all engines, and commits it."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.decoder import Decoder, Source
+from fingerprint.audio.inputs import open_input
+from fingerprint.catalog.commits import NewTrack, add_track, replace_track
+from fingerprint.catalog.engines import Engines, check_engines
+from fingerprint.catalog.metadata import check_metadata, name_of_file
+from fingerprint.catalog.namesakes import UNTITLED, to_replace, twin_warning
+from fingerprint.catalog.records import Added, Track
+from fingerprint.catalog.store import Store
+from fingerprint.engines.table import Fingerprint, build_table
+from fingerprint.errors import (
+    AudioError,
+    CatalogError,
+    InvalidArgumentError,
+    LimitError,
+    TrackNotFoundError,
+)
+from fingerprint.parameters import Depth
+from fingerprint.search.identify import find_matches
+from fingerprint.search.index import Index
+
+MOST_PIPED_BYTES = 16 << 30
+
+# A track this short, or with this few different keys, is searched for to see if it can be found.
+_PROBE_S = 10
+_PLAIN_KEYS = 100
+_SILENCE = 1e-4
+_AROUND_SAMPLES, _HISS = 8037, 10 ** (-35 / 20)
+# Well over the threshold, which is higher in a larger catalog.
+_FINDABLE_SCORE = 0.8
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Catalog.add`, checked."""
+
+    name: str | None
+    metadata: dict[str, Any]
+    engines: Sequence[str] | None
+    sample_rate: int | None
+    max_duration_s: float | None
+    progress: Callable[[float], None] | None
+    replace: bool
+
+
+def ingest(store: Store, source: Source, request: Request) -> Added:
+    name = request.name or _default_name(source)
+    if request.replace and not request.name and name == UNTITLED:
+        raise InvalidArgumentError("To replace a track with a source that has no name, give one.")
+    with ExitStack() as stack:
+        digest, rewind = _digest(source, request.sample_rate, stack)
+        while True:
+            if added := _try_to_add(store, rewind(), name, digest, request):
+                return added
+
+
+def _try_to_add(
+    store: Store, source: Source, name: str, digest: bytes, request: Request
+) -> Added | None:
+    """None if another writer changed what there was to do while the source was being decoded."""
+    snapshot = store.snapshot()
+    wanted = request.engines or snapshot.manifest.engines
+    file_id = snapshot.file_id_of(digest)
+    outdated = to_replace(snapshot, name, digest) if request.replace else None
+    if outdated:
+        wanted = check_engines([*wanted, *snapshot.track(outdated).engines])
+    known = snapshot.track(file_id) if file_id else None
+    missing = [each for each in wanted if not known or each not in known.engines]
+    if known and not missing:
+        return _report(known, False, request, [])
+    engines = Engines(snapshot.manifest, missing)
+    # A snapshot keeps replaced files on the disk, and decoding may take minutes.
+    del snapshot
+    track, warnings = _fingerprint(source, name, digest, engines, request)
+    parameters = {each: engines.parameters(each) for each in missing}
+    if outdated:
+        new = replace_track(store, outdated, track, parameters, request.metadata)
+        if not new:
+            return None
+        return Added(new.file_id, name, new.duration, False, warnings, replaced=True)
+    stored = add_track(store, track, parameters, only_to=file_id, unless_named=request.replace)
+    if not stored:
+        return None
+    kept, created = stored
+    if created:
+        # The track is stored, so trouble with this look at the others must not fail the call.
+        with suppress(CatalogError, TrackNotFoundError):
+            if twin := twin_warning(store.snapshot(), kept.file_id, track.fingerprints):
+                warnings.append(twin)
+    return _report(kept, created, request, warnings)
+
+
+def _default_name(source: Source) -> str:
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    name = name_of_file(path) if isinstance(path, str | bytes | os.PathLike) else ""
+    return name if name.strip() else UNTITLED
+
+
+def _digest(
+    source: Source, sample_rate: int | None, stack: ExitStack
+) -> tuple[bytes, Callable[[], Source]]:
+    """The source's SHA-256, and a function that gives the same source again, from its start."""
+    digest = hashlib.sha256()
+    if isinstance(source, np.ndarray):
+        # Opening it checks the array and its rate, which the digest depends on.
+        Decoder(source, sample_rate=sample_rate).close()
+        digest.update(f"{int(sample_rate or 0)} {source.dtype.str} {source.shape}\n".encode())
+        for values in np.nditer(source, ["external_loop", "buffered"], order="C"):
+            digest.update(values.tobytes())  # type: ignore[attr-defined]
+        return digest.digest(), lambda: source
+    try:
+        opened = open_input(source, stack)
+        reader, piped = opened.nameless(), opened.size is None
+        file: Any = stack.enter_context(tempfile.TemporaryFile()) if piped else opened.file  # noqa: SIM115
+        while data := reader.read(1 << 20):
+            digest.update(data)
+            if piped and file.write(data) and file.tell() > MOST_PIPED_BYTES:
+                raise LimitError(f"A track from a pipe may have {MOST_PIPED_BYTES:,} bytes.")
+            if not piped and file.tell() > (opened.size or 0):
+                raise AudioError("The input is still growing. Add it when it is complete.")
+        opened.check()
+    except OSError as error:
+        raise AudioError(f"The input cannot be read: {error.strerror or error}.") from error
+
+    def rewind() -> Source:
+        file.seek(0)
+        return _Seekable(file)  # type: ignore[return-value]
+
+    return digest.digest(), rewind
+
+
+class _Seekable:
+    """The very file that was hashed, which its path may no longer name."""
+
+    def __init__(self, file: Any) -> None:
+        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+
+    def seekable(self) -> bool:
+        return True
+
+
+def _fingerprint(
+    source: Source, name: str, digest: bytes, engines: Engines, request: Request
+) -> tuple[NewTrack, list[str]]:
+    probe = np.zeros(0, np.float32)
+    with Decoder(
+        source, sample_rate=request.sample_rate, max_duration_s=request.max_duration_s
+    ) as decoder:
+        extractors = {each: engine.extractor() for each, engine in engines.items()}
+        for block in decoder:
+            for extractor in extractors.values():
+                extractor.feed(block)
+            if len(probe) < _PROBE_S * SAMPLE_RATE and np.abs(block).max() > _SILENCE:
+                probe = np.concatenate((probe, block))[: _PROBE_S * SAMPLE_RATE]
+            if request.progress:
+                request.progress(decoder.progress or 0.0)
+    fingerprints = {each: extractor.finish() for each, extractor in extractors.items()}
+    warnings = list(decoder.warnings)
+    try:
+        metadata = check_metadata(decoder.tags | request.metadata)
+    except LimitError:
+        metadata = request.metadata
+        warnings.append("The file's tags were left out, because the metadata would be too large.")
+    if not _can_be_found(probe, decoder.duration, engines, fingerprints):
+        cause = "short" if decoder.duration < _PROBE_S / 2 and len(probe) else "plain"
+        warnings.append(f"The track is too {cause} to be found by {' or '.join(engines)}.")
+    return NewTrack(name, digest, decoder.duration, metadata, fingerprints), warnings
+
+
+def _can_be_found(
+    probe: Samples, duration: float, engines: Engines, fingerprints: Mapping[str, Fingerprint]
+) -> bool:
+    different_keys = (len(np.unique(each.keys[:10_000])) for each in fingerprints.values())
+    if duration > _PROBE_S and min(different_keys) >= _PLAIN_KEYS:
+        return True
+    if not len(probe):
+        return False
+    # As on air: between other sounds, in hiss, and never on the track's own frames.
+    noise = np.random.default_rng(0).standard_normal(len(probe) + 2 * _AROUND_SAMPLES, np.float32)
+    noise[_AROUND_SAMPLES:-_AROUND_SAMPLES] *= _HISS
+    aired = np.pad(probe, _AROUND_SAMPLES) + probe.std() * noise
+    tables = {name: [build_table([1], [duration], [each])] for name, each in fingerprints.items()}
+    found = find_matches(aired, Index.of(engines, tables), Depth.FAR)
+    return any(each.score >= _FINDABLE_SCORE for each in found)
+
+
+def _report(track: Track, created: bool, request: Request, warnings: list[str]) -> Added:
+    ignored = not created and track.metadata | request.metadata != track.metadata
+    if ignored:
+        warnings.append(
+            f"The catalog already holds this recording as track {track.file_id}, "
+            "whose metadata was not changed. Edit the track to change it."
+        )
+    return Added(
+        track.file_id, track.name, track.duration, created, warnings, metadata_ignored=ignored
+    )

@@ -1,1 +1,0 @@
-"""Decides which tracks a query plays, from the alignments that engines propose."""

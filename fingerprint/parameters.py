@@ -1,0 +1,240 @@
+"""Every parameter of a search, in one frozen record: `SearchParameters`.
+
+A name ends in its unit: `_s` for seconds, `_db` for decibels, `_nats` for natural log odds, `_bins`
+for steps of 7.8 Hz and `_share` for a part of a whole. The other values are counts or ratios.
+What shapes stored fingerprints is in each engine's `parameters.py`. Constants that are compiled
+into a kernel stand beside that kernel.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from math import exp, log
+
+Range = tuple[float, float]
+
+
+class Depth(IntEnum):
+    """How far a search has gone. The cheapest and likeliest passes come first."""
+
+    # Most clips are found at these two depths, which also look for a track under another.
+    FIRST = 0
+    SECOND = 1
+    # More quads, tempo or pitch out to half and double, and the costlier look-ups.
+    FAR = 2
+    # Faint music at a changed speed, and the faintest at its own.
+    RESCALED = 3
+    # Wider ranges, and more of everything.
+    WIDE = 4
+
+
+@dataclass(frozen=True)
+class QuadPass:
+    """Which quads of the query to form, and how widely to look for each."""
+
+    depth: Depth
+    # The zone in which a root finds its partners, and how many it takes.
+    zone_s: Range
+    partners: int
+    # A short query gets more quads a second than this, until it has `least_quads` in all.
+    quads_per_second: int
+    least_quads: int
+    # How far distortion may have moved a peak.
+    error_bins: float
+    error_s: float
+    # How many postings may be read for the average quad. This caps the cost in a large catalog.
+    postings_per_quad: int
+    tempos: Range = (0.67, 1.47)
+    pitches: Range = (0.47, 2.1)
+
+
+@dataclass(frozen=True)
+class LandmarkPass:
+    """At each of its `factors`, a tempo and a pitch, the query's best `pairs` cast up to `votes`
+    votes, and the best `offsets` are screened. These budgets are for a catalog of 12 hours."""
+
+    depth: Depth
+    factors: tuple[Range, ...]
+    pairs: int
+    votes: int
+    offsets: int
+    # Votes and offsets grow with the catalog's length to this power.
+    growth: float
+    slack_bins: float = 0.0
+    patience: int = 3
+
+
+def _factors(low: float, high: float, *, tempo: int = 1, pitch: int = 1) -> tuple[Range, ...]:
+    """Changes of speed, or of tempo or pitch alone. Neighbouring ranges share no step."""
+    # A key holds whole bins, so pitch needs finer steps than tempo alone does.
+    step = 0.004 if pitch else 0.007
+    steps = (exp(n * step) for n in range(round(log(low) / step), round(log(high) / step)) if n)
+    return tuple((each**tempo, each**pitch) for each in steps)
+
+
+_OWN = ((1.0, 1.0),)
+# Radio plays up to 4% fast, and film on television 4% fast or slow. A DJ's deck reaches 8%.
+_RADIO = _factors(0.994, 1.048)
+_DECK = _factors(0.916, 0.994) + _factors(1.048, 1.088) + _factors(0.916, 1.092, pitch=0)
+_SLOWED = _factors(0.74, 0.916)
+_WIDER = _factors(0.68, 0.74) + _factors(1.088, 1.36) + _factors(0.7, 0.916, pitch=0)
+_WIDER += _factors(1.092, 1.36, pitch=0) + _factors(0.885, 1.13, tempo=0)
+
+
+@dataclass(frozen=True)
+class Retrieval:
+    """The passes over the index. The Philips and SIFT engines make theirs at the depth FAR."""
+
+    quad: tuple[QuadPass, ...] = (
+        QuadPass(Depth.FIRST, (0.1, 1.35), 6, 30, 400, 0.18, 0.012, 800),
+        QuadPass(Depth.FAR, (0.08, 1.6), 10, 200, 4000, 0.3, 0.022, 600),
+        QuadPass(Depth.FAR, (0.18, 2.5), 12, 60, 1200, 0.2, 0.024, 150, tempos=(0.47, 0.75)),
+        QuadPass(Depth.FAR, (0.05, 0.85), 7, 60, 1200, 0.25, 0.014, 150, tempos=(1.35, 2.1)),
+        QuadPass(Depth.WIDE, (0.08, 1.6), 14, 600, 9000, 0.4, 0.03, 300),
+    )
+    landmark: tuple[LandmarkPass, ...] = (
+        LandmarkPass(Depth.FIRST, _OWN, 5000, 25_000, 30, 0.4, patience=1),
+        LandmarkPass(Depth.SECOND, _OWN, 22_000, 140_000, 250, 0.6, 0.15, patience=2),
+        LandmarkPass(Depth.RESCALED, _OWN, 36_000, 250_000, 500, 0.6, 0.2, patience=6),
+        LandmarkPass(Depth.RESCALED, _RADIO, 4000, 30_000, 20, 0.7),
+        LandmarkPass(Depth.RESCALED, _DECK, 3500, 24_000, 20, 0.45),
+        LandmarkPass(Depth.RESCALED, _SLOWED, 1500, 10_000, 8, 0.4),
+        LandmarkPass(Depth.WIDE, _OWN, 60_000, 600_000, 2000, 0.7, 0.3, patience=8),
+        LandmarkPass(Depth.WIDE, _RADIO + _DECK + _SLOWED, 12_000, 100_000, 100, 0.6, patience=8),
+        LandmarkPass(Depth.WIDE, _WIDER, 4000, 30_000, 30, 0.6, patience=8),
+    )
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Which stretches of the audio are searched."""
+
+    clip_window_s: float = 21.0
+    # A scan analyses a step at a time, and searches a window after a little under three steps.
+    scan_step_s: float = 4.0
+    scan_window_s: float = 15.0
+    scan_hop_s: float = 11.5
+    # Windows overlap by enough that one of them holds a whole jingle, or most of it.
+    overlap_s: float = 3.0
+    # A scan can follow a play back this far from where it is first found.
+    kept_s: float = 90.0
+    # A gap between plays is searched if it can hold the shortest sting that can be found, and at
+    # every speed only if it is longer.
+    shortest_gap_s: float = 0.9
+    rescaled_gap_s: float = 3.0
+    # The search starts over once what is left of the window has shrunk by this much.
+    shrunk_s: float = 1.5
+
+
+@dataclass(frozen=True)
+class Verification:
+    """How a candidate's alignment is fitted and scored."""
+
+    # So many of one track's candidates may fail in a pass.
+    failures_per_track: int = 2
+    # Candidates this close in position and in their factors are the same.
+    same_place_s: float = 0.06
+    same_factor: float = 0.006
+    # A fit that has this evidence somewhere is tried at other tempos, so many times.
+    promising_nats: float = 4.5
+    tempo_searches: int = 2
+    # A track that plays in less of a query than this is fitted again to that part alone.
+    whole_share: float = 0.8
+    # Another engine's verifier overrules the landmarks with so many times the threshold.
+    overruling: float = 1.2
+    # One note or chord names no track, however exactly it agrees. Nor does one frequency.
+    shortest_s: float = 0.45
+    one_tone_share: float = 0.6
+    # A shorter stretch cannot show a period, and is tested for one with its surroundings too.
+    periodic_s: float = 2.0
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """How a verified candidate is followed through the audio to make a play."""
+
+    # A candidate with this share of the threshold is followed, since evidence adds up over a play.
+    tentative_share: float = 0.45
+    # Each step is scored with this much of the audio before it.
+    context_s: float = 3.0
+    # A new fit must have this evidence and gain this much, or it would wander after chance hits.
+    refit_nats: float = 8.0
+    refit_gain_nats: float = 1.5
+    most_refit_share: float = 0.04
+    # A track's own silence is no gap: a play is lost only once so many peaks were looked for.
+    least_missed_peaks: int = 40
+    longest_silence_s: float = 120.0
+    # The few peaks of one click that a codec or a time stretcher has lost do not end a play.
+    most_against_nats: float = 1.2
+    # A play that holds is taken to reach a bound this near, or one with so few peaks before it.
+    snap_s: float = 2.0
+    silent_peaks: int = 20
+    # Another position in the track fits with this share of the evidence, and ties with this one.
+    fits_share: float = 0.5
+    ties_share: float = 0.9
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """How much evidence a play needs."""
+
+    # What unknown audio reaches about once in a thousand queries, in a catalog of this length. A
+    # catalog can hold a near twin however small it is, so it never counts as shorter.
+    base_nats: float = 8.2
+    base_catalog_s: float = 36_000
+    # What the best wrong track gains each time that the catalog grows e-fold.
+    per_catalog_nats: float = 0.5
+    # There are more ways to be wrong the farther the speed is changed, and the tempo apart from it.
+    # The threshold rises for each e-fold of a change beyond a small one, up to a limit.
+    per_change_nats: float = 0.8
+    small_change_share: float = 0.008
+    most_for_changes_nats: float = 3.0
+    # A cut, beyond which the track is plainly absent, costs for each second of the play. It also
+    # costs for each decibel by which the play is unusually quiet, for as long as a drone lasts.
+    plainly_absent_nats: float = 50.0
+    cut_nats_per_s: float = 1.3
+    cut_nats_per_s_db: float = 1.2
+    usual_quietness_db: float = 5.0
+    shared_sound_s: float = 12.0
+    shortest_excerpt_s: float = 1.2
+
+
+@dataclass(frozen=True)
+class Continuity:
+    """Whether a track that is heard again is still the same play."""
+
+    # A play survives a dropout or a talk-over this long, in which nothing of it is heard.
+    longest_gap_s: float = 12.0
+    # It may skip this far ahead, as when a stream loses packets, or loop this far back.
+    longest_skip_s: float = 5.0
+    longest_loop_s: float = 16.0
+    # Moments and positions this close are about the same, and exactly the same.
+    slack_s: float = 1.0
+    in_step_s: float = 0.2
+    # After a track's last second, this much more is heard before its play counts as over.
+    aftermath_s: float = 3.5
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """How to choose between tracks that claim the same sound."""
+
+    # Two tracks claim the same sound if this share of the hits of one coincides with the other's.
+    same_sound_share: float = 0.2
+    # A play is suppressed if better rivals take this share of its time.
+    suppressed_share: float = 0.6
+    # Rivals differ if one has this much evidence that the other lacks.
+    margin_nats: float = 12.0
+
+
+@dataclass(frozen=True)
+class SearchParameters:
+    retrieval: Retrieval = Retrieval()
+    windows: Windows = Windows()
+    verification: Verification = Verification()
+    tracking: Tracking = Tracking()
+    threshold: Threshold = Threshold()
+    continuity: Continuity = Continuity()
+    ranking: Ranking = Ranking()
+
+
+DEFAULTS = SearchParameters()

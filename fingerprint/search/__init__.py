@@ -1,0 +1,1 @@
+"""Finds which tracks some audio plays. `window.py` shows the stages of a search."""

@@ -1,0 +1,67 @@
+"""Identifies a clip: which tracks it plays, and where."""
+
+from dataclasses import replace
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.decoder import Decoded, Source, TooLongError, decode
+from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.parameters import DEFAULTS, Depth
+from fingerprint.results import Match, Result
+from fingerprint.search.index import Index, index_of
+from fingerprint.search.matches import clip_match, named
+from fingerprint.search.plays import Plays
+from fingerprint.search.ranking import rank
+from fingerprint.search.unexplained import gaps
+from fingerprint.search.window import WindowSearch
+from fingerprint.verify.play import Play
+from fingerprint.verify.threshold import SURE_SCORE
+
+LONGEST_QUERY_S = 600
+
+
+def decode_query(source: Source, sample_rate: int | None, max_duration_s: float | None) -> Decoded:
+    limit_s = LONGEST_QUERY_S if max_duration_s is None else min(max_duration_s, LONGEST_QUERY_S)
+    try:
+        return decode(source, sample_rate=sample_rate, max_duration_s=limit_s)
+    except TooLongError as error:
+        raise TooLongError(f"{error} Use scan for a long recording.") from None
+
+
+def identify(
+    snapshot: Snapshot, query: Decoded, depth: Depth, *, engine: str, top: int, evidence: bool
+) -> Result:
+    index, warnings = index_of(snapshot, engine)
+    ranked = _search(query.samples, index, depth)[:top]
+    matches = [named(snapshot, play, match) for play, match in ranked]
+    result = Result(round(query.duration, 3), matches, query.warnings + warnings)
+    if evidence and ranked:
+        from fingerprint.search.picture import picture
+
+        return replace(result, evidence=picture(query.samples, ranked[0][0], index))
+    return result
+
+
+def find_matches(samples: Samples, index: Index, depth: Depth = Depth.RESCALED) -> list[Match]:
+    """As `identify`, for an index that is no catalog's. The matches have no names."""
+    return [match for _, match in _search(samples, index, depth)]
+
+
+def is_explained(result: Result) -> bool:
+    """Whether sure matches cover the query, so that a search would make no further pass."""
+    sure = [(m.query_start, m.query_end) for m in result.matches if m.score >= SURE_SCORE]
+    return not gaps(sure, (0, result.duration), DEFAULTS.windows.shortest_gap_s)
+
+
+def _search(samples: Samples, index: Index, depth: Depth) -> list[tuple[Play, Match]]:
+    """Each track's best play with its match, the best first."""
+    plays, rule = Plays(index.analyse(samples), index.parameters), index.parameters.windows
+    duration_s = len(samples) / SAMPLE_RATE
+    borders_s = np.linspace(0, duration_s, ceil(duration_s / rule.clip_window_s) + 1).tolist()
+    for start_s, end_s in pairwise(borders_s):
+        window = max(start_s - rule.overlap_s, 0.0), end_s
+        WindowSearch(plays, index, window, depth, owned=(start_s, end_s)).run()
+    return [(play, clip_match(play, score, duration_s)) for play, score in rank(plays.all)]

@@ -1,0 +1,115 @@
+"""Scans audio as it arrives: follows what is playing, and searches what that leaves unexplained."""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.decoder import Decoder
+from fingerprint.catalog.engines import Engines
+from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.catalog.store import Store
+from fingerprint.counters import timed
+from fingerprint.parameters import DEFAULTS
+from fingerprint.results import Match, Result
+from fingerprint.search.effort import EFFORTS, check_effort
+from fingerprint.search.index import index_of, peak_picker
+from fingerprint.search.matches import named, scan_match
+from fingerprint.search.ranking import is_suppressed
+from fingerprint.search.timeline import Timeline
+from fingerprint.search.window import WindowSearch
+from fingerprint.signal.features import FeatureBuffer
+
+# A search costs the same however little is new, so a recording's last step is never a stub.
+_SHORTEST_STEP_S = 0.5
+
+
+def scan_stream(
+    scanner: "Scanner",
+    decoder: Decoder,
+    progress: Callable[[float], None] | None,
+    on_match: Callable[[Match], None] | None,
+) -> Result:
+    matches = list[Match]()
+
+    def report(found: list[Match]) -> None:
+        for match in found:
+            matches.append(match)
+            if on_match:
+                on_match(match)
+
+    try:
+        for block in decoder:
+            report(scanner.feed(block))
+            if progress:
+                progress(decoder.progress or 0.0)
+    except KeyboardInterrupt:
+        # Ctrl-C is how a live stream ends, and what is playing then has been played too.
+        if on_match and decoder.progress is None:
+            report(scanner.finish())
+        raise
+    report(scanner.finish())
+    matches.sort(key=lambda match: (match.query_start, match.file_id))
+    return Result(round(decoder.duration, 3), matches, decoder.warnings + scanner.warnings)
+
+
+class Scanner:
+    """Each search takes the catalog as it is then, so a stream picks up changes as it goes."""
+
+    def __init__(self, store: Store, engine: str = "auto", effort: str = "normal") -> None:
+        self._store, self._engine, self._depth = store, engine, EFFORTS[check_effort(effort)]
+        self._snapshot = store.snapshot()
+        self._rule = DEFAULTS.windows
+        # The audio is analysed for every engine, since the catalog may gain one during the scan.
+        picker = peak_picker(Engines(self._snapshot.manifest, ["quad"]))
+        self._features = FeatureBuffer(picker, with_levels=True, kept_s=self._rule.kept_s)
+        self._timeline = Timeline(self._features)
+        self._pending, self._searched_s = np.zeros(0, np.float32), 0.0
+        self._refresh()
+
+    def feed(self, samples: Samples) -> list[Match]:
+        """The plays that have come to an end."""
+        # Equal steps, so that no result depends on how the audio was cut into blocks.
+        count, ended = round(self._rule.scan_step_s * SAMPLE_RATE), list[Match]()
+        self._pending = np.concatenate((self._pending, samples))
+        while len(self._pending) >= count + _SHORTEST_STEP_S * SAMPLE_RATE:
+            step, self._pending = self._pending[:count], self._pending[count:]
+            self._features.feed(step)
+            self._timeline.advance()
+            due_s = max(self._searched_s + self._rule.scan_hop_s, self._rule.scan_window_s)
+            if self._timeline.is_ending or self._features.end_s >= due_s:
+                ended += self._search(last=False)
+        return ended
+
+    def finish(self) -> list[Match]:
+        self._features.feed(self._pending, last=True)
+        self._timeline.advance()
+        return self._search(last=True)
+
+    def _refresh(self) -> None:
+        old, self._snapshot = self._snapshot, self._store.snapshot()
+        self._index, self.warnings = index_of(self._snapshot, self._engine)
+        if old is not self._snapshot:
+            plays = self._timeline.all
+            plays[:] = [p for p in plays if _is_unchanged(p.track.file_id, old, self._snapshot)]
+
+    def _search(self, *, last: bool) -> list[Match]:
+        self._refresh()
+        end_s, rule = self._features.end_s, self._rule
+        start_s = max(min(self._searched_s - rule.overlap_s, end_s - rule.scan_window_s), 0.0)
+        owned = self._searched_s, inf if last else end_s - rule.overlap_s
+        search = WindowSearch(self._timeline, self._index, (start_s, end_s), self._depth, owned)
+        search.run(always_under=True)
+        self._searched_s = end_s
+        with timed("rank"):
+            over = self._timeline.settle(everything=last)
+            kept = [play for play in over if not is_suppressed(play, self._timeline.all)]
+        for play in kept:
+            play.listed = True
+        return [named(self._snapshot, play, scan_match(play, end_s)) for play in kept]
+
+
+def _is_unchanged(file_id: int, old: Snapshot, new: Snapshot) -> bool:
+    """Whether the track was neither removed nor given other audio."""
+    return new.holds(file_id) and new.slot(file_id).digest == old.slot(file_id).digest

@@ -1,0 +1,88 @@
+"""Ranks together the matches that different shards have found in the same audio.
+
+Only a search that sees two tracks at once can tell which cut of an advert has played, or order two
+copies. The shards' matches say where to look, so this needs those tracks' rows and no postings.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fingerprint.audio import Samples
+from fingerprint.catalog.engines import searchable
+from fingerprint.catalog.part import ShardSnapshot
+from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.engines.protocol import Candidate
+from fingerprint.engines.table import Fingerprint, Table, build_table
+from fingerprint.results import Evidence, Match
+from fingerprint.search.index import Index
+from fingerprint.search.picture import picture
+from fingerprint.search.plays import Plays
+from fingerprint.search.ranking import is_suppressed, rank
+from fingerprint.search.window import verify_candidate
+from fingerprint.signal.alignment import Alignment
+from fingerprint.verify.play import Play
+
+_OPENING_S = 15.0
+
+
+class Reranker:
+    """A match that cannot be followed again stands as it is, unless its track is gone."""
+
+    def __init__(self, snapshot: Snapshot, samples: Samples, matches: Sequence[Match]) -> None:
+        self._samples = samples
+        self._matches = [match for match in matches if snapshot.holds(match.file_id)]
+        tables = partial(_tables, snapshot, sorted({match.file_id for match in self._matches}))
+        self._index = Index(searchable(snapshot, "auto")[0], tables, snapshot.duration_s)
+        self._plays = Plays(self._index.analyse(samples))
+        for match in self._matches:
+            self._follow(match)
+
+    def plays(self) -> list[Match]:
+        """Those that a scan of the whole catalog would keep."""
+        found = ((match, self._play_of(match)) for match in self._matches)
+        return [m for m, play in found if not (play and is_suppressed(play, self._plays.all))]
+
+    def ranking(self) -> list[Match]:
+        """As `identify` on the whole catalog would list them."""
+        followed = {play: match for match in self._matches if (play := self._play_of(match))}
+        ranked = [replace(followed[play], score=round(s, 4)) for play, s in rank([*followed])]
+        others = [match for match in self._matches if match not in followed.values()]
+        return sorted(ranked + others, key=lambda match: -match.score)
+
+    def picture(self, match: Match) -> Evidence | None:
+        play = self._play_of(match)
+        return picture(self._samples, play, self._index) if play else None
+
+    def _follow(self, match: Match) -> None:
+        # Its audio may have been replaced since, and indexed by other engines.
+        if not self._index.track(match.file_id, match.engine):
+            return
+        start_s, end_s = match.query_start, min(match.query_end, match.query_start + _OPENING_S)
+        query = self._plays.features.query(start_s, end_s)
+        guess = Alignment.of(match).at((start_s + end_s) / 2).delayed(-query.start_s)
+        candidate = Candidate(match.file_id, guess)
+        found = verify_candidate(query, self._index, match.engine, candidate, second_opinion=True)
+        if found.evidence > 0:
+            self._plays.track(found, query, match.engine)
+
+    def _play_of(self, match: Match) -> Play | None:
+        def shared_s(play: Play) -> float:
+            return play.overlap_s(match.query_start, match.query_end)
+
+        play = max(self._plays.of(match.file_id), key=shared_s, default=None)
+        return play if play and 2 * shared_s(play) >= match.query_end - match.query_start else None
+
+
+def _tables(snapshot: Snapshot, file_ids: Sequence[int], engine: str) -> list[Table]:
+    none, found = np.zeros(0, np.uint32), {}
+    for file_id in file_ids:
+        rows = snapshot.rows(file_id, engine)
+        if rows is None and isinstance(snapshot, ShardSnapshot):
+            rows = snapshot.whole.rows(file_id, engine)
+        if rows is not None:
+            found[file_id] = Fingerprint(rows, none, none)
+    durations = [snapshot.slot(file_id).duration for file_id in found]
+    return [build_table([*found], durations, [*found.values()])] if found else []

@@ -1,0 +1,174 @@
+"""One play of one track, while it is being worked out."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from fingerprint.signal.alignment import Alignment
+from fingerprint.signal.features import FeatureBuffer
+from fingerprint.verify.candidates import Span, Verified
+from fingerprint.verify.scores import PeakScores, join_scores
+from fingerprint.verify.threshold import (
+    MATCH_SCORE,
+    SURE_SCORE,
+    cut_penalty,
+    score_of,
+)
+from fingerprint.verify.tracking import Segment, Tracker
+from fingerprint.verify.viterbi import Viterbi
+
+
+class Play:
+    """Grows outward from a candidate that `engine` retrieved, and stays within `room`.
+
+    `first` and `last` are its alignments at its start and its end. `shifts_s` say how much later
+    in the track it would fit as well.
+    """
+
+    def __init__(self, seed: Verified, engine: str, features: FeatureBuffer, room: Span) -> None:
+        self.track, self.engine = seed.track, engine
+        # Whether it is over and done with, and whether a timeline has listed it.
+        self.reported = self.listed = False
+        self.floor_s, self.ceiling_s = room
+        self.shifts_s: list[float] = []
+        self._threshold = seed.threshold
+        earliest_s = max(self.floor_s, seed.alignment.query_time(0.0))
+        latest_s = min(self.ceiling_s, seed.alignment.query_time(seed.track.duration))
+        start_s, end_s = (min(max(each, earliest_s), latest_s) for each in seed.span)
+        seed = seed._replace(span=(start_s, end_s))
+        head, self.tail = Tracker(seed, -1), Tracker(seed, 1)
+        self._segments = head.advance(features, max(self.floor_s, features.start_s))[::-1]
+        self._segments.append(
+            Segment(start_s, end_s, seed.alignment, seed.scores.within(start_s, end_s + 1e-9))
+        )
+        self.first, self._against_before = head.edge, head.against
+        self._viterbi = Viterbi.of(join_scores([segment.scores for segment in self._segments]))
+        # What came before each jump within the track: its evidence, and its seconds in both.
+        self._earlier_evidence, self._earlier_s = 0.0, list[tuple[float, float]]()
+        self._resumed = self.first
+        self.advance(features)
+
+    @property
+    def last(self) -> Alignment:
+        return self.tail.edge
+
+    @property
+    def start_s(self) -> float:
+        return self.first.query_s
+
+    @property
+    def end_s(self) -> float:
+        return self.last.query_s
+
+    @property
+    def evidence(self) -> float:
+        total = self._earlier_evidence + self._viterbi.evidence
+        cuts = [each for each in (self._against_before, self.tail.against) if each]
+        if not cuts:
+            return total
+        played = sorted((self.first.track_s, self.last.track_s))
+        quietness_db, rule = self.track.verifier.quietness_db(*played), self.track.parameters
+        return total - cut_penalty(cuts, self.end_s - self.start_s, quietness_db, rule.threshold)
+
+    @property
+    def score(self) -> float:
+        return score_of(self.evidence, self._threshold)
+
+    @property
+    def is_accepted(self) -> bool:
+        return self.score >= MATCH_SCORE
+
+    @property
+    def is_sure(self) -> bool:
+        return self.score >= SURE_SCORE
+
+    @property
+    def is_settled(self) -> bool:
+        return self.reported or self.is_sure
+
+    def overlap_s(self, start_s: float, end_s: float) -> float:
+        return min(self.end_s, end_s) - max(self.start_s, start_s)
+
+    def advance(self, features: FeatureBuffer) -> None:
+        for segment in self.tail.advance(features, min(features.end_s, self.ceiling_s)):
+            self._segments.append(segment)
+            self._viterbi.add(segment.scores)
+
+    def segments(self, start_s: float, end_s: float) -> Sequence[Segment]:
+        """The segments within a stretch. A play of hours costs no more per call."""
+        first = bisect_right(
+            self._segments, max(start_s, self.start_s), key=lambda segment: segment.end_s
+        )
+        end = bisect_left(
+            self._segments, min(end_s, self.end_s), key=lambda segment: segment.start_s
+        )
+        return self._segments[first:end]
+
+    def scores(self, start_s: float = 0.0, end_s: float = float("inf")) -> PeakScores:
+        joined = join_scores([segment.scores for segment in self.segments(start_s, end_s)])
+        return joined.within(max(start_s, self.start_s), min(end_s, self.end_s))
+
+    def support(self, start_s: float, end_s: float) -> float:
+        """Its log odds within a stretch, in the condition that suits that best."""
+        return float(self.scores(start_s, end_s).log_odds.sum(axis=0).max())
+
+    def alignment_at(self, query_s: float) -> Alignment:
+        place = bisect_left(self._segments, query_s, key=lambda segment: segment.end_s)
+        return self._segments[min(place, len(self._segments) - 1)].alignment.at(query_s)
+
+    def factors(self) -> tuple[float, float]:
+        """The mean tempo and pitch."""
+        segments = self.segments(self.start_s, self.end_s)
+        seconds = [self.overlap_s(segment.start_s, segment.end_s) for segment in segments]
+        if sum(seconds) <= 0:
+            return self.first.tempo, self.first.pitch
+        pitch = sum(
+            segment.alignment.pitch * each for segment, each in zip(segments, seconds, strict=True)
+        )
+        # Small corrections of the position add up to a drift that no one segment can measure.
+        # Between jumps, a long stretch measures the tempo far better than a short one.
+        played_s, track_s = np.transpose(self._lengths_s())
+        return float(played_s @ track_s / (played_s @ played_s)), pitch / sum(seconds)
+
+    def backdate(self, start_s: float) -> None:
+        """For a play that was followed back as far as anything is remembered."""
+        self.first = self._resumed = self.first.at(start_s)
+
+    def absorb(self, later: Self) -> None:
+        """Goes on as `later`, which may be elsewhere in the track."""
+        self._earlier_s = self._lengths_s() + later._earlier_s
+        self._earlier_evidence = max(self.evidence, 0) + later._earlier_evidence
+        self._resumed = later._resumed
+        self._segments = _before(self._segments, self.end_s) + _after(later._segments, self.end_s)
+        self.tail, self._viterbi, self.ceiling_s = later.tail, later._viterbi, later.ceiling_s
+        self.shifts_s = []
+
+    def _lengths_s(self) -> list[tuple[float, float]]:
+        latest_s = self.end_s - self._resumed.query_s, self.last.track_s - self._resumed.track_s
+        return [*self._earlier_s, latest_s]
+
+
+def _before(segments: list[Segment], moment_s: float) -> list[Segment]:
+    return [
+        Segment(
+            segment.start_s,
+            min(segment.end_s, moment_s),
+            segment.alignment,
+            segment.scores.within(0, moment_s),
+        )
+        for segment in segments
+        if segment.start_s < moment_s
+    ]
+
+
+def _after(segments: list[Segment], moment_s: float) -> list[Segment]:
+    return [
+        segment._replace(
+            start_s=max(segment.start_s, moment_s),
+            scores=segment.scores.within(moment_s, segment.end_s + 1),
+        )
+        for segment in segments
+        if segment.end_s > moment_s
+    ]

@@ -1,0 +1,27 @@
+"""A track of the catalog, as one search sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from fingerprint.parameters import SearchParameters
+from fingerprint.verify.repeats import Repeats
+from fingerprint.verify.verifiers import Verifier
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """`verifier` holds the track's rows for the engine `stored_by`.
+
+    `catalog_s` is the length of all the tracks among which it is sought.
+    """
+
+    file_id: int
+    duration: float
+    stored_by: str
+    verifier: Verifier
+    catalog_s: float
+    parameters: SearchParameters
+
+    @cached_property
+    def repeats(self) -> Repeats:
+        return Repeats(self.verifier.points())

@@ -1,0 +1,80 @@
+"""Verifies with landmark peaks: what does the query's whole spectrogram hold at each of them?"""
+
+from functools import cached_property
+
+import numpy as np
+
+from fingerprint.engines.landmark.parameters import Parameters
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_DB, Peaks, Rows, unpack
+from fingerprint.signal.alignment import Alignment
+from fingerprint.signal.peaks import FRAME_S
+from fingerprint.signal.query import Query
+from fingerprint.verify.scores import PeakScores
+from fingerprint.verify.verifiers import Points, Verifier
+from fingerprint.verify.verifiers.landmark.fitting import Fit, find_tempo, fits_near
+from fingerprint.verify.verifiers.landmark.model import load_model
+from fingerprint.verify.verifiers.landmark.observation import Observations, observe
+from fingerprint.verify.verifiers.landmark.redundancy import redundancy
+from fingerprint.verify.viterbi import Viterbi
+
+_TEMPOS = (0.67, 1.47)
+
+
+class LandmarkVerifier(Verifier):
+    step_s = 2.5
+
+    def __init__(self, rows: Rows, parameters: Parameters) -> None:
+        self._rows = rows
+
+    def fit(self, query: Query, guess: Alignment) -> Alignment:
+        def merit(fit: Fit) -> float:
+            return Viterbi.of(self.score(query, fit.alignment)).evidence - fit.price
+
+        fits = fits_near(query, self._peaks(query, guess), guess)
+        return (max(fits, key=merit) if len(fits) > 1 else fits[0]).alignment
+
+    def search_tempo(self, query: Query, guess: Alignment) -> Alignment:
+        peaks = self._peaks(query, guess._replace(tempo=_TEMPOS[1]))
+        return find_tempo(query, peaks, guess, _TEMPOS)
+
+    def score(self, query: Query, alignment: Alignment) -> PeakScores:
+        # The fit that wins has been scored already.
+        return query.derived(self._score, alignment)
+
+    def _score(self, query: Query, alignment: Alignment) -> PeakScores:
+        seen = self.observe(query, alignment)
+        terms = load_model().terms(seen.features)
+        # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
+        # Only the notes that are plainly missing tell a copy from a likeness.
+        if seen.missing.any():
+            times = redundancy(query.contrast.values, seen.query_s, seen.bins)
+            terms.penalties[seen.missing] *= times
+        return PeakScores(seen.query_s, seen.bins, terms.log_odds)
+
+    def observe(self, query: Query, alignment: Alignment) -> Observations:
+        return observe(query, self._peaks(query, alignment), alignment)
+
+    def quietness_db(self, start_s: float, end_s: float) -> float:
+        first, last = (max(int(each / FRAME_S // ROW_FRAMES), 0) for each in (start_s, end_s))
+        usual, loudest = self._loudness
+        within = np.sort(loudest[first : last + 1])
+        return (usual - float(within[len(within) * 2 // 3])) / STEPS_PER_DB if len(within) else 0.0
+
+    @cached_property
+    def _loudness(self) -> tuple[float, np.ndarray]:
+        """The median of the rows' loudest levels, and each row's."""
+        loudest = self._rows["level"].max(axis=1)
+        return float(np.median(loudest)), loudest
+
+    def points(self) -> Points:
+        peaks = unpack(self._rows)
+        return Points(np.multiply(peaks.frames, FRAME_S), np.rint(peaks.bins).astype(np.int64))
+
+    def _peaks(self, query: Query, alignment: Alignment) -> Peaks:
+        """Those of the rows that the query overlaps."""
+        first, last = (
+            int(alignment.track_time(each) / FRAME_S // ROW_FRAMES)
+            for each in (0, query.duration_s)
+        )
+        first, end = max(first, 0), max(last + 1, 0)
+        return unpack(self._rows[first:end], first * ROW_FRAMES)
