@@ -106,13 +106,15 @@ class Postgres(_Daemon):
     def programs() -> Path | None:
         return max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
 
-    def new_database(self) -> str:
+    def new_database(self, encoding: str = "UTF8") -> str:
         """Its URL."""
         import psycopg
 
         name = f"history_{uuid.uuid4().hex}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}".encode())
+            connection.execute(
+                f"CREATE DATABASE {name} TEMPLATE template0 ENCODING {encoding!r}".encode()
+            )
         return self._url(name)
 
     def _url(self, name: str) -> str:
@@ -129,3 +131,24 @@ class Postgres(_Daemon):
         if self.program.process.poll() is None:
             self.program.stop(signal.SIGQUIT)  # which, unlike a kill, frees its shared memory
         super().__exit__()
+
+
+class PgBouncer(_Daemon):
+    """Pools by transaction, with one connection to each database of `postgres`."""
+
+    PROGRAM = Path("/usr/sbin/pgbouncer")
+
+    def __init__(self, postgres: Postgres) -> None:
+        super().__init__()
+        self._postgres = postgres
+        path = self.folder / "pgbouncer.ini"
+        path.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=quadprint\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\n"
+            "unix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        self._launch(self.PROGRAM, path)
+
+    def new_database(self) -> str:
+        """Its URL."""
+        return self._postgres.new_database().replace(f":{self._postgres.port}/", f":{self.port}/")

@@ -21,6 +21,12 @@ _PATIENCE_S = 10
 _MIGRATION_LOCK = 0x7175_6164_7072_6E74  # any number that other programs are unlikely to use
 # Without these, a server that has vanished holds its callers for a quarter of an hour.
 _POSTGRES_OPTIONS = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
+_DRIVER_OPTIONS = {
+    # A SQL_ASCII database declares no encoding, and the driver would return its text as bytes.
+    "client_encoding": "utf8",
+    # Behind PgBouncer, the next transaction may run on a connection that prepared other statements.
+    "prepare_threshold": None,
+}
 # Alembic keeps the migration that is under way in a global.
 _migrating = threading.Lock()
 
@@ -126,7 +132,7 @@ def _create_engine(url: URL) -> Engine:
     if url.drivername == "sqlite":
         return create_engine(url, creator=lambda: _open_sqlite(Path(str(url.database))), **options)
     try:
-        return create_engine(url, pool_pre_ping=True, **options)
+        return create_engine(url, pool_pre_ping=True, connect_args=_DRIVER_OPTIONS, **options)
     except ImportError:
         raise HistoryError(
             "PostgreSQL needs the extra: pip install 'quadprint[postgres]'."
