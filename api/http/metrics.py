@@ -21,6 +21,7 @@ from fingerprint.errors import CatalogError
 from tasks.broker.nodes import list_nodes
 from tasks.broker.queues import Work, queue_of
 from tasks.fanout.shards import Nodes, shard_states
+from tasks.jobs.costs import PURPOSES, SEARCH_STAGES, SEARCH_WORK, cost_field
 from tasks.jobs.listing import queue_states
 from tasks.jobs.record import ENDINGS
 from tasks.jobs.store import LATENCY_BUCKETS_S, METRICS_KEY
@@ -107,6 +108,12 @@ def _jobs(counts: Mapping[Any, Any]) -> Iterator[Metric]:
     yield histogram("stage_seconds", "Time in each stage of a job.", stages, "queue", "stage")
     parts = [(work, read("parts", work)) for work in get_args(Work)]
     yield counter("parts", "Parts begun.", parts, "work")
+    for name, meaning, label, figures in (
+        ("search_work", "Probes, votes and candidates of searches.", "work", SEARCH_WORK),
+        ("search_cpu_seconds", "CPU time in each stage of a search.", "stage", SEARCH_STAGES),
+    ):
+        rows = [(*each, read(cost_field(*each))) for each in product(PURPOSES, figures)]
+        yield counter(name, meaning, rows, "queue", label)
 
 
 def _streams(history: Database) -> Iterator[Metric]:

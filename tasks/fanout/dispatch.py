@@ -24,13 +24,10 @@ from tasks.fanout.part import search, search_part
 from tasks.fanout.shards import Layout
 from tasks.fanout.task_states import SENT, TaskStates
 from tasks.jobs.process import PoolProcess
-from tasks.jobs.record import Job
+from tasks.jobs.record import STREAM_LABEL, Job
 from tasks.problems import ServiceError
 
 log = logging.getLogger(__name__)
-
-# What a process shows in place of a job's id.
-STREAM_LABEL = "stream"
 
 # Nodes report once a tick, so a part counts as lost only after several checks.
 _MISSED_CHECKS = 4

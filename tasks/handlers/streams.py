@@ -9,9 +9,9 @@ from celery import Task, shared_task
 
 from fingerprint.errors import QuadprintError
 from tasks.broker.queues import STREAM_QUEUE
-from tasks.fanout.dispatch import STREAM_LABEL
 from tasks.fanout.spread import Shards
 from tasks.jobs.app import JobApp
+from tasks.jobs.record import STREAM_LABEL
 from tasks.monitoring.audio.storage import Storage, open_audio
 from tasks.monitoring.history.database import Database, open_history
 from tasks.monitoring.scanning import scan_piece

@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 from celery import signals
@@ -15,10 +15,12 @@ from redis import RedisError
 
 from fingerprint import Catalog
 from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.counters import counting
 from fingerprint.errors import CatalogError
 from tasks.broker.client import explain
 from tasks.broker.nodes import holder_name, list_nodes
 from tasks.jobs.outages import Outages
+from tasks.jobs.record import STREAM_LABEL
 from tasks.jobs.slot import Core, Slot
 from tasks.jobs.store import JobStore
 from tasks.settings import Settings
@@ -28,6 +30,8 @@ log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
 
 _IDLE_S = 2.0
+# These pools search on behalf of jobs of another queue.
+_HELPED = {"search": "identify", "piece": "scan"}
 # Longer than a block takes to decode.
 _DECODING_S = 0.06
 
@@ -58,6 +62,7 @@ class PoolProcess:
         self.holder = holder_name(node_id, os.getpid())
         self._slot = slot
         self._is_idle = False
+        self._during_task = ExitStack()
         self._merged_version: int | None = None
         self._merging: threading.Thread | None = None
 
@@ -119,8 +124,15 @@ class PoolProcess:
     def _wake(self, **_: object) -> None:
         self._is_idle = False
         signal.setitimer(signal.ITIMER_REAL, 0)
+        cost = self._during_task.enter_context(counting())
+        self._during_task.callback(lambda: self._slot.costs.add(self._purpose(), cost))
+
+    def _purpose(self) -> str:
+        is_for_stream = self._slot.job_id.decode() == STREAM_LABEL
+        return STREAM_LABEL if is_for_stream else _HELPED.get(self.queue, self.queue)
 
     def _rest(self, **_: object) -> None:
+        self._during_task.close()
         self._slot.job_id, self._is_idle = b"", True
         signal.setitimer(signal.ITIMER_REAL, _IDLE_S)
 

@@ -5,6 +5,7 @@ import os
 import signal
 from contextlib import suppress
 
+from tasks.jobs.costs import Costs
 from tasks.jobs.record import LONGEST_JOB_ID
 from tasks.processes import CAN_PIN
 
@@ -20,6 +21,7 @@ class Slot(ctypes.Structure):
         ("core", ctypes.c_int),
         ("active_at", ctypes.c_double),
         ("job_id", ctypes.c_char * LONGEST_JOB_ID),
+        ("costs", Costs),
     )
 
     def pin(self) -> None:

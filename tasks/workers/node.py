@@ -20,6 +20,7 @@ from redis import RedisError, ResponseError
 from tasks.broker.client import explain
 from tasks.broker.nodes import report_node, withdraw_node
 from tasks.jobs.app import JobApp
+from tasks.jobs.costs import CostReporter
 from tasks.jobs.reconciler import Reconciler
 from tasks.jobs.slot import Core
 from tasks.moments import timestamp
@@ -48,6 +49,7 @@ class Node:
         get_temp_dir()
         cores = list(RawArray(Core, len(self._claim.cores)))
         self._pools = [Pool(app, plan, cores) for plan in plans]
+        self._costs = CostReporter(app.redis, [s.costs for p in self._pools for s in p.slots])
         self._orphans: list[Orphan] = []
         self._started_at: float | None = None
         self._drain_until: float | None = None
@@ -131,6 +133,7 @@ class Node:
             self._claim.renew()
         if self._started_at:
             report_node(self._store.redis, self._description(), self._settings.lease_s)
+        self._costs.report()
         self._reconciler.repair_jobs()
 
     def _release_orphans(self) -> None:

@@ -1,4 +1,3 @@
-import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from fingerprint import Catalog
@@ -7,7 +6,7 @@ from tests.service import HeldJob, wait_until
 
 def scrape(service):
     """Each scrape has a new connection, which either API process may take."""
-    text = httpx.get(f"{service.url}/metrics", trust_env=False, verify=False, timeout=120).text
+    text = service.http.get("/metrics", headers={"Connection": "close"}).text
     return {
         (sample.name.removeprefix("quadprint_"), *sorted(sample.labels.values())): sample.value
         for family in text_string_to_metric_families(text)
@@ -38,6 +37,18 @@ def test_metrics_and_stats_count_every_job_whichever_process_is_asked(service, h
     assert after["catalog_tracks",] == Catalog(service.data).stats().tracks
     accepted = "http_responses_total", "202"
     wait_until(lambda: scrape(service).get(accepted, 0) >= before.get(accepted, 0) + 4)
+
+
+def test_metrics_say_what_the_searches_of_jobs_and_stations_have_cost(monitored):
+    def has_costs(queue):
+        found = scrape(monitored.service)
+        names = [("search_work_total", each) for each in ("probes", "candidates")]
+        names += [("search_cpu_seconds_total", each) for each in ("analyse", "retrieve", "verify")]
+        return all(found[name, *sorted([queue, label])] > 0 for name, label in names)
+
+    wait_until(lambda: has_costs("stream"))
+    monitored.client.identify(monitored.show)
+    wait_until(lambda: has_costs("identify"))
 
 
 def test_the_json_log_follows_a_job_from_the_api_to_its_worker(service, clip):
