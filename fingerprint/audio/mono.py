@@ -8,6 +8,7 @@ import soxr
 from numpy.typing import NDArray
 
 from fingerprint.audio import Samples
+from fingerprint.audio.polarity import mix_stereo
 from fingerprint.audio.reading import Block, Notes
 
 # At 8 kHz this is flat to 3.7 kHz and lets no alias through. The next lower quality costs
@@ -15,15 +16,12 @@ from fingerprint.audio.reading import Block, Notes
 _QUALITY = "MQ"
 # Some programs write floats on the scale of 32-bit integers. Nothing real is louder.
 _LOUDEST = 2.0**32
-_POLARITY_WINDOW_S = 0.5
-_POLARITY_MEMORY = 0.95
-_INVERTED_CORRELATION = -0.5
 
 
 def to_mono(blocks: Iterable[Block], target_rate: int, notes: Notes) -> Iterator[Samples]:
     for (rate, count), run in groupby(blocks, lambda block: (block.rate, len(block.channels))):
         clean = (_without_nonsense(block, notes) for block in run)
-        mixed = _mix_stereo(clean, rate) if count == 2 else map(_mix, clean)
+        mixed = mix_stereo(clean, rate) if count == 2 else map(_mix, clean)
         yield from mixed if rate == target_rate else _resample(mixed, rate, target_rate)
 
 
@@ -45,41 +43,6 @@ def _mix(channels: NDArray[np.float32]) -> Samples:
     for channel in channels[1:]:
         total += channel
     return total / np.float32(len(channels))
-
-
-def _mix_stereo(blocks: Iterable[NDArray[np.float32]], rate: int) -> Iterator[Samples]:
-    """The mean of both channels. Where one is wired the wrong way round, it is turned back first.
-
-    The sum would otherwise cancel all that is in the middle. The judgement rests on about the
-    last ten seconds, so that a moment of wide stereo does not sway it.
-    """
-    window = round(_POLARITY_WINDOW_S * rate)
-    sum_power = difference_power = 0.0
-    inverted = False
-
-    def mix(channels: NDArray[np.float32]) -> Samples:
-        nonlocal sum_power, difference_power, inverted
-        total, difference = channels[0] + channels[1], channels[0] - channels[1]
-        for start in range(0, len(total), window):
-            one, other = total[start : start + window], difference[start : start + window]
-            sum_power = _POLARITY_MEMORY * sum_power + float(np.einsum("i,i", one, one))
-            difference_power = _POLARITY_MEMORY * difference_power + float(
-                np.einsum("i,i", other, other)
-            )
-            bar = 0.0 if inverted else _INVERTED_CORRELATION
-            inverted = sum_power - difference_power < bar * (sum_power + difference_power)
-            if inverted:
-                one[:] = other
-        total *= np.float32(0.5)
-        return total
-
-    held = np.empty((2, 0), np.float32)
-    for block in blocks:
-        joined = np.concatenate((held, block), axis=1) if held.size else block
-        whole = joined.shape[1] // window * window
-        held = joined[:, whole:]
-        yield mix(joined[:, :whole])
-    yield mix(held)
 
 
 def _resample(blocks: Iterable[Samples], rate: int, target_rate: int) -> Iterator[Samples]:

@@ -101,3 +101,22 @@ def test_a_wrong_array_is_named():
             decode(array, sample_rate=8000)
     with pytest.raises(AudioError, match="no samples"):
         decode(np.zeros(0), sample_rate=8000)
+
+
+@pytest.mark.parametrize("width", [0, 0.5])
+def test_an_advert_and_a_jingle_with_an_inverted_channel_are_turned_back_whole(width):
+    middle, side = music(40), width * music(40, seed=6)
+    left, right = middle + side, middle - side
+    for start_s, end_s in ((10.03, 25.03), (31.06, 35.06)):
+        right[round(start_s * 8000) : round(end_s * 8000)] *= -1
+    samples = decode(np.stack([left, right]), sample_rate=8000).samples
+    assert np.count_nonzero(abs(samples - middle) > 1e-6) / 8000 < 0.6
+
+
+def test_a_moment_of_opposite_channels_is_left_alone_unless_it_is_the_whole_clip():
+    right = music().copy()
+    right[8000:10_400] *= -1
+    mixed = decode(np.stack([music(), right]), sample_rate=8000).samples
+    np.testing.assert_allclose(mixed, (music() + right) / 2, atol=1e-6)
+    short = decode(np.stack([music(), right])[:, 8000:10_400], sample_rate=8000).samples
+    np.testing.assert_allclose(short, music()[8000:10_400], atol=1e-6)
