@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.choice import AudioTrack
 from fingerprint.audio.decoder import Decoder, Source
 from fingerprint.audio.inputs import open_input
 from fingerprint.catalog.commits import NewTrack, add_track, replace_track
@@ -53,6 +54,7 @@ class Request:
     max_duration_s: float | None
     progress: Callable[[float], None] | None
     replace: bool
+    audio_track: AudioTrack | None = None
 
 
 def ingest(store: Store, source: Source, request: Request) -> Added:
@@ -61,6 +63,9 @@ def ingest(store: Store, source: Source, request: Request) -> Added:
         raise InvalidArgumentError("To replace a track with a source that has no name, give one.")
     with ExitStack() as stack:
         digest, rewind = _digest(source, request.sample_rate, stack)
+        if request.audio_track and not _is_main_track(rewind(), request):
+            # Each track of a file is a recording of its own.
+            digest = hashlib.sha256(digest + f"audio track {request.audio_track}".encode()).digest()
         while True:
             if added := _try_to_add(store, rewind(), name, digest, request):
                 return added
@@ -100,6 +105,12 @@ def _try_to_add(
             if twin := twin_warning(store.snapshot(), kept.file_id, track.fingerprints):
                 warnings.append(twin)
     return _report(kept, created, request, warnings)
+
+
+def _is_main_track(source: Source, request: Request) -> bool:
+    with suppress(AudioError), Decoder(source, sample_rate=request.sample_rate) as decoder:
+        return decoder.is_same_as(request.audio_track)
+    return False
 
 
 def _default_name(source: Source) -> str:
@@ -156,7 +167,10 @@ def _fingerprint(
 ) -> tuple[NewTrack, list[str]]:
     probe = np.zeros(0, np.float32)
     with Decoder(
-        source, sample_rate=request.sample_rate, max_duration_s=request.max_duration_s
+        source,
+        sample_rate=request.sample_rate,
+        max_duration_s=request.max_duration_s,
+        audio_track=request.audio_track,
     ) as decoder:
         extractors = {each: engine.extractor() for each, engine in engines.items()}
         for block in decoder:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
 
+from fingerprint.audio.choice import AudioTrack, check_audio_track
 from fingerprint.catalog import commits
 from fingerprint.catalog.backup import backup_catalog
 from fingerprint.catalog.check import check_catalog
@@ -43,7 +44,8 @@ class Catalog:
 
     A source of audio is a path, the bytes of a file, an open binary file or pipe, or an array
     with its `sample_rate`. `progress` is called between blocks with the share that is done, and
-    an exception from it cancels the work and leaves nothing behind.
+    an exception from it cancels the work and leaves nothing behind. `audio_track` chooses among the
+    audio tracks of a container: a number from 1, or "all" for their mix.
     """
 
     def __init__(
@@ -96,6 +98,7 @@ class Catalog:
         max_duration_s: float | None = None,
         progress: Progress | None = None,
         replace: bool = False,
+        audio_track: AudioTrack | None = None,
     ) -> Added:
         """Stores a recording, with its tags under `metadata`. It is durable once this returns.
 
@@ -113,6 +116,7 @@ class Catalog:
             max_duration_s=_check_duration(max_duration_s),
             progress=progress,
             replace=replace,
+            audio_track=check_audio_track(audio_track),
         )
         added = ingest(self._store, source, request)
         self._merger.start()
@@ -129,6 +133,7 @@ class Catalog:
         sample_rate: int | None = None,
         max_duration_s: float | None = None,
         effort: str = "normal",
+        audio_track: AudioTrack | None = None,
     ) -> Result:
         """The `top` tracks that a clip of up to ten minutes plays, best first.
 
@@ -138,7 +143,7 @@ class Catalog:
 
         _check_count("top", top, least=1)
         depth = EFFORTS[check_effort(effort)]
-        query = decode_query(source, sample_rate, _check_duration(max_duration_s))
+        query = decode_query(source, sample_rate, _check_duration(max_duration_s), audio_track)
         snapshot = self._store.snapshot()
         result = identify(snapshot, query, depth, engine=engine, top=top, evidence=evidence)
         if quality:
@@ -157,6 +162,7 @@ class Catalog:
         progress: Progress | None = None,
         on_match: Callable[[Match], None] | None = None,
         effort: str = "normal",
+        audio_track: AudioTrack | None = None,
     ) -> Result:
         """Every play of a track in a recording or a live stream, in order of their starts.
 
@@ -167,7 +173,9 @@ class Catalog:
 
         limit_s = _check_duration(max_duration_s)
         scanner = Scanner(self._store, engine, effort)
-        with Decoder(source, sample_rate=sample_rate, max_duration_s=limit_s) as decoder:
+        with Decoder(
+            source, sample_rate=sample_rate, max_duration_s=limit_s, audio_track=audio_track
+        ) as decoder:
             return scan_stream(scanner, decoder, progress, on_match)
 
     def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:

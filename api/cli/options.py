@@ -80,6 +80,24 @@ class CatalogPlace(click.Path):
         return super().convert(location.expanduser(), param, ctx)
 
 
+def _audio_track(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    from fingerprint.audio.choice import check_audio_track  # it loads NumPy
+
+    try:
+        return check_audio_track(text)
+    except InvalidArgumentError:
+        raise click.BadParameter("Give a whole number from 1 up, or all.") from None
+
+
+audio_track_option = click.option(
+    "--audio-track",
+    metavar="N|all",
+    callback=_audio_track,
+    envvar="QUADPRINT_AUDIO_TRACK",
+    help="Which audio track of a file to read, or all for their mix.  [default: the main one]",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, one object a line.")
 engine_option = click.option(
     "--engine",

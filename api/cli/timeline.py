@@ -24,9 +24,8 @@ _COLUMNS = (
 _LIVE_ROW = "{0:>8}  {1:>8}  {2:>6}  {4:>11}  {5:>6}  {6:>6}  {7:>5}  {3}"
 
 
-def print_timeline(target: Target, file: str, engine: str, effort: str, format_name: str) -> None:
+def print_timeline(target: Target, file: str, options: dict[str, Any], format_name: str) -> None:
     """`file` may be an address. A service fetches that itself."""
-    options = {"engine": engine, "effort": effort}
     if not is_address(file):
         live = file == STANDARD_INPUT and not target.server
         _scan(target, _Input(source_of(file), file, name_of_file(file), live), options, format_name)

@@ -64,6 +64,7 @@ class Client(Monitoring):
         engines: Sequence[str] | None = None,
         replace: bool = False,
         progress: Progress | None = None,
+        audio_track: int | str | None = None,
     ) -> Added:
         """Adds a recording. The same bytes again give the same `file_id`.
 
@@ -75,6 +76,7 @@ class Client(Monitoring):
             "metadata": metadata,
             "engines": engines,
             "replace": replace or None,
+            "audio_track": audio_track,
         }
         return parse(Added, self._run("ingest", source, options, progress))
 
@@ -87,10 +89,17 @@ class Client(Monitoring):
         quality: bool = False,
         evidence: bool = False,
         effort: str | None = None,
+        audio_track: int | str | None = None,
     ) -> Result:
         """The tracks that a clip comes from, best first."""
-        options = {"engine": engine, "top": top, "quality": quality, "evidence": evidence}
-        return Result.from_dict(self._run("identify", source, options | {"effort": effort}, None))
+        options: dict[str, Any] = {
+            "engine": engine,
+            "top": top,
+            "quality": quality,
+            "evidence": evidence,
+        }
+        options |= {"effort": effort, "audio_track": audio_track}
+        return Result.from_dict(self._run("identify", source, options, None))
 
     def scan(
         self,
@@ -99,11 +108,11 @@ class Client(Monitoring):
         engine: str = "auto",
         progress: Progress | None = None,
         effort: str | None = None,
+        audio_track: int | str | None = None,
     ) -> Result:
         """Every play of a track in a long recording, in order of time."""
-        return Result.from_dict(
-            self._run("scan", source, {"engine": engine, "effort": effort}, progress)
-        )
+        options = {"engine": engine, "effort": effort, "audio_track": audio_track}
+        return Result.from_dict(self._run("scan", source, options, progress))
 
     def track(self, file_id: int) -> Track:
         return parse(Track, self._connection.json("GET", _track_path(file_id)))

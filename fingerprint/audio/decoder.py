@@ -2,16 +2,19 @@
 
 import os
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import BinaryIO, Self
 
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples, arrays
-from fingerprint.audio.inputs import open_input
+from fingerprint.audio.choice import AudioTrack, check_audio_track
+from fingerprint.audio.cursor import Cursor
+from fingerprint.audio.inputs import Input, open_input, saved
 from fingerprint.audio.interrupts import interrupt_deferred
 from fingerprint.audio.reading import Block, Notes, TooLongError
+from fingerprint.audio.tracks import all_tracks
 from fingerprint.errors import AudioError
 
 __all__ = ["LONGEST_FILE_S", "Decoded", "Decoder", "Source", "TooLongError", "decode"]
@@ -31,6 +34,9 @@ class Decoder:
     which needs `sample_rate`. Audio longer than `max_duration_s` raises `TooLongError`. Without
     it, files are limited to `LONGEST_FILE_S`, and pipes and arrays are not limited. A source that
     gives no audio raises `AudioError` here, and one that is damaged gives `warnings`.
+
+    `audio_track` chooses among a container's tracks, by a number from 1 or as "all", which mixes
+    them. Without it the main track is read, and a warning names the others.
     """
 
     def __init__(
@@ -40,14 +46,16 @@ class Decoder:
         sample_rate: int | None = None,
         max_duration_s: float | None = None,
         target_rate: int = SAMPLE_RATE,
+        audio_track: AudioTrack | None = None,
     ) -> None:
         self.duration = 0.0
         """The seconds that have been yielded so far."""
         self.progress: float | None = 0.0
         """The share of the source that has been read, or None for a pipe."""
         self._count, self._target_rate = 0, target_rate
-        self._notes = Notes(max_duration_s)
-        self._samples = self._decode(source, sample_rate, target_rate)
+        choice = check_audio_track(audio_track)
+        self._notes = Notes(max_duration_s, audio_track=None if choice == "all" else choice)
+        self._samples = self._decode(source, sample_rate, is_mix=choice == "all")
         self._first = next(self._samples, None)
         if self._first is None:
             raise AudioError("The input holds no audio: it has no samples.")
@@ -61,6 +69,15 @@ class Decoder:
     def warnings(self) -> list[str]:
         """What was wrong with the source. The list is complete after the last block."""
         return self._notes.warnings
+
+    def is_same_as(self, audio_track: AudioTrack | None) -> bool:
+        """Whether that choice would read what this decoder, which was given none, reads."""
+        notes = self._notes
+        return (
+            notes.track_count == 1
+            if audio_track == "all"
+            else audio_track in (None, notes.track_read)
+        )
 
     def __iter__(self) -> Self:
         return self
@@ -83,36 +100,48 @@ class Decoder:
         self.close()
 
     def _decode(
-        self, source: Source, sample_rate: int | None, target_rate: int
+        self, source: Source, sample_rate: int | None, *, is_mix: bool
     ) -> Generator[Samples, None, None]:
-        from fingerprint.audio.mono import to_mono
-
-        count = 0
+        count, notes = 0, self._notes
         with ExitStack() as stack:
             try:
-                blocks = self._watch(self._read(source, sample_rate, stack))
-                stack.callback(blocks.close)
-                least = 1 if self._notes.is_live else _YIELDED_S * target_rate
-                for samples in _gathered(to_mono(blocks, target_rate, self._notes), least):
+                if isinstance(source, np.ndarray):
+                    mono = self._mono(arrays.read_blocks(source, sample_rate, notes), notes, stack)
+                else:
+                    mono = self._read(open_input(source, stack), stack, is_mix=is_mix)
+                least = 1 if notes.is_live else _YIELDED_S * self._target_rate
+                for samples in _gathered(mono, least):
                     count += len(samples)
-                    self._notes.check_duration((count - 1) / target_rate)
+                    notes.check_track()
+                    notes.check_duration((count - 1) / self._target_rate)
                     yield samples
             except OSError as error:
                 raise AudioError(f"The input cannot be read: {error.strerror or error}.") from error
         if self.progress is not None:
             self.progress = 1.0
 
-    def _read(self, source: Source, sample_rate: int | None, stack: ExitStack) -> Iterator[Block]:
-        if isinstance(source, np.ndarray):
-            return arrays.read_blocks(source, sample_rate, self._notes)
+    def _read(self, opened: Input, stack: ExitStack, *, is_mix: bool) -> Iterator[Samples]:
         from fingerprint.audio import formats
 
-        opened = open_input(source, stack)
+        def read(source: Input, notes: Notes) -> Iterator[Samples]:
+            return self._mono(formats.read_blocks(source, notes), notes, stack)
+
+        # Each track of a mix has a reader of its own, and a pipe can feed only one.
+        if opened.size is None and is_mix:
+            cursor = Cursor(opened)
+            opened = saved(cursor.chunks(cursor.spans_until(None)), stack)
         if opened.size is None:
             self.progress, self._notes.is_live = None, True
         elif self._notes.limit_s is None:
             self._notes.limit_s = LONGEST_FILE_S
-        return formats.read_blocks(opened, self._notes)
+        if is_mix:
+            return all_tracks(lambda notes: read(opened.independent(), notes), self._notes)
+        return read(opened, self._notes)
+
+    def _mono(self, blocks: Iterator[Block], notes: Notes, stack: ExitStack) -> Iterator[Samples]:
+        from fingerprint.audio.mono import to_mono
+
+        return to_mono(stack.enter_context(closing(self._watch(blocks))), self._target_rate, notes)
 
     def _watch(self, blocks: Iterator[Block]) -> Generator[Block, None, None]:
         if self.progress is None:  # a pipe, which may keep us waiting for ever
@@ -154,10 +183,15 @@ def decode(
     sample_rate: int | None = None,
     max_duration_s: float | None = None,
     target_rate: int = SAMPLE_RATE,
+    audio_track: AudioTrack | None = None,
 ) -> Decoded:
     """Decodes a whole source into memory. The arguments are those of `Decoder`."""
     with Decoder(
-        source, sample_rate=sample_rate, max_duration_s=max_duration_s, target_rate=target_rate
+        source,
+        sample_rate=sample_rate,
+        max_duration_s=max_duration_s,
+        target_rate=target_rate,
+        audio_track=audio_track,
     ) as decoder:
         samples = np.concatenate(list(decoder))
         return Decoded(samples, decoder.duration, decoder.warnings, decoder.tags)

@@ -5,6 +5,7 @@ Readers never learn a file's name, so neither a suffix nor a folder can steer th
 
 import io
 import os
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -42,6 +43,10 @@ class Input:
         if self.size is None or isinstance(self.file, _Window):
             return self
         return Input(_Window(self.file, 0, self.size), self.size, self.head)
+
+    def independent(self) -> "Input":
+        """The same bytes with a position of their own, for one of several readers of a file."""
+        return Input(_Window(self.file, 0, self.size or 0), self.size, self.head)
 
     def nameless(self) -> Any:
         """The stream at its start, with nothing but the methods that read it."""
@@ -118,6 +123,13 @@ class _Pipe(_Guarded):
 def piped(chunks: Iterable[bytes]) -> Input:
     pipe = _Pipe(filter(None, chunks))
     return Input(pipe, None, pipe.head)
+
+
+def saved(chunks: Iterable[bytes], stack: ExitStack) -> Input:
+    """A pipe's bytes as a temporary file, which goes with `stack`."""
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    copy.writelines(chunks)
+    return Input(copy, copy.tell()).shielded()
 
 
 def open_input(source: Any, stack: ExitStack) -> Input:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.errors import LimitError
+from fingerprint.errors import AudioError, LimitError
 
 LOWEST_RATE = 1_000
 HIGHEST_RATE = 2_822_400
@@ -49,6 +49,10 @@ class Notes:
     limit_s: float | None
     is_live: bool = False
     """The input is a pipe, so that sound is to be handed on as soon as it arrives."""
+    audio_track: int | None = None
+    """The track to read, from 1. Without one, the readers take what a player would."""
+    track_read: int = 1
+    track_count: int = 1
     tags: dict[str, str] = field(default_factory=dict)
     best_tags: dict[str, str] = field(default_factory=dict)
     """Those that FFmpeg reads in part, and that win over its own."""
@@ -67,6 +71,13 @@ class Notes:
         """Newer tags win, but those of the first sound stand for the whole input."""
         if not self.heard_s:
             self.tags |= tags | self.best_tags
+
+    def check_track(self) -> None:
+        if self.audio_track and self.audio_track > self.track_count:
+            count = (
+                f"{self.track_count} audio tracks" if self.track_count > 1 else "one audio track"
+            )
+            raise AudioError(f"audio_track is {self.audio_track}, but the file has only {count}.")
 
     def count_part(self) -> None:
         self._parts += 1

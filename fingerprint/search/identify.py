@@ -7,6 +7,7 @@ from math import ceil
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio.choice import AudioTrack
 from fingerprint.audio.decoder import Decoded, Source, TooLongError, decode
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.parameters import DEFAULTS, Depth
@@ -23,10 +24,17 @@ from fingerprint.verify.threshold import SURE_SCORE
 LONGEST_QUERY_S = 600
 
 
-def decode_query(source: Source, sample_rate: int | None, max_duration_s: float | None) -> Decoded:
+def decode_query(
+    source: Source,
+    sample_rate: int | None,
+    max_duration_s: float | None,
+    audio_track: AudioTrack | None = None,
+) -> Decoded:
     limit_s = LONGEST_QUERY_S if max_duration_s is None else min(max_duration_s, LONGEST_QUERY_S)
     try:
-        return decode(source, sample_rate=sample_rate, max_duration_s=limit_s)
+        return decode(
+            source, sample_rate=sample_rate, max_duration_s=limit_s, audio_track=audio_track
+        )
     except TooLongError as error:
         raise TooLongError(f"{error} Use scan for a long recording.") from None
 

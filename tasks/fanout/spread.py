@@ -27,7 +27,8 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
     # The API imports this module for its tasks' names, and must not load the kernels.
     from fingerprint.search.identify import decode_query
 
-    query, job = decode_query(attempt.audio, None, attempt.settings.max_identify_s), attempt.job
+    job, (audio_track, search_options) = attempt.job, _split_options(attempt)
+    query = decode_query(attempt.audio, None, attempt.settings.max_identify_s, audio_track)
 
     def ask_all(options: Options) -> Result:
         with Dispatch(attempt.process, "search", options, job, lambda: attempt.report(0)) as parts:
@@ -35,30 +36,36 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
             parts.finish()
         return parts.results[0]
 
-    result = in_two_passes(ask_all, job.options)
+    result = in_two_passes(ask_all, search_options)
     return replace(result, warnings=query.warnings + result.warnings)
 
 
 def scan_in_pieces(attempt: JobAttempt) -> Result:
     """The cuts depend on the audio alone, so any number of workers gives the same timeline."""
-    with Decoder(attempt.audio, max_duration_s=attempt.settings.max_scan_s) as decoder:
-        result = _Scan(attempt, decoder).run()
+    (audio_track, options), limit_s = _split_options(attempt), attempt.settings.max_scan_s
+    with Decoder(attempt.audio, max_duration_s=limit_s, audio_track=audio_track) as decoder:
+        result = _Scan(attempt, decoder, options).run()
     warnings = decoder.warnings + result.warnings
     return replace(result, duration=round(decoder.duration, 3), warnings=warnings)
 
 
+def _split_options(attempt: JobAttempt) -> tuple[Any, Options]:
+    """The job's `audio_track`, and the options for its parts, which get decoded samples."""
+    options = dict(attempt.job.options)
+    return options.pop("audio_track", None), options
+
+
 class _Scan:
-    def __init__(self, attempt: JobAttempt, decoder: Decoder) -> None:
-        self._attempt, self._decoder = attempt, decoder
+    def __init__(self, attempt: JobAttempt, decoder: Decoder, options: Options) -> None:
+        self._attempt, self._decoder, self._options = attempt, decoder, options
         self._step_s = attempt.settings.scan_piece_s
-        job = attempt.job
-        self._parts = Dispatch(attempt.process, "piece", job.options, job, self._report)
+        self._parts = Dispatch(attempt.process, "piece", options, attempt.job, self._report)
 
     def run(self) -> Result:
         attempt, pieces = self._attempt, cut(self._blocks(), self._step_s)
         first = next(pieces)
         if len(first) == round(self._decoder.duration * SAMPLE_RATE) and not attempt.settings.shard:
-            options = attempt.job.options | {"progress": attempt.report}
+            options = self._options | {"progress": attempt.report}
             return search(attempt.catalog, "piece", first, **options)
         with self._parts as parts:
             for samples in chain([first], pieces):

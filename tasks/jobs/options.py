@@ -5,7 +5,9 @@ from enum import StrEnum
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic_core import PydanticCustomError
 
+from fingerprint.audio.choice import check_audio_track
 from fingerprint.catalog.metadata import DEEPEST_METADATA, check_metadata
 from fingerprint.engines import ENGINE_NAMES
 from fingerprint.errors import InvalidArgumentError, LimitError
@@ -28,6 +30,20 @@ _Indexed: Any = one_of(*ENGINE_NAMES)
 _Engines: Any = Annotated[list[_Indexed], BeforeValidator(split_commas), _AS_TEXT]
 
 
+def _audio_track(value: object) -> object:
+    try:
+        return check_audio_track(value)
+    except InvalidArgumentError:
+        raise PydanticCustomError("audio_track", "Give a whole number from 1 up, or all") from None
+
+
+_AudioTrack: Any = Annotated[
+    Any,
+    BeforeValidator(_audio_track),
+    WithJsonSchema({"type": "string", "pattern": "^(all|[1-9][0-9]{0,7})$"}),
+]
+
+
 class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -36,6 +52,9 @@ class JobOptions(Strict):
     name: str | None = Field(None, description="What to call the audio. By default, its file name.")
     url: str | None = Field(
         None, repr=False, description="Where to fetch the audio from. Needs the manage scope."
+    )
+    audio_track: _AudioTrack = Field(
+        None, description="Which audio track to read: a number from 1, or `all` for their mix."
     )
 
 

@@ -6,12 +6,20 @@ import dataclasses
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from api.cli.inputs import find_files, source_of
-from api.cli.options import ENGINES, Names, examples, jobs_option, json_option, target_options
+from api.cli.options import (
+    ENGINES,
+    Names,
+    audio_track_option,
+    examples,
+    jobs_option,
+    json_option,
+    target_options,
+)
 from api.cli.phrases import clock, counted
 from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar
@@ -56,6 +64,7 @@ _COLUMNS = (Column("ID", True), Column("File"), Column("Length", True), Column("
     is_flag=True,
     help="Give the track of the same name this audio. It keeps its ID and metadata.",
 )
+@audio_track_option
 @jobs_option
 @json_option
 def add(
@@ -65,6 +74,7 @@ def add(
     sheet: Path | None,
     encoding: str | None,
     replace: bool,
+    audio_track: int | str | None,
     jobs: int | None,
     as_json: bool,
 ) -> None:
@@ -81,7 +91,8 @@ def add(
     rows = _read_sheet(sheet, files, encoding) if sheet else {}
     if replace:
         _check_names_differ(files, rows)
-    works = [partial(_add, file, rows.get(file), engines, replace) for file in files]
+    options = {"engines": engines, "replace": replace, "audio_track": audio_track}
+    works = [partial(_add, file, rows.get(file), options) for file in files]
     batch = Batch(target, files, as_json, write=True, engines=engines)
     done: list[tuple[str, Added]] = []
     try:
@@ -130,20 +141,12 @@ def _check_names_differ(files: list[str], rows: dict[str, Row]) -> None:
 def _add(
     file: str,
     row: Row | None,
-    engines: tuple[str, ...] | None,
-    replace: bool,
+    options: dict[str, Any],
     catalog: Catalog | Client,
     progress: Progress | None,
 ) -> Added:
     name, metadata = (row.name, row.metadata) if row else (None, None)
-    added = catalog.add(
-        source_of(file),
-        name=name,
-        metadata=metadata,
-        engines=engines,
-        replace=replace,
-        progress=progress,
-    )
+    added = catalog.add(source_of(file), name=name, metadata=metadata, progress=progress, **options)
     if row and not added.created:
         track = catalog.track(added.file_id)
         if (name or track.name, track.metadata | row.metadata) != (track.name, track.metadata):

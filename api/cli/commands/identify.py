@@ -13,6 +13,7 @@ import click
 
 from api.cli.inputs import find_files, source_of
 from api.cli.options import (
+    audio_track_option,
     effort_option,
     engine_option,
     examples,
@@ -49,6 +50,7 @@ _COLUMNS = (
 @target_options
 @engine_option
 @effort_option
+@audio_track_option
 @click.option(
     "--top",
     type=click.IntRange(min=1),
@@ -65,6 +67,7 @@ def identify(
     target: Target,
     engine: str,
     effort: str,
+    audio_track: int | str | None,
     top: int,
     quality: bool,
     jobs: int | None,
@@ -81,7 +84,8 @@ def identify(
     if len(files) == 1:
         # Such a run is mostly imports, whose lasting objects the collector would keep visiting.
         gc.set_threshold(200_000)
-    options = {"engine": engine, "effort": effort, "top": top, "quality": quality}
+    options: dict[str, Any] = {"engine": engine, "effort": effort, "top": top, "quality": quality}
+    options["audio_track"] = audio_track
     works = [partial(_identify, file, options) for file in files]
     results: list[tuple[str, Result]] = []
     batch = Batch(target, files, as_json)

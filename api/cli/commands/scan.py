@@ -2,7 +2,13 @@
 
 import click
 
-from api.cli.options import effort_option, engine_option, examples, target_options
+from api.cli.options import (
+    audio_track_option,
+    effort_option,
+    engine_option,
+    examples,
+    target_options,
+)
 from api.cli.target import Target
 from fingerprint.search.formats import FORMATS
 
@@ -19,6 +25,7 @@ from fingerprint.search.formats import FORMATS
 @target_options
 @engine_option
 @effort_option
+@audio_track_option
 @click.option(
     "--format",
     "format_name",
@@ -27,7 +34,13 @@ from fingerprint.search.formats import FORMATS
 )
 @click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
 def scan(
-    file: str, target: Target, engine: str, effort: str, format_name: str | None, as_json: bool
+    file: str,
+    target: Target,
+    engine: str,
+    effort: str,
+    audio_track: int | str | None,
+    format_name: str | None,
+    as_json: bool,
 ) -> None:
     """List what plays when in a mix, a broadcast or a live stream.
 
@@ -38,4 +51,5 @@ def scan(
 
     if as_json and format_name not in (None, "json"):
         raise click.UsageError(f"Give --json or --format {format_name}, not both.")
-    print_timeline(target, file, engine, effort, "json" if as_json else format_name or "table")
+    options = {"engine": engine, "effort": effort, "audio_track": audio_track}
+    print_timeline(target, file, options, "json" if as_json else format_name or "table")

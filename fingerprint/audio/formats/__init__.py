@@ -4,7 +4,6 @@ Files and pipes take this same way, so they give the same samples.
 """
 
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from importlib import import_module
@@ -12,7 +11,7 @@ from importlib import import_module
 from fingerprint.audio.cursor import Cursor
 from fingerprint.audio.formats import containers, refusal, wav
 from fingerprint.audio.formats.forecast import Forecast
-from fingerprint.audio.inputs import Input, piped
+from fingerprint.audio.inputs import Input, piped, saved
 from fingerprint.audio.layout import icy
 from fingerprint.audio.layout.starts import (
     MOST_TAGS_IN_A_ROW,
@@ -44,6 +43,10 @@ _LEFT_TO_FFMPEG = re.compile(
     rb"\0\0\x01[\xb3\xba]|....(?:moov|mdat|wide|free|skip|pnot|\xf8ro[\xba\xbb])|\.RMF|\.ra\xfd|MPCK"
     rb"|MP\+|tBaK|ajkg|\.SoX|XoS\.|dns\.|FORM|Creative Voice|\x06\x0e\+4|\x1f\x07\0|DTSHDHDR"
     rb"|\x7f\xfe\x80\x01|\xfe\x7f\x01\x80|\x1f\xff\xe8\0|\xff\x1f\0\xe8|r\xf8\x1fN"
+    rb"|\xb7\xd8\0 7I\xda\x11|nut/multimedia|\0\0\0\0\x01\xbc|LEITCH\0"  # WTV, NUT, GXF, LXF
+    rb"|NSV[fs]|NuppelVideo|MythTVVideo|\xf5Fz\xbd|AV[\x01\x02].U"  # and TiVo and PVA
+    rb"|DHAV|DAHUA|\.R1M|\.REC|ea3\x03|EA3\x01|[FC]WS[\x01-\x30]|KDK\0\0|\0\nSMJPEG|MMMD"
+    rb"|RIFF....(?:AMV |XWMA|QLCM)|\x64\xa3[\x01-\x04]\0|\0[\x01-\x04]\xa3\x64"  # and IRCAM
     rb"|(?:[\xd0-\xdf].{32}){8}",  # GSM
     re.DOTALL,
 )
@@ -126,11 +129,9 @@ class _Reading:
 
     def _saved(self) -> Input:
         """The rest of a pipe as a temporary file."""
-        copy = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        copy.writelines(self._cursor.chunks(self._cursor.spans_until(None)))
-        saved = Input(copy, copy.tell()).shielded()
-        self._notes.add_tags(trailing_tags(saved, saved.size or 0) | self._notes.tags)
-        return saved
+        copy = saved(self._cursor.chunks(self._cursor.spans_until(None)), self._stack)
+        self._notes.add_tags(trailing_tags(copy, copy.size or 0) | self._notes.tags)
+        return copy
 
 
 def _leading_tags(cursor: Cursor) -> dict[str, str]:

@@ -14,7 +14,14 @@ from fingerprint.audio.tags.artists import several_artists
 from fingerprint.audio.tags.id3 import embedded_id3v2_tags
 
 _SEEKING_FORMATS = {"aiff", "ape", "caf", "dsdiff", "rifx", "tta", "wave64", "wavpack"}
-_SEEKING_SIGNATURES = (b"FORM", b"MPCK", b"MP+", b"tBaK", b"dns.")
+_SEEKING_SIGNATURES = (
+    b"FORM",
+    b"MPCK",
+    b"MP+",
+    b"tBaK",
+    b"dns.",
+    b"\xb7\xd8\0 7I",
+)  # the last is WTV
 _BETTER_TAGS: dict[str | None, Callable[[Input], dict[str, str]]] = {
     **dict.fromkeys(("mp4", "asf"), several_artists),
     **dict.fromkeys(("aiff", "dsf"), embedded_id3v2_tags),

@@ -26,6 +26,8 @@ def explain(head: bytes) -> str:
         )
     if head.startswith((*SIGNATURES, b"ID3", b"\x1aE\xdf\xa3")):
         return "The file is not audio that can be decoded: it is damaged, or its codec is unknown."
+    if head.lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        return "The file is not audio: it is a web page."
     if not head.translate(None, bytes(range(32, 256)) + b"\t\r\n"):
         return "The file is not audio: it is text."
     return "The file is not audio, or not in a format that can be decoded."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 HEADER_BYTES = 7
 SYNC = rb"\xff[\xe2-\xe5\xf0-\xf5\xf8-\xfd][^\xff]|\x56[\xe0-\xff]|\x0b\x77"
+AAC_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
 
 _MPEG_RATES = (44_100, 48_000, 32_000)
 _MPEG_KILOBITS = {

@@ -35,8 +35,8 @@ class Clock:
         # FFmpeg's WMA decoder drops two frames at the start, and its encoder adds only one.
         encoder = self._container.metadata.get("encoder", "")
         self._lacks_a_frame = codec in ("wmav1", "wmav2") and encoder.startswith("Lavf")
-        self._origin_s = self._video_start_s() if programme.end_s is None else programme.end_s
-        self._lead_s = 0.0
+        self._origin_s = self._common_start_s() if programme.end_s is None else programme.end_s
+        self._lead_s = self._overrun_s = 0.0
         programme.stream_id = stream.id
 
     def goes_on_with(self, frame: av.AudioFrame) -> bool:
@@ -60,9 +60,14 @@ class Clock:
         gap_s = time_s - self._origin_s - heard_s
         if abs(gap_s) < (0.005 if lost or self.has_pauses else _SHORTEST_GAP_S):
             return 0.0
-        if gap_s < 0:  # a new clock
+        if gap_s < 0:  # a new clock, or sound that creeps ahead of the timestamps
+            self._overrun_s -= gap_s if gap_s > -2 * _SHORTEST_GAP_S else 0.0
             self.close_gap(gap_s)
         return max(0.0, gap_s)
+
+    def is_outrun(self, heard_s: float) -> bool:
+        """Whether the sound has crept ahead by more than any drift of a recorder's clock."""
+        return self._overrun_s > max(0.5, 0.005 * heard_s)
 
     def expects(self, gap_s: float, at_s: float) -> bool:
         """Whether a gap is no loss: a speaker's pause, or the time before the sound starts."""
@@ -90,10 +95,13 @@ class Clock:
         # Matroska states the time of the end, which is the length only if the start is at 0.
         return max(0.0, end_s - max(0.0, self._origin_s or 0.0))
 
-    def _video_start_s(self) -> float | None:
-        """In a video, time counts from the first picture, even where the sound starts later."""
-        videos = self._container.streams.video
-        if any(not video.disposition & video.disposition.attached_pic for video in videos):
+    def _common_start_s(self) -> float | None:
+        """Beside a picture or other tracks, time counts from whichever of them starts first."""
+        streams = self._container.streams
+        has_picture = any(
+            not each.disposition & each.disposition.attached_pic for each in streams.video
+        )
+        if has_picture or len(streams.audio) > 1:
             return (self._container.start_time or 0) / av.time_base
         return None
 

@@ -12,14 +12,18 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from fingerprint.audio.inputs import Input
-from fingerprint.audio.reading import UnreadableError
+from fingerprint.audio.reading import Notes, UnreadableError
 from fingerprint.audio.tags.fields import read_tags, riff_tags
 from fingerprint.errors import AudioError
 
-# Formats that hold their own audio. Playlists and scripts (hls, dash, concat, sdp) are left out.
+# Formats that hold their own audio. Those that name other files or addresses (hls, dash, concat,
+# sdp, imf, mlv, vobsub) are left out, and so are the formats of games, which other bytes resemble.
 _FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,dtshd,dv,eac3,flac,flv,gsm,iff,loas,matroska,mov,"
-    "mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,ogg,rm,shn,sox,spdif,tak,truehd,tta,voc,w64,wav,wv"
+    "aa,aac,ac3,acm,act,adx,aea,aiff,amr,apac,ape,asf,ast,au,avi,avr,bonk,caf,dhav,dsf,dss,"
+    "dts,dtshd,dv,eac3,epaf,flac,flv,gsm,gxf,hcom,hxvs,iamf,iff,ifv,ilbc,ircam,ivr,kux,laf,lc3,"
+    "live_flv,loas,luodat,lvf,lxf,matroska,mlp,mmf,mov,mp3,mpc,mpc8,mpeg,mpegts,mtv,mv,mxf,mxg,"
+    "nistsphere,nsp,nsv,nut,nuv,ogg,oma,osq,pmp,pva,pvf,qcp,qoa,r3d,rka,rm,s337m,sds,sdx,shn,smjpeg,"
+    "sox,spdif,swf,tak,truehd,tta,ty,vivo,voc,vqf,w64,wav,wavarc,wsd,wtv,wv,wve,xwma"
 )
 # Their tags are APE or chunks of WAV, of which FFmpeg reads less than we do.
 _TAGS_READ_ELSEWHERE = {"ape", "mpc", "mpc8", "tak", "tta", "wav", "wv"}
@@ -35,6 +39,7 @@ _SIDE_SOUND = (
 )
 # A sound track that has no packet while another runs this long is taken to be empty.
 _LONGEST_WAIT_S = 30
+_MOST_TRACKS_NAMED = 16
 _MOST_WAITING_PACKETS, _MOST_WAITING_BYTES = 50_000, 64 << 20
 
 
@@ -47,9 +52,9 @@ class Sound(NamedTuple):
 
 @contextmanager
 def open_sound(
-    source: Input, format: str | None = None, *, to_the_end: bool = False, is_live: bool = False
+    source: Input, notes: Notes, format: str | None = None, *, to_the_end: bool = False
 ) -> Iterator[Sound]:
-    """The sound that a player would choose. `to_the_end` overrules a WAV header's length."""
+    """The track that `notes` ask for. `to_the_end` overrules the length in a WAV header."""
     source = source.shielded()
     options = {
         "format_whitelist": _FORMATS,
@@ -62,10 +67,11 @@ def open_sound(
             source.nameless(),
             "r",
             format,
-            container_options=options | (_LIVE_OPTIONS if is_live and not source.size else {}),
+            container_options=options
+            | (_LIVE_OPTIONS if notes.is_live and not source.size else {}),
             metadata_errors="surrogateescape",
         ) as container:
-            yield _main_sound(container)
+            yield _chosen_sound(container, notes)
     except av.FFmpegError as error:
         raise UnreadableError(error.strerror) from None
     finally:
@@ -82,7 +88,47 @@ def stream_tags(stream: AudioStream) -> dict[str, str]:
     return riff_tags(fields) if format == "avi" else read_tags(fields)
 
 
+def _chosen_sound(container: InputContainer, notes: Notes) -> Sound:
+    """One track is always read, since it may be a broadcast's part or the inside of a track."""
+    tracks = list(container.streams.audio)
+    notes.track_count = max(notes.track_count, len(tracks))
+    if len(tracks) < 2:
+        return _main_sound(container)
+    if notes.audio_track is None:
+        sound = _main_sound(container)
+        notes.track_read = [each.index for each in tracks].index(sound.stream.index) + 1
+        notes.warn(_other_tracks(tracks, notes.track_read))
+        return sound
+    notes.check_track()
+    chosen = tracks[notes.audio_track - 1 : notes.audio_track]
+    if not chosen or chosen[0].codec_context is None:
+        raise AudioError(f"Audio track {notes.audio_track} has no sound in a known codec.")
+    _keep_only(container, chosen)
+    chosen[0].codec_context.thread_count = 1
+    return Sound(chosen[0], [])
+
+
+def _other_tracks(tracks: list[AudioStream], read: int) -> str:
+    numbers = [number for number in range(1, len(tracks) + 1) if number != read]
+    others = [f"{n}{_label(tracks[n - 1])}" for n in numbers[:_MOST_TRACKS_NAMED]]
+    more = ", …" if numbers[_MOST_TRACKS_NAMED:] else ""
+    return (
+        f"The file has {len(tracks)} audio tracks, and only track {read}{_label(tracks[read - 1])} "
+        f"was read. Set audio_track to {', '.join(others)}{more} or all to read the rest."
+    )
+
+
+def _label(track: AudioStream) -> str:
+    """Its title and language, as far as the file states them."""
+    texts = (track.metadata.get(key, "") for key in ("title", "name", "language"))
+    words = [
+        "".join(filter(str.isprintable, text[:40])) for text in texts if text not in ("", "und")
+    ]
+    return f" ({', '.join(words)})" if words else ""
+
+
 def _main_sound(container: InputContainer) -> Sound:
+    """The track that a player would choose."""
     if not container.streams.audio and container.streams.video:
         raise AudioError("The file is not audio: it is a video with no sound track.")
     usable = [stream for stream in container.streams.audio if stream.codec_context is not None]

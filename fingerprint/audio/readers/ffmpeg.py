@@ -9,6 +9,7 @@ from fingerprint.audio.inputs import Input
 from fingerprint.audio.readers.clock import Clock, Programme
 from fingerprint.audio.readers.collector import MOST_FAILURES_IN_A_ROW, PADDING_S, Collector
 from fingerprint.audio.readers.container import Sound, open_sound, stream_tags
+from fingerprint.audio.readers.rates import with_new_setups
 from fingerprint.audio.reading import CUT_SHORT, DAMAGED, Block, Notes, UnreadableError
 from fingerprint.errors import AudioError, LimitError
 
@@ -23,7 +24,7 @@ def read_blocks(
     to_the_end: bool = False,
     programme: Programme | None = None,
 ) -> Iterator[Block]:
-    with open_sound(source, format, to_the_end=to_the_end, is_live=notes.is_live) as sound:
+    with open_sound(source, notes, format, to_the_end=to_the_end) as sound:
         notes.add_tags(stream_tags(sound.stream))
         reader = _Reader(source, sound, notes, programme or Programme())
         for block in reader.blocks():
@@ -34,7 +35,7 @@ def read_blocks(
 def check_length(source: Input, notes: Notes, before_s: float) -> None:
     """Raises if the header or the packets of what is to follow `before_s` pass the limit."""
     try:
-        with open_sound(source) as (stream, _):
+        with open_sound(source, Notes(None, audio_track=notes.audio_track)) as (stream, _):
             notes.check_duration(before_s + Clock(stream, Programme()).stated_s() - PADDING_S)
             container: Any = stream.container
             tick_s, ticks = float(stream.time_base or 0), 0
@@ -74,18 +75,28 @@ class _Reader:
             raise UnreadableError("none of its sound can be decoded")
         if collector.seconds and self._ends_early():
             self._notes.warn(CUT_SHORT)
+        if clock.is_outrun(collector.seconds):
+            self._notes.warn(
+                "The sound is longer than its timestamps say, so its sample rate may be stated "
+                "wrongly. Times and speeds may be off."
+            )
 
     def _frames(self) -> Iterator[av.AudioFrame]:
         decoder: Any = self._sound.stream.codec_context
-        may_change = decoder.name == "aac" and self._clock.format == "flv"
+        packets = self._packets()
+        # Where each frame has a header, as in MPEG-TS, there is no set-up to go out of date.
+        if decoder.name == "aac" and decoder.extradata and self._clock.format != "mpegts":
+            with_setups = with_new_setups(packets, decoder.extradata)
+        else:
+            with_setups = ((packet, None) for packet in packets)
         sounded = 0
-        for number, packet in enumerate(self._packets()):
+        for number, (packet, new_setup) in enumerate(with_setups):
             if not number and not packet.has_sidedata("skip_samples"):
                 self._collector.delay = self._clock.usual_delay
-            if may_change and packet.has_sidedata("new_extradata"):
+            if new_setup:
                 # An AAC decoder would keep the rate that it started with.
                 decoder = av.CodecContext.create("aac", "r")
-                decoder.extradata = bytes(packet.get_sidedata("new_extradata"))
+                decoder.extradata = new_setup
             self.position = packet.pos or self.position
             self._is_suspect |= packet.is_corrupt
             try:
@@ -126,4 +137,5 @@ class _Reader:
             slack_s = 0.06 if self._failures else PADDING_S
             is_binding = self._failures > 0 or self._source.size is not None
             return is_binding and stated_s > self._collector.seconds + slack_s
-        return self._failures > 0
+        # FFmpeg reports the end of every GXF file as an error.
+        return self._failures > 0 and self._clock.format != "gxf"

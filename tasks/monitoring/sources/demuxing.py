@@ -11,6 +11,7 @@ from typing import Any
 import av
 
 from fingerprint.audio.inputs import Input, piped
+from fingerprint.audio.layout.frames import AAC_RATES
 from fingerprint.audio.layout.ogg import page_at
 from fingerprint.audio.layout.starts import tag_size
 from fingerprint.errors import AudioError
@@ -30,7 +31,6 @@ _OPTIONS = {
     # A live WAV stream outlasts the length in its header.
     "ignore_length": "1",
 }
-_ADTS_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
 _LONGEST_FRAME_S = 10.0
 _OGG_PAGE = re.compile(b"OggS")
 
@@ -105,6 +105,6 @@ def _frames(container: Any, link: int) -> Iterator[Frame]:
 
 @cache
 def _adts_coding(third_byte: int, next_bits: int) -> Coding:
-    rate = _ADTS_RATES[min(third_byte >> 2 & 15, len(_ADTS_RATES) - 1)]
+    rate = AAC_RATES[min(third_byte >> 2 & 15, len(AAC_RATES) - 1)]
     channels = (third_byte & 1) << 2 | next_bits
     return Coding("aac", rate, channels)
