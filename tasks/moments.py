@@ -61,7 +61,4 @@ def start_of(day: date, zone: tzinfo) -> int:
 
 
 def timestamp(seconds: float | None) -> str | None:
-    if seconds is None:
-        return None
-    moment = datetime.fromtimestamp(seconds, UTC)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return None if seconds is None else to_text(round(seconds * 1e6) // 1000)

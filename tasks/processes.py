@@ -1,11 +1,16 @@
 """What a parent and the processes that it keeps alive need from the operating system."""
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import sys
 import time
 from collections.abc import Callable
+from multiprocessing.process import BaseProcess
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
 
 CAN_PIN = hasattr(os, "sched_setaffinity")
 
@@ -19,6 +24,36 @@ def die_with_parent(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() != parent:
         os._exit(1)
+
+
+def start_fork(work: Callable[[], object]) -> BaseProcess:
+    """A child that inherits the compiled kernels, and leaves the signals to this process."""
+    parent = os.getpid()
+
+    def run() -> None:
+        die_with_parent(parent)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)
+        work()
+
+    child = multiprocessing.get_context("fork").Process(target=run)
+    child.start()
+    return child
+
+
+def retry(
+    step: Callable[[], Value], passing: type[Exception], warn: Callable[[Any], None], pause_s: float
+) -> Value:
+    """Repeats `step` for as long as it raises `passing`. Only the first error goes to `warn`."""
+    has_warned = False
+    while True:
+        try:
+            return step()
+        except passing as error:
+            if not has_warned:
+                warn(error)
+            has_warned = True
+            time.sleep(pause_s)
 
 
 def on_stop_signal(react: Callable[[], object]) -> None:

@@ -1,20 +1,23 @@
 """`quadprint recorder`: follows the streams, and sends the webhooks."""
 
+import hashlib
 import logging
+import re
 import threading
 from contextlib import suppress
 from functools import partial
 
 from redis import RedisError
 
-from tasks.announcing import announce_ended_jobs
 from tasks.broker.client import explain
 from tasks.handlers.streams import send_piece
 from tasks.jobs.app import JobApp
-from tasks.jobs.store import JobStore
+from tasks.jobs.record import Job
+from tasks.jobs.store import UNANNOUNCED_KEY, JobStore
 from tasks.logs import set_up_logging
-from tasks.monitoring.audio.storage import open_audio
+from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database, open_history
+from tasks.monitoring.history.outbox import is_wanted, publish
 from tasks.monitoring.monitor import run_monitor
 from tasks.monitoring.retrying import Retrying
 from tasks.problems import ServiceError
@@ -24,6 +27,8 @@ from tasks.settings import Settings
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.25
+_EVENT = "job.finished"
+_AT_ONCE = 100
 
 
 def run(settings: Settings) -> None:
@@ -34,7 +39,7 @@ def run(settings: Settings) -> None:
     app = JobApp(settings)
     app.set_default()
     app.finalize()
-    history, audio = open_history(settings), open_audio(settings)
+    history, audio = open_history(settings), Storage(settings)
     announcing = Retrying("Announcing jobs", partial(_announce, app.store, history))
     announcer = threading.Thread(target=announcing.repeat, args=[_TICK_S, stop], daemon=True)
     announcer.start()
@@ -49,6 +54,26 @@ def _announce(store: JobStore, history: Database) -> None:
             store.settings.heartbeat_file.touch()
     try:
         if store.settings.has_history:
-            announce_ended_jobs(store, history)
+            _announce_ended_jobs(store, history)
     except RedisError as error:
         raise ServiceError(f"{explain(error)} {error}", "redis-unavailable") from error
+
+
+def _announce_ended_jobs(store: JobStore, history: Database) -> None:
+    """Hands them to the webhooks. The history takes each once, however many recorders do this.
+
+    The step that ends a job also lists it, and it leaves the list only once the history has the
+    event. So no crash loses one, and no job waits for the database.
+    """
+    while ids := [str(each) for each in store.redis.zrange(UNANNOUNCED_KEY, 0, _AT_ONCE - 1)]:
+        if is_wanted(history, _EVENT):
+            jobs = (job for job in map(store.get, ids) if job and job.ended)
+            publish(history, _EVENT, {_subject(job): job.to_dict() for job in jobs})
+        store.redis.zrem(UNANNOUNCED_KEY, *ids)
+
+
+def _subject(job: Job) -> str:
+    """It goes into a header, and a Celery client may choose any text as an id, and use it again."""
+    if re.fullmatch(r"[0-9a-f-]{36}", job.id):
+        return job.id
+    return hashlib.sha256(f"{job.created_at} {job.id}".encode()).hexdigest()[:32]

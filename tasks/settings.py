@@ -72,10 +72,6 @@ class MonitoringSettings(BaseModel, frozen=True, hide_input_in_errors=True):
             raise ValueError("a proxy is http://host:port, or http://user:password@host:port")
         return url or None
 
-    def history_location(self, folder: Path) -> str | Path:
-        """What `Database` opens: `database_url`, or else a SQLite file in the data folder."""
-        return self.database_url or folder / HISTORY_FILE
-
 
 class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[misc]
     """Arguments win over the environment. A list may be given as one comma-separated string."""

@@ -136,6 +136,28 @@ _cache_option = click.option(
 )
 
 
+def format_options(what: str, *formats: str) -> Callable[[Command], Command]:
+    """Adds `--format` and its short form `--json`, and passes the choice on as `format_name`."""
+
+    def decorate(command: Command) -> Command:
+        @click.option(
+            "--format",
+            "format_name",
+            type=click.Choice(("table", *formats), case_sensitive=False),
+            help=f"How to print the {what}.  [default: table]",
+        )
+        @click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+        @wraps(command)
+        def with_format(format_name: str | None, as_json: bool, **rest: Any) -> None:
+            if as_json and format_name not in (None, "json"):
+                raise click.UsageError(f"Give --json or --format {format_name}, not both.")
+            command(format_name="json" if as_json else format_name or "table", **rest)
+
+        return with_format
+
+    return decorate
+
+
 def _server_option(hidden: bool = False) -> Callable[[Command], Command]:
     return click.option(
         "--server",

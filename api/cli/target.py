@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -61,9 +61,7 @@ class Target:
     def monitoring(self) -> AbstractContextManager[Client | History]:
         """A client, or the history of the service that uses this catalog."""
         if self.server:
-            from api.client import Client
-
-            return Client(self.server, api_key=self.api_key)
+            return cast("Client", self.open())
         from api.cli.history import History
         from tasks.monitoring.history.database import open_history
 
@@ -85,6 +83,13 @@ class Target:
                 "Make one with `quadprint add`, or name one with --data or --server."
             )
         return Catalog(self.data, read_only=True, cache=self.cache)
+
+
+def all_pages(read_page: Callable[..., Any], **query: Any) -> Iterator[Any]:
+    """Follows the `next` of a listing, such as `tracks` or `plays`, to its last page."""
+    yield (page := read_page(**query))
+    while page.next is not None:
+        yield (page := read_page(**query, after=page.next))
 
 
 def read_settings(flags: dict[str, Any]) -> Settings:

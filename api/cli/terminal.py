@@ -62,6 +62,11 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def warn(warnings: Iterable[str], subject: str = "") -> None:
+    for warning in warnings:
+        note(f"Warning: {subject}: {warning}" if subject else f"Warning: {warning}")
+
+
 def print_facts(facts: Mapping[str, str]) -> None:
     width = max(map(len, facts))
     for label, value in facts.items():

@@ -9,7 +9,7 @@ from api.cli.batch import Batch
 from api.cli.inputs import STANDARD_INPUT, source_of
 from api.cli.phrases import change, clock, counted, span, track_label
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_file, print_json, print_line, print_table
+from api.cli.terminal import Column, print_file, print_json, print_line, print_table, warn
 from api.client.upload import is_address
 from fingerprint.catalog.metadata import name_of_file
 from fingerprint.results import Match, Result
@@ -78,8 +78,7 @@ def _scan(target: Target, given: _Input, options: dict[str, Any], format_name: s
         print_line(f"{counted(len(outcome.matches), 'play')} in {clock(outcome.duration)}.")
     elif not live:
         print_file(render(format_name, outcome.matches, name))
-    for warning in outcome.warnings:
-        note(f"Warning: {file}: {warning}")
+    warn(outcome.warnings, file)
 
 
 class _LivePrinter:

@@ -9,7 +9,7 @@ from api.http.waiting import LongPolls
 from fingerprint import Catalog
 from tasks.app import App
 from tasks.broker.checks import check_permissions
-from tasks.monitoring.audio.storage import open_audio
+from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import open_history
 from tasks.settings import Settings
 
@@ -24,7 +24,7 @@ class Backend:
         self.catalog = Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         self.store = self.celery.store
         self.history = open_history(settings)
-        self.audio = open_audio(settings)
+        self.audio = Storage(settings)
         self.waiting = LongPolls(self.store)
         self.upload_slots = threading.BoundedSemaphore(settings.max_uploads)
         self.answers = SharedCounters(self.redis, "answers")

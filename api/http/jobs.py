@@ -44,7 +44,7 @@ def get_jobs(query: JobFilter) -> Response:
         after=query.after,
         limit=query.page_size(),
     )
-    return jsonify(jobs=[job.to_dict() for job in page.jobs], total=page.total, next=page.next)
+    return jsonify(page)
 
 
 @blueprint.get("/<id>")

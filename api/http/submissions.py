@@ -19,7 +19,7 @@ from api.http.openapi import Responses, answer, documented
 from api.http.uploads import Upload, body_blocks, check_length, receive
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError
-from tasks.handlers.fetching import accept_url
+from tasks.handlers.intake import accept_url
 from tasks.jobs.options import library_arguments
 from tasks.jobs.record import Job, Submission
 from tasks.problems import ServiceError

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from fingerprint.catalog.arrayfile import ArrayFile
 from fingerprint.catalog.damage import explaining
+from fingerprint.catalog.files import LocalFiles, sync_folder
 from fingerprint.catalog.locks import locked
 from fingerprint.catalog.manifest import Entry
 
@@ -78,22 +79,11 @@ class Folder:
         for name, segment in drafts.items():
             segment.rename(self.segments / name)
         sync_folder(self.segments)
-        draft = self.path / "manifest.json.tmp"
-        try:
-            with draft.open("wb") as file:
-                file.write(new)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.manifest)
-        except BaseException:
-            draft.unlink(missing_ok=True)
-            raise
-        sync_folder(self.path)
+        LocalFiles(self.path, durable=True).put(self.manifest.name, new)
         return True
 
     def discard(self, names: Iterable[str]) -> None:
-        for name in names:
-            (self.segments / name).unlink(missing_ok=True)
+        LocalFiles(self.segments).delete([*names])
 
     def release(self, named: Iterable[str]) -> None:
         """There are no copies."""
@@ -129,15 +119,3 @@ def file_system_of(path: Path, mounts: str) -> str | None:
         _, point, kind, *_ = line.split(" ")
         kinds[re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), point)] = kind
     return next((kinds[str(each)] for each in (path, *path.parents) if str(each) in kinds), None)
-
-
-def sync_folder(path: Path) -> None:
-    fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        os.fsync(fd)
-    except OSError as error:
-        # Some network file systems cannot sync a folder, because its changes are synchronous.
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise
-    finally:
-        os.close(fd)

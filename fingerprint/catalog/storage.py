@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from fingerprint.catalog.arrayfile import ArrayFile
+from fingerprint.catalog.files import Files, LocalFiles
 from fingerprint.catalog.folder import Folder
 from fingerprint.catalog.location import Location, PathLike, cache_folder, location_of
 from fingerprint.catalog.manifest import Entry
@@ -70,6 +71,16 @@ def open_storage(place: PathLike, cache: PathLike | None = None) -> Storage:
     from fingerprint.catalog.bucket.storage import BucketStorage
 
     return BucketStorage(location, cache_folder(location, cache))
+
+
+def open_files(place: PathLike, folder: str, min_free_mb: float = 0) -> Files:
+    """The files in `folder` of a catalog's place, for what is kept beside the catalog."""
+    location = location_of(place)
+    if isinstance(location, Path):
+        return LocalFiles(location / folder, min_free_mb)
+    from fingerprint.catalog.bucket.access import Bucket
+
+    return Bucket(f"{location}/{folder}")
 
 
 def segment_name(version: int) -> str:

@@ -15,6 +15,7 @@ from redis.retry import Retry
 from redis.sentinel import MasterNotFoundError, Sentinel, SentinelConnectionPool
 
 from tasks.broker.address import Address
+from tasks.processes import Value, retry
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -140,17 +141,20 @@ def explain(error: RedisError) -> str:
     return f"Redis refuses work ({code})." if code.isupper() else "Redis refuses work."
 
 
-def wait_for(attempt: Callable[[], object], *, quietly: bool = False) -> None:
-    """Returns once Redis has let `attempt` through, however long that takes."""
-    while True:
-        try:
-            attempt()
-            return
-        except RedisError as error:
-            if not quietly:
-                log.warning("Waiting for Redis. %s %s", explain(error), error)
-            quietly = True
-            time.sleep(0.25)
+def wait_for(
+    step: Callable[[], Value],
+    doing: str = "Waiting for Redis",
+    *,
+    quietly: bool = False,
+    **facts: str,
+) -> Value:
+    """Repeats `step` until Redis takes it, however long that is. The log gets `facts` too."""
+
+    def warn(error: RedisError) -> None:
+        if not quietly:
+            log.warning("%s. %s %s", doing, explain(error), error, extra=facts)
+
+    return retry(step, RedisError, warn, 0.25)
 
 
 def _socket_options(address: Address) -> dict[str, Any]:

@@ -24,8 +24,6 @@ class _Worker(Worker):
 def run_worker(app: Celery, options: dict[str, Any]) -> int:
     """Takes over this process until SIGTERM, and returns its exit status."""
     signal.signal(signal.SIGTERM, lambda *_: setattr(state, "should_stop", 0))
-    for number in (signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
     # The warning against running as root is about pickle, which is never accepted.
     warnings.simplefilter("ignore", SecurityWarning)
     get_logger().propagate = True

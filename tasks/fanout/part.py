@@ -1,20 +1,18 @@
 """The task that searches one piece of audio in the shard that its node holds."""
 
-import logging
 from typing import Any
 
 from celery import Task, shared_task
 
 from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.errors import BucketUnavailableError, QuadprintError
+from fingerprint.errors import BucketUnavailableError
 from tasks.broker.queues import Work
 from tasks.fanout.passes import FIRST_PASS, first_pass
 from tasks.fanout.payloads import unpack
 from tasks.fanout.task_states import TaskStates
+from tasks.jobs.attempt import for_the_user
 from tasks.jobs.process import NodeCatalog
-
-log = logging.getLogger(__name__)
 
 
 def search(catalog: NodeCatalog, work: Work, samples: Samples, **options: Any) -> Result:
@@ -41,14 +39,8 @@ def search_part(
             answer: dict[str, Any] = {"payload_missing": True}
         else:
             answer = {"result": search(process.catalog, work, samples, **options).to_dict()}
-    except QuadprintError as error:
-        passing = isinstance(error, BucketUnavailableError)
-        answer = {"error": str(error), "code": error.code, "passing": passing}
-    except MemoryError:
-        detail = "The search needs more memory than max_worker_memory_mb allows."
-        answer = {"error": detail, "code": "limit-exceeded"}
     except Exception as error:
-        log.exception("A part raised an unexpected error", extra={"job_id": label})
-        detail = f"A worker met an unexpected {type(error).__name__}. Its log has more."
-        answer = {"error": detail, "code": "internal-error"}
+        told = for_the_user(error, "The search", label)
+        passing = isinstance(error, BucketUnavailableError)
+        answer = {"error": str(told), "code": told.code, "passing": passing}
     process.retry(lambda: states.answer(part, answer))

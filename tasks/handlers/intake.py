@@ -1,7 +1,8 @@
-"""Makes a job of a task that a Celery client has sent, as the API does of a request."""
+"""How a job gets its audio other than by upload: in a Celery client's task, or from a URL."""
 
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, BinaryIO
 
 from celery import Task
 from celery.exceptions import Ignore
@@ -9,10 +10,12 @@ from celery.exceptions import Ignore
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import AudioError, InvalidArgumentError, LimitError
 from tasks.celery_compat.messages import canvas_of
-from tasks.handlers.fetching import accept_url
 from tasks.jobs.options import library_arguments, parse_options
 from tasks.jobs.process import PoolProcess
 from tasks.jobs.record import LONGEST_JOB_ID, Submission
+from tasks.jobs.spool import scratch_file
+from tasks.monitoring.net.addresses import check_url
+from tasks.monitoring.net.download import download, name_of_url
 from tasks.problems import ServiceError
 from tasks.settings import Settings
 
@@ -72,3 +75,18 @@ def _audio(given: list[Any], url: str | None, settings: Settings) -> bytes:
             "Send larger files over HTTP."
         )
     return audio
+
+
+def accept_url(url: str, settings: Settings) -> tuple[str, str]:
+    """The URL for the job's record, and the audio's default name. Refuses a forbidden address."""
+    return check_url(url, settings.allowed_networks), name_of_url(url)
+
+
+@contextmanager
+def fetched(url: str, settings: Settings, tick: Callable[[], None]) -> Iterator[BinaryIO]:
+    """An exception from `tick` cancels the download."""
+    with scratch_file() as file:
+        most_bytes = round(settings.max_upload_mb * 1e6)
+        download(url, file, settings, most_bytes=most_bytes, progress=lambda _: tick())
+        file.seek(0)
+        yield file

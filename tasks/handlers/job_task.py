@@ -12,8 +12,7 @@ from celery.exceptions import Ignore
 from fingerprint.errors import QuadprintError
 from tasks.broker.queues import task_name
 from tasks.celery_compat.request import Cancelled, JobRequest
-from tasks.handlers.fetching import fetched
-from tasks.handlers.intake import adopt_task
+from tasks.handlers.intake import adopt_task, fetched
 from tasks.jobs.app import JobApp
 from tasks.jobs.attempt import JobAttempt, OpenAudio
 from tasks.settings import Kind

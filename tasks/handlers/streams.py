@@ -2,7 +2,6 @@
 
 import logging
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 from celery import Task, shared_task
@@ -12,7 +11,7 @@ from tasks.broker.queues import STREAM_QUEUE
 from tasks.fanout.spread import Shards
 from tasks.jobs.app import JobApp
 from tasks.jobs.record import STREAM_LABEL
-from tasks.monitoring.audio.storage import Storage, open_audio
+from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database, open_history
 from tasks.monitoring.scanning import scan_piece
 from tasks.settings import Settings
@@ -34,7 +33,7 @@ def scan_stream_piece(self: Task, stream_id: int, number: int) -> None:
 @cache
 def _open_stores(settings: Settings) -> tuple[Database, Storage]:
     """Each process opens them once, after its fork."""
-    return open_history(settings), open_audio(settings)
+    return open_history(settings), Storage(settings)
 
 
 def send_piece(app: JobApp, stream_id: int, number: int) -> None:
@@ -42,9 +41,3 @@ def send_piece(app: JobApp, stream_id: int, number: int) -> None:
     with app.store.publisher.sending() as options:
         task = app.tasks[scan_stream_piece.name]
         task.apply_async([stream_id, number], queue=STREAM_QUEUE, **options)
-
-
-def import_ahead() -> None:
-    """For a node, so that its processes share these modules and no first task waits for them."""
-    import_module("tasks.monitoring.net.download")
-    import_module("fingerprint.search.shards")

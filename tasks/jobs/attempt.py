@@ -45,17 +45,11 @@ class JobAttempt:
             holder = self.process.holder
             self.process.retry(lambda: self._store.release(self.job.id, holder, "it was stopped"))
             raise
-        except QuadprintError as error:
-            raise ServiceError(self._with_name(str(error)), error.code) from None
-        except MemoryError:
-            detail = f"{self.job.name} needs more memory than max_worker_memory_mb allows."
-            raise LimitError(detail) from None
         except SoftTimeLimitExceeded:
             raise LimitError("The task ran past its time limit.") from None
         except Exception as error:
-            log.exception("Job raised an unexpected error", extra={"job_id": self.job.id})
-            detail = f"The worker met an unexpected {type(error).__name__}. Its log has more."
-            raise ServiceError(detail) from None
+            told = for_the_user(error, self._store.spool.path(self.job.id).name, self.job.id)
+            raise ServiceError(self._with_name(str(told)), told.code) from None
         return result | {"warnings": [self._with_name(text) for text in result["warnings"]]}
 
     def report(self, progress: float) -> None:
@@ -93,3 +87,13 @@ class JobAttempt:
         """The library knows the upload by its place in the spool, and the user by its name."""
         path = self._store.spool.path(self.job.id)
         return text.replace(str(path), path.name).replace(path.name, self.job.name)
+
+
+def for_the_user(error: Exception, subject: str, job_id: str) -> QuadprintError:
+    """An error with a code and a message that users may see. A bug's details go to the log."""
+    if isinstance(error, QuadprintError):
+        return error
+    if isinstance(error, MemoryError):
+        return LimitError(f"{subject} needs more memory than max_worker_memory_mb allows.")
+    log.error("Job raised an unexpected error", exc_info=error, extra={"job_id": job_id})
+    return ServiceError(f"The worker met an unexpected {type(error).__name__}. Its log has more.")

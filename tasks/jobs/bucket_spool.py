@@ -14,8 +14,6 @@ from tasks.jobs.spool import Spool, file_name_of, job_id_of, scratch_file
 from tasks.problems import ServiceError
 from tasks.settings import Settings
 
-_FOLDER = "spool"
-_BLOCK_BYTES = 8 << 20
 _STAGED_S = 60
 
 # Three requests to a bucket would double the time of a short job. So a few small uploads wait in
@@ -33,21 +31,20 @@ _LET_GO = "redis.call('DEL', KEYS[2]) return redis.call('ZREM', KEYS[1], ARGV[1]
 class BucketSpool(Spool):
     """An upload passes through the node's own `folder`."""
 
-    def __init__(self, settings: Settings, bucket: Bucket, redis: Redis) -> None:
+    def __init__(self, settings: Settings, redis: Redis) -> None:
         super().__init__(settings)
-        self._bucket, self._redis = bucket, redis
+        self._bucket, self._redis = Bucket(f"{settings.bucket}/spool"), redis
 
     @contextmanager
     def create(self, job_id: str) -> Iterator[BinaryIO]:
         staging, path = Spool(self._settings), self.path(job_id)
-        with suppress(OSError):
-            staging.sweep(lambda _: False, _STAGED_S)
+        staging.sweep(lambda _: False, _STAGED_S)
         with staging.create(job_id) as file:
             yield file
             file.flush()
             if file.tell() > _SMALL_BYTES or not self._hold(path.name, path.read_bytes()):
                 try:
-                    self._bucket.upload(_key(path.name), path)
+                    self._bucket.upload(path.name, path)
                 except CatalogError as error:
                     raise ServiceError(str(error), "spool-unavailable") from error
         staging.discard(job_id)
@@ -58,13 +55,9 @@ class BucketSpool(Spool):
         if held := get_bytes(self._redis, f"{_HELD}:{name}"):
             yield BytesIO(held)
             return
-        if (size := self._bucket.size(_key(name))) is None:
-            detail = f"The upload is not in {self._bucket.url_of(_FOLDER)}."
-            raise ServiceError(detail, "upload-missing")
         with scratch_file() as file:
-            for start in range(0, size, _BLOCK_BYTES):
-                tick()
-                file.write(self._bucket.read(_key(name), start, min(start + _BLOCK_BYTES, size)))
+            if not self._bucket.download(name, file, tick):
+                raise ServiceError(f"The upload is not in {self._bucket.url}.", "upload-missing")
             file.seek(0)
             yield file
 
@@ -73,14 +66,14 @@ class BucketSpool(Spool):
         # What cannot be deleted now is left to the sweep.
         with suppress(RedisError, CatalogError):
             if not self._redis.eval(_LET_GO, 2, _HELD, f"{_HELD}:{name}", name):
-                self._bucket.delete([_key(name)])
+                self._bucket.delete([name])
 
     def sweep(self, is_needed: Callable[[str], bool], grace_s: float) -> list[str]:
         before = self._redis.time()[0] - grace_s
         names = [str(name) for name in self._redis.zrangebyscore(_HELD, 0, before)]
         with suppress(CatalogError):
-            listed = self._bucket.listing(_FOLDER).items()
-            names += [key.rpartition("/")[2] for key, each in listed if each.modified_at < before]
+            listed = self._bucket.listing().items()
+            names += [name for name, each in listed if each.modified_at < before]
         swept = [each for each in map(job_id_of, names) if each and not is_needed(each)]
         for job_id in swept:
             self.discard(job_id)
@@ -90,7 +83,3 @@ class BucketSpool(Spool):
         with suppress(RedisError):
             return bool(self._redis.eval(_HOLD, 2, _HELD, f"{_HELD}:{name}", name, data))
         return False
-
-
-def _key(name: str) -> str:
-    return f"{_FOLDER}/{name}"

@@ -1,20 +1,13 @@
-"""Questions about many jobs at once: pages of them, and the state of each queue."""
+"""Questions about many jobs at once: pages of them, and the state of each queue, in JSON form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 from redis import Redis
 
 from tasks.jobs.record import Job, Status
 from tasks.jobs.store import index_key, record_key
 from tasks.settings import KINDS, Kind
-
-
-@dataclass(frozen=True)
-class JobPage:
-    jobs: list[Job]
-    total: int
-    next: int | None
 
 
 def list_jobs(
@@ -25,7 +18,7 @@ def list_jobs(
     statuses: Sequence[Status],
     after: int | None,
     limit: int,
-) -> JobPage:
+) -> dict[str, Any]:
     """Newest first, without results. An `owner` of None stands for everyone."""
     newest = "+inf" if after is None else f"({after}"
     reads = redis.pipeline(transaction=False)
@@ -38,11 +31,9 @@ def list_jobs(
     for _, job_id in numbered[:limit]:
         reads.hgetall(record_key(job_id))
     jobs = [Job.from_redis(fields) for fields in reads.execute() if fields]
-    return JobPage(
-        [job for job in jobs if job.status in statuses],
-        total=sum(answers[::2]),
-        next=numbered[limit - 1][0] if len(numbered) > limit else None,
-    )
+    shown = [job.to_dict() for job in jobs if job.status in statuses]
+    following = numbered[limit - 1][0] if len(numbered) > limit else None
+    return {"jobs": shown, "total": sum(answers[::2]), "next": following}
 
 
 def queue_states(redis: Redis) -> dict[Kind, dict[str, float]]:

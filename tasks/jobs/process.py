@@ -8,26 +8,24 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from celery import signals
-from redis import RedisError
 
 from fingerprint import Catalog
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.counters import counting
 from fingerprint.errors import CatalogError
-from tasks.broker.client import explain
+from tasks.broker.client import wait_for
 from tasks.broker.nodes import holder_name, list_nodes
 from tasks.jobs.outages import Outages
 from tasks.jobs.record import STREAM_LABEL
 from tasks.jobs.slot import Core, Slot
 from tasks.jobs.store import JobStore
+from tasks.processes import Value
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
-
-Answer = TypeVar("Answer")
 
 _IDLE_S = 2.0
 # These pools search on behalf of jobs of another queue.
@@ -75,11 +73,11 @@ class PoolProcess:
         # A signal to the whole group is for the node, which lets the job in hand finish.
         for number in (signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)
-        signal.signal(signal.SIGALRM, self._tidy)
-        signals.task_prerun.connect(self._wake, weak=False)
-        signals.task_postrun.connect(self._rest, weak=False)
+        signal.signal(signal.SIGALRM, self._idle_upkeep)
+        signals.task_prerun.connect(self._note_busy, weak=False)
+        signals.task_postrun.connect(self._note_idle, weak=False)
         signals.worker_process_shutdown.connect(lambda **_: self._slot.vacate(), weak=False)
-        self._rest()
+        self._note_idle()
         self._slot.pid = os.getpid()
         self._slot.pin()
 
@@ -107,21 +105,16 @@ class PoolProcess:
             self._nodes = time.monotonic(), list_nodes(self.store.redis)
         return self._nodes[1]
 
-    def retry(self, step: Callable[[], Answer]) -> Answer:
+    def retry(self, step: Callable[[], Value]) -> Value:
         """Repeats a step until Redis takes it, so that an outage costs no work."""
-        told = False
-        while True:
-            self.heartbeat()
-            try:
-                return step()
-            except RedisError as error:
-                if not told:
-                    facts = {"job_id": self._slot.job_id.decode()}
-                    log.warning("Holding the job. %s %s", explain(error), error, extra=facts)
-                told = True
-                time.sleep(0.25)
 
-    def _wake(self, **_: object) -> None:
+        def attempt() -> Value:
+            self.heartbeat()
+            return step()
+
+        return wait_for(attempt, "Holding the job", job_id=self._slot.job_id.decode())
+
+    def _note_busy(self, **_: object) -> None:
         self._is_idle = False
         signal.setitimer(signal.ITIMER_REAL, 0)
         cost = self._during_task.enter_context(counting())
@@ -131,12 +124,12 @@ class PoolProcess:
         is_for_stream = self._slot.job_id.decode() == STREAM_LABEL
         return STREAM_LABEL if is_for_stream else _HELPED.get(self.queue, self.queue)
 
-    def _rest(self, **_: object) -> None:
+    def _note_idle(self, **_: object) -> None:
         self._during_task.close()
         self._slot.job_id, self._is_idle = b"", True
         signal.setitimer(signal.ITIMER_REAL, _IDLE_S)
 
-    def _tidy(self, *_: object) -> None:
+    def _idle_upkeep(self, *_: object) -> None:
         """Runs while the process waits for a task, and never during one."""
         if not self._is_idle:
             return
@@ -148,7 +141,7 @@ class PoolProcess:
                 self._merged_version = version
                 self._merging = threading.Thread(target=self._merge, daemon=True)
                 self._merging.start()
-        self._rest()
+        self._note_idle()
 
     def _merge(self) -> None:
         """A batch leaves many small segments, and queries are faster with few."""

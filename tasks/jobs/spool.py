@@ -4,7 +4,6 @@ import errno
 import fcntl
 import os
 import re
-import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,20 +11,20 @@ from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
 from typing import BinaryIO
 
-from fingerprint.catalog.folder import sync_folder
+from fingerprint.catalog.files import LocalFiles, sync_folder
 from tasks.problems import ServiceError
 from tasks.settings import Settings
 
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 # A Celery client may choose any text as an id, and that is kept out of paths.
 _SPELLED_OUT = re.compile(r"task-((?:[0-9a-f]{2})+)")
-_MB = 10**6
 
 
 class Spool:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.folder = settings.spool_folder
+        self._local = LocalFiles(self.folder)
 
     def path(self, job_id: str) -> Path:
         return self.folder / file_name_of(job_id)
@@ -36,8 +35,8 @@ class Spool:
             self.folder.mkdir(exist_ok=True, parents=True)
             if not os.access(self.folder, os.W_OK):
                 raise PermissionError(errno.EACCES, "It is read-only")
-            free_mb = shutil.disk_usage(self.folder).free / _MB
-        if free_mb - size_bytes / _MB < self._settings.min_free_mb:
+            free_mb = self._local.free_mb()
+        if free_mb - size_bytes / 1e6 < self._settings.min_free_mb:
             raise ServiceError(
                 f"The spool's disk has {free_mb:,.0f} MB free, and uploads must leave "
                 f"{self._settings.min_free_mb:g} MB (min_free_mb).",
@@ -77,17 +76,14 @@ class Spool:
     def sweep(self, is_needed: Callable[[str], bool], grace_s: float) -> list[str]:
         """Deletes the uploads that no job needs and nobody has written for `grace_s`."""
         swept = []
-        for path in self.folder.iterdir():
-            with suppress(OSError):
-                job_id = job_id_of(path.name)
-                if not job_id or time.time() - path.stat().st_mtime < grace_s:
-                    continue
-                if not is_needed(job_id):
-                    with path.open("rb") as file:
-                        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                        if time.time() - path.stat().st_mtime >= grace_s:
-                            path.unlink()
-                            swept.append(job_id)
+        for name, listed in self._local.listing().items():
+            job_id, path = job_id_of(name), self.folder / name
+            if job_id and time.time() - listed.modified_at >= grace_s and not is_needed(job_id):
+                with suppress(OSError), path.open("rb") as file:
+                    fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                    if time.time() - path.stat().st_mtime >= grace_s:
+                        path.unlink()
+                        swept.append(job_id)
         return swept
 
     @contextmanager

@@ -5,7 +5,6 @@ import logging
 from importlib.resources import files
 from typing import Any
 
-from fingerprint.catalog.bucket.access import Bucket
 from tasks.base import BaseApp
 from tasks.broker.client import EVEN_IF_FULL, PREFIX
 from tasks.broker.queues import queues_of
@@ -46,9 +45,9 @@ class JobStore:
     def __init__(self, app: BaseApp) -> None:
         self.redis = app.redis
         self.settings = app.settings
-        self.spool = Spool(app.settings)
-        if url := app.settings.bucket:
-            self.spool = BucketSpool(app.settings, Bucket(url), app.redis)
+        self.spool = (
+            BucketSpool(app.settings, app.redis) if app.settings.bucket else Spool(app.settings)
+        )
         self._app = app
         self.publisher = Publisher(app)
         self._script = app.redis.register_script(_SCRIPT)

@@ -1,19 +1,16 @@
 """Opens as much of the catalog as a node's queues need."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 from fingerprint.errors import BucketUnavailableError, CatalogError
 from tasks.jobs.process import NodeCatalog
+from tasks.processes import Value, retry
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -52,12 +49,6 @@ def _searches(settings: Settings) -> bool:
 
 
 def _retry(step: Callable[[], Value], passing: type[Exception], settings: Settings) -> Value:
-    told = False
-    while True:
-        try:
-            return step()
-        except passing as error:
-            if not told:
-                log.warning("Waiting for the catalog: %s", error)
-            told = True
-            time.sleep(settings.tick_s)
+    return retry(
+        step, passing, partial(log.warning, "Waiting for the catalog: %s"), settings.tick_s
+    )

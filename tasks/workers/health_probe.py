@@ -1,40 +1,34 @@
 """Tells a node whether its catalog can be read, and at which version."""
 
 import ctypes
-import multiprocessing
-import os
-import signal
 import time
 from multiprocessing.process import BaseProcess
 from multiprocessing.sharedctypes import RawArray, RawValue
 
 from fingerprint import Catalog
 from fingerprint.errors import CatalogError
-from tasks.processes import die_with_parent
+from tasks.processes import start_fork
 from tasks.settings import Settings
 
 _LONGEST_CAUSE = 2000
 
 
 class HealthProbe:
-    """A bucket may stall, and a shard fetches what is new. Neither may hold up the node's leases,
-    so there a process of its own does the looking."""
+    """A bucket or a shard is probed from a fork, so that a slow read never delays the leases."""
 
     def __init__(self, catalog: Catalog, settings: Settings) -> None:
         self._catalog, self._settings = catalog, settings
         self._version = RawValue(ctypes.c_int64)
         self._cause = RawArray(ctypes.c_char, _LONGEST_CAUSE + 1)
         self._process: BaseProcess | None = None
-        self._look()
+        self._probe()
 
     def report(self) -> tuple[int | None, str | None]:
         """The version, or else the cause of the trouble."""
         if not (self._settings.bucket or self._settings.shard):
-            self._look()
+            self._probe()
         elif not (self._process and self._process.is_alive()):
-            fork = multiprocessing.get_context("fork")
-            self._process = fork.Process(target=self._watch, args=(os.getpid(),))
-            self._process.start()
+            self._process = start_fork(self._watch)
         cause = self._cause.value.decode(errors="replace")
         return (None, cause) if cause else (self._version.value, None)
 
@@ -43,15 +37,12 @@ class HealthProbe:
             self._process.kill()
             self._process.join()
 
-    def _watch(self, node: int) -> None:
-        die_with_parent(node)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, signal.SIG_IGN)
+    def _watch(self) -> None:
         while True:
-            self._look()
+            self._probe()
             time.sleep(self._settings.tick_s)
 
-    def _look(self) -> None:
+    def _probe(self) -> None:
         try:
             self._version.value, self._cause.value = self._catalog.stats().version, b""
         except CatalogError as error:

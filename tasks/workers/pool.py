@@ -6,7 +6,6 @@ waiting behind scans, and let each queue have its own priority.
 
 import ctypes
 import logging
-import multiprocessing
 import os
 import time
 from collections.abc import Iterator, Sequence
@@ -22,7 +21,7 @@ from tasks.celery_compat.worker import pool_index, run_worker
 from tasks.jobs.app import JobApp
 from tasks.jobs.process import NodeCatalog, PoolProcess
 from tasks.jobs.slot import Core, Slot
-from tasks.processes import Backoff, describe_exit, die_with_parent
+from tasks.processes import Backoff, describe_exit, start_fork
 
 log = logging.getLogger(__name__)
 
@@ -80,10 +79,7 @@ class Pool:
             slot.core = core
             slot.pin()
         if self.worker is None and self._backoff.due:
-            # A fork inherits the compiled kernels.
-            fork = multiprocessing.get_context("fork")
-            self.worker = fork.Process(target=self._work, args=(os.getpid(),))
-            self.worker.start()
+            self.worker = start_fork(self._work)
 
     def overdue(self, *, stopping: bool) -> list[tuple[Slot, Orphan]]:
         """The jobs that have made no progress for too long. If `stopping`, all of them."""
@@ -111,8 +107,7 @@ class Pool:
         self._backoff.note_death()
         return orphans
 
-    def _work(self, node: int) -> None:
-        die_with_parent(node)
+    def _work(self) -> None:
         signals.worker_process_init.connect(self._set_up_process)
         signals.worker_ready.connect(self._note_consuming)
         os._exit(run_worker(self._app, self._plan.options | {"concurrency": len(self.slots)}))

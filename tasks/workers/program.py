@@ -4,19 +4,20 @@ import gc
 import logging
 import os
 from contextlib import ExitStack
+from importlib import import_module
 from typing import Any
 
 import click
 from threadpoolctl import threadpool_limits
 
-import tasks.handlers.audio  # noqa: F401
+import tasks.handlers.audio
+import tasks.handlers.streams  # noqa: F401
 from fingerprint.errors import QuadprintError
 from tasks.broker.checks import check_permissions, warn_if_absent, warn_if_forgetful
 from tasks.broker.client import wait_for
 from tasks.broker.queues import STREAM_QUEUE, WHOLE, queue_of, queues_of
 from tasks.celery_compat.host import create_pidlock, default_nodename, nodesplit
 from tasks.celery_compat.worker import is_prefork
-from tasks.handlers.streams import import_ahead
 from tasks.jobs.app import JobApp
 from tasks.logs import set_up_logging
 from tasks.processes import on_stop_signal
@@ -58,7 +59,8 @@ def run(settings: Settings, **options: Any) -> None:
     usable_cores(settings)
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
     catalogs.warm_up(settings)
-    import_ahead()
+    # Otherwise each process would import it for its first merge of shards' answers.
+    import_module("fingerprint.search.shards")
     node = Node(app, HealthProbe(catalogs.reader, settings), _plan_pools(app, catalogs, options))
     wait_for(lambda: check_permissions(app.redis, settings))
     warn_if_forgetful(app.redis)

@@ -15,7 +15,7 @@ from fingerprint.catalog.bucket.access import Bucket
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.app import App
 from tasks.fanout.spread import OVERLAP_S, cut
-from tasks.monitoring.audio.storage import open_audio
+from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import AudioGoneError, HistoryError
 from tasks.monitoring.history.database import open_history
 from tasks.settings import Settings
@@ -166,11 +166,11 @@ def test_a_bucket_holds_large_uploads_and_audio_but_no_history(monkeypatch, tmp_
     assert spool.sweep(lambda _: False, 60) == spool.sweep(lambda _: True, -5) == []
     assert set(spool.sweep(lambda _: False, -5)) == set(uploads)
     assert spool.sweep(lambda _: False, -5) == []
-    open_audio(app.settings).put("1/0/1.piece", b"sound")
-    assert open_audio(app.settings).read("1/0/1.piece") == b"sound"
-    open_audio(app.settings).delete("1/0/1.piece")
+    Storage(app.settings).put("1/0/1.piece", b"sound")
+    assert Storage(app.settings).read("1/0/1.piece") == b"sound"
+    Storage(app.settings).delete("1/0/1.piece")
     with pytest.raises(AudioGoneError):
-        open_audio(app.settings).read("1/0/1.piece")
+        Storage(app.settings).read("1/0/1.piece")
     with pytest.raises(HistoryError, match="database_url"):
         open_history(app.settings).reading()
 

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from api.schemas import JobPage, parse
 from tasks.jobs.listing import list_jobs, queue_states
 from tasks.jobs.record import STATUSES
 from tasks.problems import ServiceError
@@ -11,7 +12,7 @@ from tests.service import code_of, wait_until
 
 def page(store, **changes):
     everything = {"owner": None, "kinds": KINDS, "statuses": STATUSES, "after": None, "limit": 100}
-    return list_jobs(store.redis, **everything | changes)
+    return parse(JobPage, list_jobs(store.redis, **everything | changes))
 
 
 def test_a_second_message_cannot_start_a_job_again(store):

@@ -22,7 +22,7 @@ from api.cli.options import (
 )
 from api.cli.phrases import clock, counted
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar
+from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar, warn
 
 if TYPE_CHECKING:
     from api.cli.pool import Progress
@@ -118,8 +118,7 @@ def _read_sheet(path: Path, files: list[str], encoding: str | None) -> dict[str,
     from api.cli.sheet import read_sheet
 
     sheet = read_sheet(path, files, encoding)
-    for warning in sheet.warnings:
-        note(f"Warning: {warning}")
+    warn(sheet.warnings)
     if without := len(set(files)) - len(sheet.rows):
         note(f"{path} has no row for {counted(without, 'file')}.")
     return sheet.rows
@@ -171,8 +170,7 @@ def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:
     ]
     print_table(_COLUMNS, rows)
     for file, added in done:
-        for warning in added.warnings:
-            note(f"Warning: {file}: {warning}")
+        warn(added.warnings, file)
     new = [added for _, added in done if added.created]
     summary = f"Added {counted(len(new), 'track')}"
     if new:

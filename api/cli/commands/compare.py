@@ -7,7 +7,7 @@ import click
 from api.cli.inputs import find_files
 from api.cli.options import OutputFile, examples, json_option
 from api.cli.phrases import clock
-from api.cli.terminal import note, print_facts, print_json, print_line, progress_bar
+from api.cli.terminal import print_facts, print_json, print_line, progress_bar, warn
 from fingerprint import QuadprintError
 
 # The library's own list would load numba for `--help`. A test keeps the two equal.
@@ -67,8 +67,7 @@ def compare(original: str, copy: str, measure: str, projection: Path | None, as_
             "Copy starts": f"{clock(abs(found.offset))} {side} the original",
         }
     )
-    for warning in found.warnings:
-        note(f"Warning: {warning}")
+    warn(found.warnings)
 
 
 @click.command("train-rare", epilog=examples("quadprint train-rare music/ --output rare.npz"))

@@ -6,7 +6,7 @@ import click
 
 from api.cli.inputs import find_files
 from api.cli.options import OutputFile, effort_option, engine_option, examples, json_option
-from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar
+from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar, warn
 
 
 @click.command(
@@ -80,7 +80,6 @@ def evaluate(
         first, *figures = report.columns
         print_table([Column(first), *(Column(title, True) for title in figures)], report.rows())
         print_line(report.summary())
-        for warning in report.warnings:
-            note(f"Warning: {warning}")
+        warn(report.warnings)
     report.plot(plot)
     note(f"The plot is in {plot}.")

@@ -23,7 +23,7 @@ from api.cli.options import (
 )
 from api.cli.phrases import change, clock, counted, track_label
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_line, print_table
+from api.cli.terminal import Column, print_json, print_line, print_table, warn
 
 if TYPE_CHECKING:
     from api.cli.pool import Progress
@@ -117,8 +117,7 @@ def _print_results(results: list[tuple[str, Result]], quality: bool, failed: int
     rows = [row[: len(columns)] for file, result in results for row in _rows(file, result)]
     print_table(columns, rows)
     for file, result in results:
-        for warning in result.warnings:
-            note(f"Warning: {file}: {warning}")
+        warn(result.warnings, file)
     if len(results) + failed > 1:
         matched = sum(bool(result.matches) for _, result in results)
         summary = f"{matched:,} of {counted(len(results) + failed, 'clip')} matched"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime, tzinfo
 from itertools import islice
@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from api.cli.options import Command, examples, json_option, target_options
+from api.cli.options import Command, examples, format_options, json_option, target_options
 from api.cli.phrases import clock, counted, track_label
-from api.cli.target import Target
+from api.cli.target import Target, all_pages
 from api.cli.terminal import Column, note, print_file, print_json, print_line, print_table
 
 if TYPE_CHECKING:
-    from api.cli.history import History
-    from api.client import Client, Play
+    from api.client import Play
 
 _PLAY_COLUMNS = (
     *(Column("Start", True), Column("Length", True), Column("Stream")),
@@ -79,7 +78,8 @@ def plays(target: Target, limit: int | None, as_json: bool, **selection: Any) ->
     with target.monitoring() as monitoring:
         names = {stream.id: stream.name for stream in monitoring.streams()}
         most = limit or (None if selection["start"] else 100)
-        for play in islice(_all_plays(monitoring, selection), most):
+        pages = all_pages(monitoring.plays, **selection)
+        for play in islice((play for page in pages for play in page.plays), most):
             if as_json:
                 print_json({k: v for k, v in asdict(play).items() if v not in (None, [])})
             else:
@@ -87,15 +87,6 @@ def plays(target: Target, limit: int | None, as_json: bool, **selection: Any) ->
     print_table(_PLAY_COLUMNS, rows)
     if not rows and not as_json:
         note("There are no such plays.")
-
-
-def _all_plays(monitoring: Client | History, selection: dict[str, Any]) -> Iterator[Play]:
-    after = None
-    while True:
-        page = monitoring.plays(**selection, after=after)
-        yield from page.plays
-        if (after := page.next) is None:
-            return
 
 
 def _play_row(play: Play, names: dict[int, str], zone: tzinfo) -> tuple[str, ...]:
@@ -123,23 +114,15 @@ def _play_row(play: Play, names: dict[int, str], zone: tzinfo) -> tuple[str, ...
 )
 @_selection_options
 @target_options
-@click.option(
-    "--format",
-    "format_name",
-    type=click.Choice(("table", "json", "csv"), case_sensitive=False),
-    help="How to print the report.  [default: table]",
-)
-@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
-def report(target: Target, format_name: str | None, as_json: bool, **selection: Any) -> None:
+@format_options("report", "json", "csv")
+def report(target: Target, format_name: str, **selection: Any) -> None:
     """Sum up airplay, by default that of this month.
 
     Heard is the share of the time in which the service was listening.
     """
-    if as_json and format_name not in (None, "json"):
-        raise click.UsageError(f"Give --json or --format {format_name}, not both.")
     with target.monitoring() as monitoring:
         found = monitoring.report(**selection)
-    if as_json or format_name == "json":
+    if format_name == "json":
         print_json(found)
     elif format_name == "csv":
         from tasks.monitoring.history.reports import report_csv

@@ -7,6 +7,7 @@ from api.cli.options import (
     effort_option,
     engine_option,
     examples,
+    format_options,
     target_options,
 )
 from api.cli.target import Target
@@ -26,21 +27,14 @@ from fingerprint.search.formats import FORMATS
 @engine_option
 @effort_option
 @audio_track_option
-@click.option(
-    "--format",
-    "format_name",
-    type=click.Choice(("table", *FORMATS), case_sensitive=False),
-    help="How to print the timeline.  [default: table]",
-)
-@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+@format_options("timeline", *FORMATS)
 def scan(
     file: str,
     target: Target,
     engine: str,
     effort: str,
     audio_track: int | str | None,
-    format_name: str | None,
-    as_json: bool,
+    format_name: str,
 ) -> None:
     """List what plays when in a mix, a broadcast or a live stream.
 
@@ -49,7 +43,5 @@ def scan(
     """
     from api.cli.timeline import print_timeline
 
-    if as_json and format_name not in (None, "json"):
-        raise click.UsageError(f"Give --json or --format {format_name}, not both.")
     options = {"engine": engine, "effort": effort, "audio_track": audio_track}
-    print_timeline(target, file, options, "json" if as_json else format_name or "table")
+    print_timeline(target, file, options, format_name)

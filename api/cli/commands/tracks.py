@@ -1,20 +1,12 @@
 """`list` and `remove`."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
-
 import click
 
 from api.cli.options import examples, json_option, target_options
 from api.cli.phrases import clock, track_label
-from api.cli.target import Target
+from api.cli.target import Target, all_pages
 from api.cli.terminal import Column, explain, note, print_json, print_line, print_table
 from fingerprint import TrackNotFoundError
-
-if TYPE_CHECKING:
-    from fingerprint import Track
 
 _COLUMNS = (Column("ID", True), Column("Name"), Column("Title"), Column("Length", True))
 
@@ -26,7 +18,9 @@ _COLUMNS = (Column("ID", True), Column("Name"), Column("Title"), Column("Length"
 def list_tracks(target: Target, search: str | None, as_json: bool) -> None:
     """List the catalog's tracks."""
     rows = []
-    for track in _all_tracks(target, search):
+    # A service may allow no larger page than its default.
+    pages = all_pages(target.open().tracks, search=search, limit=100 if target.server else 1000)
+    for track in (track for page in pages for track in page.tracks):
         if as_json:
             print_json(track.to_dict())
         else:
@@ -36,18 +30,6 @@ def list_tracks(target: Target, search: str | None, as_json: bool) -> None:
         print_table(_COLUMNS, rows)
     elif not as_json:
         note("No track matches." if search else "The catalog is empty. `quadprint add` fills it.")
-
-
-def _all_tracks(target: Target, search: str | None) -> Iterator[Track]:
-    catalog = target.open()
-    # A service may allow no larger page than its default.
-    page_size = 100 if target.server else 1000
-    after = None
-    while True:
-        page = catalog.tracks(search=search, after=after, limit=page_size)
-        yield from page.tracks
-        if (after := page.next) is None:
-            return
 
 
 @click.command(epilog=examples("quadprint remove 3", "quadprint remove 17 18 19"))

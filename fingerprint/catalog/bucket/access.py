@@ -1,19 +1,22 @@
 """The objects under one prefix of an S3 bucket, with time limits and errors that name the cause."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from fingerprint.catalog.bucket.relay import relay
 from fingerprint.catalog.damage import FileError
+from fingerprint.catalog.files import Listed
 from fingerprint.catalog.location import location_of
 from fingerprint.errors import BucketUnavailableError, CatalogError, InvalidArgumentError
 
 # The object on which conditional writes are tried.
 PROBE = "probe"
+
+_BLOCK_BYTES = 8 << 20
 
 
 @dataclass(frozen=True)
@@ -25,16 +28,8 @@ class Stored:
     note: str = ""
 
 
-@dataclass(frozen=True)
-class Listed:
-    """`modified_at` is a Unix time by the store's clock."""
-
-    size: int
-    modified_at: float
-
-
 class Bucket:
-    """Takes its endpoint and keys from the AWS_* variables. Threads and forks may share it.
+    """`Files` whose endpoint and keys are in the AWS_* variables. Threads and forks may share it.
 
     A request is tried up to four times. After `BucketUnavailableError`, a write may have happened.
     """
@@ -64,6 +59,20 @@ class Bucket:
 
     def size(self, key: str) -> int | None:
         return self._ask("read", "size", key, missing=None)
+
+    def load(self, key: str) -> bytes | None:
+        return stored.data if (stored := self.get(key)) else None
+
+    def download(self, key: str, file: BinaryIO, tick: Callable[[], None] = lambda: None) -> bool:
+        """Copies an object of any size, with a `tick` for each block. False if it is missing."""
+        size = self.size(key)
+        for start in range(0, size or 0, _BLOCK_BYTES):
+            tick()
+            file.write(self.read(key, start, min(start + _BLOCK_BYTES, size or 0)))
+        return size is not None
+
+    def put(self, key: str, data: bytes) -> None:
+        self._ask("write", "upload", key, data)
 
     def upload(self, key: str, path: Path) -> None:
         """Stores a file of any size. Readers see all of it or none."""

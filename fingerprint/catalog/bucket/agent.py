@@ -54,9 +54,10 @@ class _Requests:
     def size(self, key: str) -> int:
         return self._store.head(key)["size"]
 
-    def upload(self, key: str, path: Path) -> None:
-        part = max(_PART_BYTES, path.stat().st_size // _MOST_PARTS)
-        self._store.put(key, path, chunk_size=part, max_concurrency=4)
+    def upload(self, key: str, source: Path | bytes) -> None:
+        size = source.stat().st_size if isinstance(source, Path) else len(source)
+        part = max(_PART_BYTES, size // _MOST_PARTS)
+        self._store.put(key, source, chunk_size=part, max_concurrency=4)
 
     def put_if(self, key: str, data: bytes, etag: str | None, note: str) -> str | None:
         mode: Any = {"e_tag": etag} if etag else "create"

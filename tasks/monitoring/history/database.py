@@ -15,7 +15,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from tasks.monitoring.errors import HistoryError
 from tasks.monitoring.history.schema import VERSION
-from tasks.settings import Settings
+from tasks.settings import HISTORY_FILE, Settings
 
 _PATIENCE_S = 10
 _MIGRATION_LOCK = 0x7175_6164_7072_6E74  # any number that other programs are unlikely to use
@@ -190,5 +190,5 @@ class _NoHistory(Database):
 
 
 def open_history(settings: Settings) -> Database:
-    location = settings.history_location(settings.own_folder)
+    location = settings.database_url or settings.own_folder / HISTORY_FILE
     return Database(location) if settings.has_history else _NoHistory(location)

@@ -17,7 +17,7 @@ from tasks.monitoring.history.database import Database, insert_into
 from tasks.monitoring.history.outbox import add_event
 from tasks.monitoring.history.schema import labels, plays
 from tasks.monitoring.history.streams import stream_row
-from tasks.monitoring.history.tallies import ANY, among, count_plays, tally
+from tasks.monitoring.history.tallies import ANY, add_counts, among, count_plays
 
 _ID = re.compile(r"([0-9]{1,18})-([0-9]{1,18})-([0-9]{1,18})")
 _END_OF_TIME_MS = 32 * DAY_MS * 100_000
@@ -49,7 +49,7 @@ def add_plays(connection: Connection, stream_id: int, matches: Sequence[Match]) 
             added.append((match.file_id, row["started_ms"]))
             data = _play_json(row | {"name": match.name, "metadata": match.metadata})
             add_event(connection, "play.finished", data["id"], data)
-    tally(connection, stream_id, added)
+    add_counts(connection, stream_id, added)
 
 
 def extend_play(connection: Connection, stream_id: int, started_ms: int, match: Match) -> None:

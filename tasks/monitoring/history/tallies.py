@@ -20,7 +20,7 @@ def period_ms(file_id: int) -> int:
     return DAY_MS if file_id == ANY else 32 * DAY_MS
 
 
-def tally(connection: Connection, stream_id: int, added: Iterable[tuple[int, int]]) -> None:
+def add_counts(connection: Connection, stream_id: int, added: Iterable[tuple[int, int]]) -> None:
     """Counts new plays, each given as its file ID and its start."""
     counts = Counter(
         (stream, track, started_ms // period_ms(track))

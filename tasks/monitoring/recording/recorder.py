@@ -41,15 +41,15 @@ class Recorder:
         self._database, self._storage, self._settings = database, storage, settings
         self._dispatch = dispatch
         self._stations: dict[int, Station] = {}
-        self._tend_at = 0.0
+        self._renew_at = 0.0
         self.wake = threading.Event()
 
     def step(self) -> None:
         """Call it whenever `wake` is set, and a few times a second in any case."""
-        if time.monotonic() >= self._tend_at:
-            self._tend_leases()
-            self._tend_at = time.monotonic() + min(1.0, self._settings.stream_lease_s / 5)
-        self._store(until=self._tend_at)
+        if time.monotonic() >= self._renew_at:
+            self._renew_leases()
+            self._renew_at = time.monotonic() + min(1.0, self._settings.stream_lease_s / 5)
+        self._store(until=self._renew_at)
 
     def close(self, patience_s: float = 5.0) -> None:
         """Stores the audio in hand, so that the next recorder can go on from it with no gap."""
@@ -63,7 +63,7 @@ class Recorder:
             for station in self._stations.values():
                 leases.release(self._database, station.lease)
 
-    def _tend_leases(self) -> None:
+    def _renew_leases(self) -> None:
         """Renews them, stops the streams that are paused or lost, and takes up new ones."""
         lease_s, stations = self._settings.stream_lease_s, self._stations
         states = leases.renew(self._database, [each.lease for each in stations.values()], lease_s)

@@ -44,7 +44,7 @@ def test_a_wait_that_runs_out_gives_the_job_as_it_stands(service, http, clip):
 def test_a_held_request_is_woken_by_a_notification_and_not_by_polling(service, clip, monkeypatch):
     monkeypatch.setattr(waiting, "_LOOK_AGAIN_S", 3600)
     redis = service.redis()
-    room = waiting.WaitingRoom(App(Settings(data=service.data)).store)
+    room = waiting.LongPolls(App(Settings(data=service.data)).store)
     listeners = redis.pubsub_numsub(ENDED_CHANNEL)
     room.start()
     wait_until(lambda: redis.pubsub_numsub(ENDED_CHANNEL) > listeners)

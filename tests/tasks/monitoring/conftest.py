@@ -6,8 +6,9 @@ from benchmarks.service.monitoring.daemons import Postgres
 from benchmarks.service.monitoring.programmes import RATE
 from benchmarks.service.monitoring.servers import WebServer
 from fingerprint import Catalog
-from tasks.monitoring.audio.storage import FolderStorage
+from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
+from tasks.settings import Settings
 from tests.tasks.monitoring.material import SONGS
 
 
@@ -47,7 +48,7 @@ def sqlite(tmp_path):
 
 @pytest.fixture
 def storage(tmp_path):
-    return FolderStorage(tmp_path / "audio")
+    return Storage(Settings(data=tmp_path, min_free_mb=0))
 
 
 @pytest.fixture

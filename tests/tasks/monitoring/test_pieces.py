@@ -10,11 +10,12 @@ from tasks.moments import DAY_MS
 from tasks.monitoring.audio import retention
 from tasks.monitoring.audio.frames import Coding, Frame, pack
 from tasks.monitoring.audio.listening import write_play_audio
-from tasks.monitoring.audio.storage import FolderStorage
+from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import AudioGoneError, StorageFullError
 from tasks.monitoring.history import pieces
 from tasks.monitoring.history.outages import list_outages
 from tasks.monitoring.scanning import MOST_ATTEMPTS, scan_piece
+from tasks.settings import Settings
 from tests.tasks.monitoring.material import (
     SETTINGS,
     SHORT,
@@ -137,4 +138,4 @@ def test_the_limit_on_space_takes_the_oldest_and_at_last_leaves_an_outage(
 
 def test_a_folder_leaves_room_on_its_disk(tmp_path):
     with pytest.raises(StorageFullError):
-        FolderStorage(tmp_path, min_free_mb=1e12).put("1/a", b"audio")
+        Storage(Settings(data=tmp_path, min_free_mb=1e12)).put("1/a", b"audio")
