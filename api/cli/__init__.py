@@ -4,6 +4,8 @@
 command that needs it.
 """
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -87,4 +89,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Collecting the libraries' objects on the way out would take a quarter of a short run.
+    atexit.register(gc.freeze)
     quadprint(prog_name="quadprint")

@@ -1,5 +1,7 @@
 """How the supervisor starts a part: `worker`, `recorder`, or `api` with its socket's number."""
 
+import atexit
+import gc
 import socket
 import sys
 
@@ -24,6 +26,8 @@ def main(part: str, descriptor: str = "") -> None:
 
 
 if __name__ == "__main__":
+    # Collecting the libraries' objects on the way out would only delay a stop.
+    atexit.register(gc.freeze)
     try:
         main(*sys.argv[1:])
     except QuadprintError as error:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import closing
@@ -99,8 +98,6 @@ def identify(
         _print_results(results, quality, batch.failed)
     if batch.failed:
         raise SystemExit(1)
-    # Collecting numba's objects on the way out would take a quarter of a short run.
-    atexit.register(gc.freeze)
 
 
 def _identify(
