@@ -34,7 +34,7 @@ def mix_stereo(blocks: Iterable[NDArray[np.float32]], rate: int) -> Iterator[Sam
 
 
 def _halved(windows: list[Samples]) -> Samples:
-    mono = np.concatenate([np.empty(0, np.float32), *windows])
+    mono = windows[0] if len(windows) == 1 else np.concatenate([np.empty(0, np.float32), *windows])
     mono *= np.float32(0.5)
     return mono
 
@@ -51,6 +51,9 @@ class _Detector:
         sums, differences = (left + right).reshape(-1, window), (left - right).reshape(-1, window)
         middle, side = (np.einsum("ij,ij->i", each, each) for each in (sums, differences))
         correlations = (middle - side) / np.maximum(middle + side, np.finfo(np.float32).tiny)
+        if not (self._is_inverted or self._held) and (correlations >= _INVERTED_BELOW).all():
+            self._has_decided |= len(correlations) > 0
+            return [sums.ravel()]  # as nearly all stereo does
         settled = []
         for total, difference, correlation in zip(
             sums, differences, correlations.tolist(), strict=True

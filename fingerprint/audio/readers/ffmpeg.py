@@ -86,7 +86,8 @@ class _Reader:
         packets = self._packets()
         # Where each frame has a header, as in MPEG-TS, there is no set-up to go out of date.
         if decoder.name == "aac" and decoder.extradata and self._clock.format != "mpegts":
-            with_setups = with_new_setups(packets, decoder.extradata)
+            tick_s = float(self._sound.stream.time_base or 0)
+            with_setups = with_new_setups(packets, decoder.extradata, tick_s)
         else:
             with_setups = ((packet, None) for packet in packets)
         sounded = 0

@@ -7,6 +7,7 @@ has 1,024 samples, so the steps of the timestamps still tell the rate.
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from math import nan
 from typing import Any
 
 from fingerprint.audio.layout.frames import AAC_RATES
@@ -18,49 +19,50 @@ _FRAMES_IN_STEP = 24
 _TOLERANCE = 0.005
 
 
-def with_new_setups(packets: Iterator[Any], setup: bytes) -> Iterator[tuple[Any, bytes | None]]:
+def with_new_setups(
+    packets: Iterator[Any], setup: bytes, tick_s: float
+) -> Iterator[tuple[Any, bytes | None]]:
     """Each packet, and the AudioSpecificConfig for a new decoder if it needs one."""
-    ahead: deque[Any] = deque(islice(packets, 1))
+    ahead, step = deque(islice(packets, 1)), _step_of(setup, tick_s)
     # A stream whose timestamps never fitted its header says nothing with them.
     has_fitted = False
     while ahead:
-        ahead.extend(islice(packets, max(0, 2 - len(ahead))))
-        new_setup = None
-        if ahead[0].has_sidedata("new_extradata"):
-            new_setup, has_fitted = bytes(ahead[0].get_sidedata("new_extradata")), False
-        elif rate := _rate_of(setup):
-            if _are_in_step(list(islice(ahead, 2)), rate):
-                has_fitted = True
-            elif has_fitted:
-                ahead.extend(islice(packets, _FRAMES_IN_STEP + 1 - len(ahead)))
-                new_setup = _setup_that_fits(list(ahead), setup)
-        setup = new_setup or setup
-        yield ahead.popleft(), new_setup
+        packet, new_setup = ahead.popleft(), None
+        if not ahead and (following := next(packets, None)) is not None:
+            ahead.append(following)
+        if ahead and _is_apart(packet, ahead[0], step):
+            has_fitted = True
+        elif packet.has_sidedata("new_extradata"):
+            new_setup = bytes(packet.get_sidedata("new_extradata"))
+        elif has_fitted:
+            ahead.extend(islice(packets, _FRAMES_IN_STEP - len(ahead)))
+            new_setup = _setup_that_fits([packet, *ahead], setup, tick_s)
+        if new_setup:
+            setup, step, has_fitted = new_setup, _step_of(new_setup, tick_s), False
+        yield packet, new_setup
 
 
-def _rate_of(setup: bytes) -> int | None:
-    """The first five bits give the kind of AAC, and the next four the rate."""
+def _step_of(setup: bytes, tick_s: float) -> float:
+    """The ticks of a frame, or NaN. The first five bits give the kind of AAC, and four the rate."""
     kind, index = divmod(int.from_bytes(setup[:2]) >> 7, 16)
-    return AAC_RATES[index] if kind == _LOW_COMPLEXITY and index < len(AAC_RATES) else None
+    is_known = kind == _LOW_COMPLEXITY and index < len(AAC_RATES) and tick_s
+    return _FRAME_SAMPLES / AAC_RATES[index] / tick_s if is_known else nan
 
 
-def _setup_that_fits(packets: list[Any], setup: bytes) -> bytes | None:
-    if len(packets) > _FRAMES_IN_STEP:
-        for index, rate in enumerate(AAC_RATES):
-            if _are_in_step(packets, rate):
-                # What follows the channels' layout would state the old rate once more.
-                return (int.from_bytes(setup[:2]) & ~(15 << 7) | index << 7).to_bytes(2)
+def _setup_that_fits(packets: list[Any], setup: bytes, tick_s: float) -> bytes | None:
+    if len(packets) <= _FRAMES_IN_STEP:
+        return None
+    for index in range(len(AAC_RATES)):
+        # What follows the first two bytes would state the old rate once more.
+        other = (int.from_bytes(setup[:2]) & ~(15 << 7) | index << 7).to_bytes(2)
+        step = _step_of(other, tick_s)
+        if _is_apart(packets[0], packets[-1], step * _FRAMES_IN_STEP) and all(
+            _is_apart(*pair, step) for pair in pairwise(packets)
+        ):
+            return other
     return None
 
 
-def _are_in_step(packets: list[Any], rate: int) -> bool:
-    """Timestamps are rounded, so each step and all steps together may be off by a tick."""
-    times = [packet.pts for packet in packets]
-    if len(times) < 2 or None in times:
-        return False
-    time_base = packets[0].time_base
-    step = _FRAME_SAMPLES * time_base.denominator / (rate * time_base.numerator)
-    whole = step * (len(times) - 1)
-    return abs(times[-1] - times[0] - whole) <= 1 + _TOLERANCE * whole and all(
-        abs(later - earlier - step) <= 1 + _TOLERANCE * step for earlier, later in pairwise(times)
-    )
+def _is_apart(earlier: Any, later: Any, ticks: float) -> bool:
+    """Timestamps are rounded, so they may be off by a tick."""
+    return abs((later.pts or 0) - (earlier.pts or 0) - ticks) <= 1 + _TOLERANCE * ticks
