@@ -42,8 +42,9 @@ def follow(client: Client, first: Listing, parse: Parse) -> Iterator[Arrival]:
     """The audio of the listing and of its later versions, until it ends."""
     reader = SegmentReader(client)
     last: Segment | None = None
-    skipped: dict[tuple[float, int], Segment] = {}  # since the last
-    failures: list[QuadprintError] = []
+    # Since the last, by their place, which unlike their link is the same in every version.
+    skipped: dict[tuple[float, int], Segment] = {}
+    failures: dict[tuple[float, int], QuadprintError] = {}
     for listing, seen_at in _versions(client, first, parse):
         # Segments that failed at the end of one version are tried again in the next.
         fresh = [each for each in listing.segments if each.is_after(last)]
@@ -52,22 +53,22 @@ def follow(client: Client, first: Listing, parse: Parse) -> Iterator[Arrival]:
             later_s = max(0.0, later_s - segment.seconds)
             if last is None and later_s > LOOK_BACK_S:
                 continue
+            place = segment.period_s, segment.start
             try:
                 frames = [] if segment.is_gap else reader.frames(listing, segment)
             except (FetchError, AudioError) as error:
-                frames = []
-                failures.append(error)
+                frames, failures[place] = [], error
                 is_old = segment is not fresh[-1] and not isinstance(error, StalledError)
                 if len(failures) >= (
                     _MOST_OLD_FAILURES_IN_A_ROW if is_old else _MOST_FAILURES_IN_A_ROW
                 ):
                     raise
             if not frames:
-                skipped[segment.period_s, segment.start] = segment
+                skipped[place] = segment
                 continue
             before = [each for each in skipped.values() if segment.is_after(each)]
             missing_s = _missing_s(last, before, segment, listing) if last else None
-            last, skipped, failures = segment, {}, []
+            last, skipped, failures = segment, {}, {}
             yield Arrival(frames, seen_at - later_s, missing_s)
         if _seconds(skipped.values()) > LONGEST_GAP_S and not listing.has_ended:
             break
@@ -75,7 +76,7 @@ def follow(client: Client, first: Listing, parse: Parse) -> Iterator[Arrival]:
         if last:
             return
     if failures:
-        raise failures[-1]
+        raise failures[max(failures)]
     raise FetchError(
         f"The playlist {logged(first.url)} lists no audio. The station may be off air."
     )

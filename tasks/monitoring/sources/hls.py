@@ -121,6 +121,8 @@ class _MediaPlaylist:
                 self.target_s = min(int(seconds[0]), round(LONGEST_SEGMENT_S))
             case "EXT-X-ENDLIST":
                 self.has_ended = True
+            case "EXT-X-PLAYLIST-TYPE":
+                self.has_ended |= value == "VOD"
             case "EXT-X-KEY":
                 key = _attributes(value)
                 self._keys[key.get("KEYFORMAT", "identity")] = key

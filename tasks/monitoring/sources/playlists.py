@@ -1,4 +1,4 @@
-"""Tells playlists from audio by their content, and reads the links of M3U, PLS, ASX and XSPF."""
+"""Tells playlists from audio by their content, and reads the links of M3U, PLS and XML lists."""
 
 import codecs
 import html
@@ -13,11 +13,13 @@ MOST_PLAYLIST_BYTES = 4 << 20
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SIGNATURES = ("#ext", "[playlist]", "[reference]", "http://", "https://")
 _INI_ENTRY = re.compile(r"^[ \t]*(?:file|ref)\d{1,9}[ \t]*=(.+)$", re.IGNORECASE | re.MULTILINE)
-# Many ASX and XSPF files are not well-formed XML, mostly for a bare "&", so no parser is used.
-_LIST_IN_XML = re.compile(r"<(?:asx|playlist)[\s>]", re.IGNORECASE)
+# Many of these lists are not well-formed XML, mostly for a bare "&", so no parser is used.
+_LIST_IN_XML = re.compile(r"<(?:asx|playlist|smil)[\s>]", re.IGNORECASE)
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
-_ASX_ENTRY = re.compile(
-    r"""<(?:entry)?ref\s(?:[^<>]{0,200}\s)?href\s*=\s*(?:"([^"<]*)"|'([^'<]*)')""", re.IGNORECASE
+_ASX_OR_SMIL_ENTRY = re.compile(
+    r"<(?:ref|entryref|media|audio)\s(?:[^<>]{0,200}\s)?(?:href|src)\s*=\s*"
+    r"""(?:"([^"<]*)"|'([^'<]*)')""",
+    re.IGNORECASE,
 )
 _XSPF_ENTRY = re.compile(r"<location>\s*+(?:<!\[CDATA\[([^<>]*)\]\]>|([^<]*))", re.IGNORECASE)
 _ENTITY = re.compile(r"&#?\w{1,8};")
@@ -56,7 +58,7 @@ def _entries_in_markup(text: str) -> list[str]:
         )
     # A location before the list of tracks is the playlist's own address.
     tracks = re.split("<trackList", text, maxsplit=1, flags=re.IGNORECASE)[-1]
-    links = map("".join, _ASX_ENTRY.findall(text) + _XSPF_ENTRY.findall(tracks))
+    links = map("".join, _ASX_OR_SMIL_ENTRY.findall(text) + _XSPF_ENTRY.findall(tracks))
     return [_ENTITY.sub(lambda found: html.unescape(found[0]), each).strip() for each in links]
 
 

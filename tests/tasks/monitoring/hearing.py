@@ -1,5 +1,9 @@
 """What the tests of sources share: reading an address, and comparing what it gave."""
 
+import shutil
+import ssl
+import subprocess
+
 import numpy as np
 import pytest
 from scipy.signal import correlate, resample_poly
@@ -32,3 +36,16 @@ def assert_sounds_like(frames, *items):
         part, around = resample_poly(part, 4, 1), resample_poly(around, 4, 1)
         energies = correlate(around**2, np.ones(len(part)), "valid") * (part @ part)
         assert (correlate(around, part, "valid") / np.sqrt(energies)).max() > 0.95
+
+
+def with_tls(server, folder):
+    """Gives the server a certificate for localhost. Returns a client's context that trusts it."""
+    if not shutil.which("openssl"):
+        pytest.skip("needs Debian's package openssl")
+    command = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=localhost -keyout key -out cert"
+    command += " -addext subjectAltName=DNS:localhost"
+    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(folder / "cert", folder / "key")
+    server.http.socket = context.wrap_socket(server.http.socket, server_side=True)
+    return ssl.create_default_context(cafile=folder / "cert")

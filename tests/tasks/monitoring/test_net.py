@@ -5,10 +5,7 @@ import io
 import itertools
 import logging
 import re
-import shutil
 import socket
-import ssl
-import subprocess
 from ipaddress import ip_address
 
 import pytest
@@ -24,6 +21,7 @@ from tasks.monitoring.net import client
 from tasks.monitoring.net.addresses import check_url, is_allowed, parse_url
 from tasks.monitoring.net.download import download
 from tasks.settings import MonitoringSettings
+from tests.tasks.monitoring.hearing import with_tls
 from tests.tasks.monitoring.material import SETTINGS, settings_with
 
 NOT_PUBLIC = """0.0.0.0 0.1.2.3 10.0.0.1 100.64.0.1 127.0.0.1 127.9.9.9 169.254.169.254 172.31.0.1
@@ -154,19 +152,11 @@ def test_a_server_that_stalls_or_trickles_is_cut_off(server, start, drip, change
 
 
 def test_https_checks_the_certificate_against_the_name(server, tmp_path, monkeypatch):
-    if not shutil.which("openssl"):
-        pytest.skip("needs Debian's package openssl")
-    command = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=localhost -keyout key -out cert"
-    command += " -addext subjectAltName=DNS:localhost"
-    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
-    server.http.socket = context.wrap_socket(server.http.socket, server_side=True)
+    trusting = with_tls(server, tmp_path)
     by_address = server.serve("/a", whole("audio")).replace("http:", "https:")
     by_name = by_address.replace("127.0.0.1", "localhost")
     with pytest.raises(FetchError, match=r"certificate of localhost.* cannot be trusted"):
         fetch(by_name)
-    trusting = ssl.create_default_context(cafile=tmp_path / "cert")
     monkeypatch.setattr(client, "_tls_context", lambda: trusting)
     assert fetch(by_name) == b"audio"
     with pytest.raises(FetchError):

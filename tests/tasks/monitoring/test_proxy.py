@@ -13,6 +13,7 @@ from tasks.monitoring.net import proxy as proxy_module
 from tasks.monitoring.net.addresses import parse_url
 from tasks.monitoring.net.client import Client
 from tasks.monitoring.net.download import download
+from tests.tasks.monitoring.hearing import with_tls
 from tests.tasks.monitoring.material import settings_with
 
 
@@ -49,6 +50,17 @@ def test_the_proxy_gets_the_checked_address_unless_it_resolves_names(
     assert asked.format(port=port) in proxy.program.log
     assert server.requests[0].headers["host"] == f"{host}:{port}"
     assert "proxy-authorization" not in server.requests[0].headers
+
+
+def test_https_is_checked_against_the_name_through_the_tunnel(server, proxy, tmp_path, monkeypatch):
+    trusting = with_tls(server, tmp_path)
+    monkeypatch.setattr("tasks.monitoring.net.client._tls_context", lambda: trusting)
+    server.serve("/a", whole("audio"))
+    port = server.http.server_port
+    assert fetch(f"https://localhost:{port}/a", proxy.url) == b"audio"
+    assert f"CONNECT 127.0.0.1:{port}" in proxy.program.log
+    with pytest.raises(FetchError, match="cannot be trusted"):
+        fetch(f"https://127.0.0.1:{port}/a", proxy.url)
 
 
 def test_a_webhook_goes_through_the_proxy(server, proxy):

@@ -169,6 +169,13 @@ def test_a_segment_that_is_listed_before_it_exists_is_fetched_later(server, stat
     assert [each.missing_s for each in arrivals_of(url)] == [None, 0, 0]
 
 
+def test_a_live_stream_goes_on_past_two_segments_that_never_come(station):
+    links = "s", "gone", "gone", "s"
+    versions = [listed(0, *links[:count], seconds=0.1) for count in (1, 2, 3, 4)]
+    arrivals = arrivals_of(station(*versions[:3], "#EXT-X-PLAYLIST-TYPE:VOD\n" + versions[3]))
+    assert [each.missing_s for each in arrivals] == [None, pytest.approx(0.2)]
+
+
 def test_a_station_that_lists_only_gaps_is_down(station):
     gaps = ["#EXT-X-GAP\ngap"] * 8
     with pytest.raises(FetchError, match="lists no audio"):

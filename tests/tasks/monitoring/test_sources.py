@@ -103,6 +103,7 @@ def test_shoutcast_is_read_from_the_middle_of_a_frame_and_without_its_titles(ser
         ('<asx><!-- <ref href="/x"> --><entryref href="/inner.m3u"/></asx>', "utf-16"),
         ('<?xml version="1.0"?>\n<playlist version="1" xmlns="http://xspf.org/ns/0/"><trackList>'
          "<track><location>\n {url}/li&#118;e?a=1&amp;b=2 </location></track>", "utf-8"),
+        ('<?wpl version="1.0"?><smil><body><seq><media src="/live"/></seq></body></smil>', "utf-8"),
         ("<playlist><trackList><track><location><![CDATA[/live]]></location>", "utf-8-sig"),
     ],
 )  # fmt: skip
