@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 import scipy.ndimage
-import scipy.signal
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 
@@ -17,8 +16,11 @@ _FRAME_SAMPLES = 512
 
 def band_level(samples: Samples) -> float:
     """In proportion to the RMS between 300 and 2,000 Hz, among signals of one length."""
+    # Every search imports this module, and scipy.signal would add half a second to its start.
+    from scipy.signal.windows import tukey
+
     size = scipy.fft.next_fast_len(len(samples), real=True)
-    spectrum = scipy.fft.rfft(samples * scipy.signal.windows.tukey(len(samples), 0.02), size)
+    spectrum = scipy.fft.rfft(samples * tukey(len(samples), 0.02), size)
     return float(
         np.linalg.norm(spectrum[LOW_HZ * size // SAMPLE_RATE : HIGH_HZ * size // SAMPLE_RATE])
     )
@@ -39,12 +41,12 @@ def calibrated_snr(
 
 
 def _shaped_noise(clip: Samples, slope: float) -> Samples:
+    from scipy.signal import ShortTimeFFT
+
     white = np.random.default_rng(0).standard_normal(len(clip), np.float32)
     if not slope:
         return white
-    transform = scipy.signal.ShortTimeFFT.from_window(
-        "hann", 1, _FRAME_SAMPLES, _FRAME_SAMPLES // 2
-    )
+    transform = ShortTimeFFT.from_window("hann", 1, _FRAME_SAMPLES, _FRAME_SAMPLES // 2)
     power = np.maximum(scipy.ndimage.uniform_filter(transform.spectrogram(clip), 3), 0)
     shaped = transform.istft(transform.stft(white) * power ** (slope / 2), k1=len(clip))
     return shaped.astype(np.float32)
