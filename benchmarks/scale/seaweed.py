@@ -3,14 +3,14 @@
 import json
 import os
 import shutil
-import socket
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 import httpx
 
 from benchmarks.service import Program
+from benchmarks.service.deployments import free_port
 
 BUCKET = "quadprint"
 NEEDS = "needs conda-forge's package seaweedfs: run `make seaweedfs`, or put `weed` on the PATH"
@@ -39,7 +39,7 @@ class Seaweed:
             raise FileNotFoundError(f"This {NEEDS}.")
         folder.mkdir(parents=True, exist_ok=True)
         flags = [f"-{part}.port{kind}" for part in _PARTS for kind in ("", ".grpc")]
-        ports = dict(zip(flags, _free_ports(len(flags)), strict=True))
+        ports = {flag: free_port() for flag in flags}
         self.endpoint = f"http://127.0.0.1:{ports['-s3.port']}"
         self._filer = f"http://127.0.0.1:{ports['-filer.port']}"
         users = folder / "users.json"
@@ -78,9 +78,3 @@ class Seaweed:
             http.get(self.endpoint)
             return http.put(probe, content=b"probe").is_success and http.delete(probe).is_success
         return False
-
-
-def _free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [each.getsockname()[1] for each in held]

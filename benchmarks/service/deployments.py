@@ -19,10 +19,21 @@ from tasks.settings import Settings
 Json = dict[str, Any]
 ROUTES = {"identify": "/v1/identify", "scan": "/v1/scan", "ingest": "/v1/tracks"}
 
+_reservations: list[socket.socket] = []
+
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A port on loopback that stays reserved for the caller's server until this process ends.
+
+    A socket stays bound to the port without listening, so Linux gives the port to nobody who asks
+    for any free one. A server that names the port and sets SO_REUSEADDR can still listen on it,
+    and can come back to it after a kill. While no server listens, connections are refused.
+    """
+    reservation = socket.socket()
+    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    reservation.bind(("127.0.0.1", 0))
+    _reservations.append(reservation)
+    return reservation.getsockname()[1]
 
 
 def local_redis(port: int) -> Redis:

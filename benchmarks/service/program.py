@@ -25,11 +25,12 @@ Found = TypeVar("Found")
 
 def wait_until(look: Callable[[], Found | None], seconds: float = 120, what: str = "") -> Found:
     """The first true value that `look` gives."""
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (found := look()):
-        if time.monotonic() > deadline:
+        if (waited_s := time.monotonic() - began) > seconds:
             raise TimeoutError(f"Waited {seconds:g} s for {what or look}.")
-        time.sleep(0.03)
+        # A look may be an HTTP request, which takes CPU time from whatever is being waited for.
+        time.sleep(min(max(0.03, waited_s / 20), 0.2))
     return found
 
 

@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -14,7 +15,7 @@ import yaml
 from api.supervisor.embedded import redis_command
 from benchmarks.service.deployments import Deployment, free_port
 from benchmarks.service.program import PATIENCE_S, QUADPRINT
-from tests.service import MANAGE_KEY, Program
+from tests.service import MANAGE_KEY, Program, wait_until
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -149,6 +150,10 @@ class Host(Deployment):
         self.http = httpx.Client(
             base_url=self.url, headers=headers, timeout=PATIENCE_S, trust_env=False
         )
+        # Like a real probe, it has no key and makes a new connection each time.
+        self._prober = httpx.Client(
+            base_url=self.url, headers={"Connection": "close"}, timeout=60, trust_env=False
+        )
 
     def start_unit(self, unit):
         name = f"unit-{len(self.programs)}"
@@ -192,10 +197,16 @@ class Host(Deployment):
         """Whether each probe of the units that were started passes."""
         return [self._passes(probe) for probe in self._probes]
 
+    def wait_for_probes(self):
+        """Asks each probe until it passes, and then all of them once more."""
+        for probe in self._probes:
+            wait_until(partial(self._passes, probe), what=f"the probe {probe}")
+        wait_until(lambda: all(self.probe()), what="every probe to pass")
+
     def _passes(self, probe):
         if isinstance(probe, str):
             try:
-                return httpx.get(self.url + probe, trust_env=False, timeout=60).is_success
+                return self._prober.get(probe).is_success
             except httpx.TransportError:
                 return False
         environment = {"QUADPRINT_PORT": str(self._ports["api"]), "PATH": "/usr/bin:/bin"}

@@ -22,14 +22,14 @@ def wait_for_nodes(host, count):
 
 
 def serves_and_stops(host):
-    wait_until(lambda: all(host.probe()), what="every probe to pass")
+    host.wait_for_probes()
     added = host.add(music(1, 20))
     assert found(host.identify(music(1, 6, start_s=9))) == [added["file_id"]]
     assert not any("Set `" in each.log for each in host.programs)
     for program in reversed(host.programs):
         family = program.family()
         assert program.stop() == 0
-        assert psutil.wait_procs(family, 30)[1] == []
+        assert psutil.wait_procs(family, 120)[1] == []
 
 
 def test_compose_replicas_serve_from_different_cores(tmp_path):

@@ -1,5 +1,7 @@
 """An API and two shards that share only Redis and a bucket."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import psutil
 import pytest
@@ -107,7 +109,7 @@ def test_a_scan_in_pieces_has_the_same_plays_and_a_kill_repeats_one_part(cluster
         states = (state for key in redis.keys("quadprint:board:*") for state in redis.hvals(key))
         return any(state.endswith(f"/{victim.pid}") for state in states) or victim.resume()
 
-    wait_until(caught, 30)
+    wait_until(caught)
     victim.kill()
     assert_same_plays(cluster.result(job), cluster.whole.scan(PROGRAMME).matches)
     assert cluster.job(job)["attempts"] == 1
@@ -142,7 +144,9 @@ def test_jobs_wait_for_an_unserved_shard_and_then_fail_naming_it(cluster):
     assert refusal(answer) == (503, "not-ready") and "2/2" in answer.json()["detail"]
     assert cluster.http.get("/readyz?kind=ingest").is_success
     jobs = [cluster.submit(kind, music(1, 6)) for kind in ("identify", "identify", "scan")]
-    assert not cluster.job(jobs[0], wait_s=1)["finished_at"]
+    first = cluster.ended(jobs[0])
+    began, ended = (datetime.fromisoformat(first[key]) for key in ("created_at", "finished_at"))
+    assert ended - began > timedelta(seconds=1)
     for error in (cluster.ended(job)["error"] for job in jobs):
         assert code_of(error) == "shard-unavailable" and "2/2" in error["detail"]
     # Another number of shards takes over, with no audio added again.

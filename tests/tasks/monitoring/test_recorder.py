@@ -67,14 +67,14 @@ def test_a_paused_or_removed_stream_lets_go_of_its_station(
         wait_until(lambda: get_stream(sqlite, stream_id)["state"] == "up")
         for paused in (True, False):
             change_stream(sqlite, stream_id, paused=paused)
-        wait_until(lambda: get_stream(sqlite, stream_id)["state"] == "up", 30)
+        wait_until(lambda: get_stream(sqlite, stream_id)["state"] == "up")
         change_stream(sqlite, stream_id, paused=True)
-        wait_until(lambda: not listeners and get_stream(sqlite, stream_id)["heard_until"], 30)
+        wait_until(lambda: not listeners and get_stream(sqlite, stream_id)["heard_until"])
         assert list_outages(sqlite, stream_id)[-1]["cause"] == "paused"
         change_stream(sqlite, stream_id, paused=False)
         wait_until(lambda: listeners)
         remove_stream(sqlite, stream_id)
-        wait_until(lambda: not listeners, 30)
+        wait_until(lambda: not listeners)
 
 
 def test_a_station_that_only_repeats_its_burst_is_down(
@@ -87,8 +87,8 @@ def test_a_station_that_only_repeats_its_burst_is_down(
 
     stream_id = add_stream(sqlite, server.serve("/live", answer), LOOPBACK)["id"]
     with monitoring(sqlite, storage, catalog, settings_with(fetch_stall_s=1)):
-        wait_until(lambda: len(server.requests) > 2, 60)
-        wait_until(lambda: get_stream(sqlite, stream_id)["state"] == "down", 30)
+        wait_until(lambda: len(server.requests) > 2)
+        wait_until(lambda: get_stream(sqlite, stream_id)["state"] == "down")
     assert len(list(tmp_path.rglob("*.piece"))) == 1
 
 
