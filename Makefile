@@ -6,13 +6,20 @@ BIN := .venv/bin
 # Every process of the service would otherwise compile its modules anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint install seaweedfs
+# One more than two cores, because many tests spend part of their time waiting for a server.
+TEST_WORKERS ?= 3
+PYTEST := $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
+
+.PHONY: demo test quick lint install kernels librosa-kernels seaweedfs
 
 demo: install
 	$(BIN)/quadprint demo
 
-test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+test: kernels librosa-kernels
+	$(PYTEST) -n $(TEST_WORKERS)
+
+quick: kernels
+	$(PYTEST) -n 2 --quick
 
 lint: install
 	$(BIN)/ruff check .
@@ -22,6 +29,13 @@ lint: install
 
 install: $(UV)
 	$(UV) sync --quiet --frozen --all-extras --python $(PYTHON)
+
+# Without these, each of pytest's workers and each service would compile the same kernels at once.
+kernels: install
+	$(BIN)/python -m tasks.workers.compiling
+
+librosa-kernels: install
+	$(BIN)/python -c 'from librosa import istft, phase_vocoder, resample'
 
 # The S3 server for the tests of buckets, which skip without it. It needs micromamba.
 seaweedfs: .tools/seaweedfs/bin/weed

@@ -20,10 +20,11 @@ _OFFLINE = (
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
     """Its microphone plays battle.ogg."""
-    names = ("chromium", "chromium-browser", "google-chrome")
+    # The headless shell opens a page in a quarter of the time, because it has no browser window.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     program = next(filter(None, map(shutil.which, names)), None)
     if program is None:
-        pytest.skip("The browser tests need Chromium on the PATH: apt-get install chromium")
+        pytest.skip("needs Debian's package chromium-headless-shell, or Chromium on the PATH")
     sound = tmp_path_factory.mktemp("microphone") / "sound.wav"
     sound.write_bytes(music(SEEDS["battle.ogg"], 40))
     microphone = (
