@@ -15,6 +15,8 @@ import pytest
 from fingerprint import Catalog
 from tests.manual import ROOT
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = ("api", "fingerprint", "tasks")
 
 

@@ -54,6 +54,7 @@ def run_shell(code, variables):
     [page for page in PAGES if any(block.runs for block in blocks_of(page))],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_the_examples_run(page, samples, service, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(samples, tmp_path / "work"))
     blocks = blocks_of(page)

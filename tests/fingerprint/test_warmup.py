@@ -1,7 +1,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from fingerprint import Catalog
+
+pytestmark = pytest.mark.slow
 
 COLD_KERNELS = """
 import sys

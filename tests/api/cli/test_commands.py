@@ -149,6 +149,7 @@ def test_a_trained_projection_can_be_compared_with(run):
     assert objects(run(line))[0]["measure"] == "rare"
 
 
+@pytest.mark.slow
 def test_evaluate_prints_a_table_and_draws_a_plot(run):
     shutil.copy("new.flac", "music")
     result = run("evaluate music --engine quad --excerpts 1 --seconds 5")

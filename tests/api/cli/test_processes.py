@@ -18,7 +18,7 @@ from benchmarks.service.program import QUADPRINT, is_running
 from fingerprint import Catalog
 from tests.service import music, wait_until
 
-pytestmark = pytest.mark.usefixtures("folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("folder")]
 
 
 @contextmanager

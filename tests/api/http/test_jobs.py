@@ -84,6 +84,7 @@ def hours():
 
 
 @pytest.mark.parametrize("kind", ["scan", "ingest"])
+@pytest.mark.slow
 def test_a_long_job_reports_progress_and_stops_when_cancelled(service, http, clip, hours, kind):
     tracks = http.get("/v1/tracks").json()["total"]
     job = service.submit(kind, hours)

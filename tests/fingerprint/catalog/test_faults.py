@@ -59,6 +59,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_the_old_catalog_or_the_new(place, change):
     store = made_up.new_store(place)
     made_up.add_together(store, [0, 1, 2])

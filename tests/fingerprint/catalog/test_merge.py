@@ -26,6 +26,7 @@ steps = st.one_of(
 )
 
 
+@pytest.mark.slow
 def test_any_history_of_changes_and_merges_leaves_what_a_dictionary_would(place):
     @settings(max_examples=40 if isinstance(place, Path) else 10)
     @given(st.lists(steps, min_size=12, max_size=30))

@@ -11,6 +11,8 @@ from fingerprint.evaluation.distortions import distort, rescale
 from fingerprint.evaluation.excerpts import RATE, cut_excerpts
 from fingerprint.signal.synthesis import synthesize_music
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

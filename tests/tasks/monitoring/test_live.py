@@ -24,6 +24,8 @@ from benchmarks.service.program import QUADPRINT
 from tests.service import Service, wait_until
 from tests.tasks.monitoring.material import JINGLE, LONG, SHORT, assert_aired, moment
 
+pytestmark = pytest.mark.slow
+
 FIRST = Item(LONG.samples[: 32 * RATE], LONG.name)
 PROGRAMME = [unknown(1, 4), FIRST, JINGLE, JINGLE, SHORT, unknown(2, 40)]
 # These send enough of the past to bridge a recorder's death.
