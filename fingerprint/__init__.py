@@ -19,7 +19,7 @@ from fingerprint.errors import (
     QuadprintError,
     TrackNotFoundError,
 )
-from fingerprint.results import Evidence, Match, Quality, Result
+from fingerprint.results import Evidence, HeardStretch, Match, Quality, Result
 
 if TYPE_CHECKING:
     from fingerprint.library import Catalog
@@ -33,6 +33,7 @@ __all__ = [
     "Duplicate",
     "EngineError",
     "Evidence",
+    "HeardStretch",
     "InvalidArgumentError",
     "LimitError",
     "Match",

@@ -196,6 +196,8 @@ class Threshold:
     usual_quietness_db: float = 5.0
     shared_sound_s: float = 12.0
     shortest_excerpt_s: float = 1.2
+    # A play with a lower score is reported as uncertain.
+    conclusive_score: float = 0.7
 
 
 @dataclass(frozen=True)
@@ -207,9 +209,16 @@ class Continuity:
     # It may skip this far ahead, as when a stream loses packets, or loop this far back.
     longest_skip_s: float = 5.0
     longest_loop_s: float = 16.0
+    # A track that comes back just where it would have got to is the same play after this long.
+    longest_absence_s: float = 12.0
+    # It is there if it is this near, plus this share of the time between.
+    in_step_s: float = 2.5
+    drift_share: float = 0.02
     # Moments and positions this close are about the same, and exactly the same.
     slack_s: float = 1.0
-    in_step_s: float = 0.2
+    exact_s: float = 0.2
+    # Two scans of the same audio may disagree this much on where a play begins or ends.
+    edge_s: float = 1.5
     # After a track's last second, this much more is heard before its play counts as over.
     aftermath_s: float = 3.5
 
@@ -222,8 +231,12 @@ class Ranking:
     same_sound_share: float = 0.2
     # A play is suppressed if better rivals take this share of its time.
     suppressed_share: float = 0.6
-    # Rivals differ if one has this much evidence that the other lacks.
-    margin_nats: float = 12.0
+    # A rival wins with this lead in the moments in which the tracks differ. Without the peaks, it
+    # wins by explaining this much more of the audio.
+    margin_nats: float = 4.0
+    margin_s: float = 1.5
+    # A track that begins or ends this near where a play does was not cut there.
+    uncut_s: float = 0.75
 
 
 @dataclass(frozen=True)

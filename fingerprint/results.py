@@ -17,10 +17,22 @@ class Quality:
 
 
 @dataclass(frozen=True)
+class HeardStretch:
+    """Seconds of the query in which a track plays on without a break, from `position`."""
+
+    query_start: float
+    query_end: float
+    position: float
+
+
+@dataclass(frozen=True)
 class Match:
     """A stretch of the query that plays a stretch of a track. Times are in seconds.
 
     From `identify`, `occurrences` lists every position at which that stretch fits, in order.
+    `stretches` are the seconds in which the track is heard, and `heard_s` is their sum. From
+    `identify` they cover all of the track's plays. `tied_with` names the tracks that fit the same
+    sound equally well. A match is `uncertain` if it is tied, or if its evidence does not settle it.
     """
 
     file_id: int
@@ -36,6 +48,20 @@ class Match:
     engine: str
     quality: Quality | None = None
     occurrences: list[float] = field(default_factory=list)
+    heard_s: float = 0.0
+    stretches: list[HeardStretch] = field(default_factory=list)
+    tied_with: list[int] = field(default_factory=list)
+    uncertain: bool = False
+    track_duration: float = 0.0
+    collection: str = "default"
+
+    def __post_init__(self) -> None:
+        """Takes stretches in their JSON form too. A match that has none was heard throughout."""
+        given = [build(HeardStretch, e) if isinstance(e, Mapping) else e for e in self.stretches]
+        whole = HeardStretch(self.query_start, self.query_end, self.position)
+        object.__setattr__(self, "stretches", given or [whole])
+        if not (given or self.heard_s):
+            object.__setattr__(self, "heard_s", round(self.query_end - self.query_start, 3))
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from fingerprint.engines.table import build_table
 from fingerprint.parameters import Depth
 from fingerprint.quality.estimate import estimate_quality
 from fingerprint.search.index import Index, peak_picker
-from fingerprint.search.matches import scan_match
+from fingerprint.search.matches import match_of
 from fingerprint.search.picture import picture
 from fingerprint.search.plays import Plays
-from fingerprint.search.ranking import is_suppressed
+from fingerprint.search.ranking import rank
 from fingerprint.search.window import WindowSearch
 from fingerprint.signal.features import FeatureBuffer
 from fingerprint.signal.synthesis import synthesize_music
@@ -50,11 +50,11 @@ def _exercise(name: str, engine: Engine, music: Samples) -> None:
     picker = peak_picker({"quad": load_engine("quad")})
     plays = Plays(FeatureBuffer.of(clip, picker, with_levels=True))
     WindowSearch(plays, index, (0.0, plays.features.end_s), Depth.FAR).run()
-    for play in plays.all:
-        is_suppressed(play, plays.all)
+    for play, *_ in rank(plays.all, plays.all):
+        match = match_of(play, [])
         picture(clip, play, index)
         if name == "philips":
-            estimate_quality(clip, scan_match(play, _SECONDS), engine, table.rows_of(0))
+            estimate_quality(clip, match, engine, table.rows_of(0))
 
 
 def _wav_file() -> bytes:

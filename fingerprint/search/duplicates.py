@@ -14,7 +14,7 @@ from fingerprint.catalog.store import Store
 from fingerprint.errors import EngineError, TrackNotFoundError
 from fingerprint.parameters import Depth
 from fingerprint.search.index import Index
-from fingerprint.search.matches import named, scan_match
+from fingerprint.search.matches import match_of, named
 from fingerprint.search.timeline import Timeline
 from fingerprint.search.window import WindowSearch
 from fingerprint.signal.features import FeatureBuffer
@@ -57,15 +57,19 @@ def _shared_with(snapshot: Snapshot, file_id: int) -> Iterator[tuple[Pair, Stret
     for start_s in np.arange(0, max(duration - overlap_s, 1), _HOP_S).tolist():
         window = start_s, min(start_s + _HOP_S + overlap_s, duration)
         WindowSearch(timeline, index, window, Depth.FAR).find_all(file_id)
-    for play in timeline.settle(everything=True):
-        match = named(snapshot, play, scan_match(play, duration))
-        heard, played = (match.query_start, match.query_end), (match.position, match.reference_end)
+    # Every track that shares the audio is wanted here, so no play is ranked against another.
+    for play in timeline.settle(lambda _: True):
+        match = named(snapshot, play, match_of(play, []))
         tempo, pitch = match.tempo_scale, match.pitch_scale
-        if match.file_id < file_id:
-            yield (match.file_id, file_id), Stretch(*played, *heard, tempo, pitch, match.score)
-        else:
-            factors = round(1 / tempo, 5), round(1 / pitch, 5)
-            yield (file_id, match.file_id), Stretch(*heard, *played, *factors, match.score)
+        for each in match.stretches:
+            heard = each.query_start, each.query_end
+            end = min(each.position + (heard[1] - heard[0]) * tempo, match.track_duration)
+            played = each.position, round(end, 3)
+            if match.file_id < file_id:
+                yield (match.file_id, file_id), Stretch(*played, *heard, tempo, pitch, match.score)
+            else:
+                factors = round(1 / tempo, 5), round(1 / pitch, 5)
+                yield (file_id, match.file_id), Stretch(*heard, *played, *factors, match.score)
 
 
 def _describe(snapshot: Snapshot, pair: Pair, found: list[Stretch]) -> Duplicate:

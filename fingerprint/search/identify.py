@@ -13,9 +13,9 @@ from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.parameters import DEFAULTS, Depth
 from fingerprint.results import Match, Result
 from fingerprint.search.index import Index, index_of
-from fingerprint.search.matches import clip_match, named
+from fingerprint.search.matches import match_of, named
 from fingerprint.search.plays import Plays
-from fingerprint.search.ranking import rank
+from fingerprint.search.ranking import best_of_each, rank
 from fingerprint.search.unexplained import gaps
 from fingerprint.search.window import WindowSearch
 from fingerprint.verify.play import Play
@@ -72,4 +72,8 @@ def _search(samples: Samples, index: Index, depth: Depth) -> list[tuple[Play, Ma
     for start_s, end_s in pairwise(borders_s):
         window = max(start_s - rule.overlap_s, 0.0), end_s
         WindowSearch(plays, index, window, depth, owned=(start_s, end_s)).run()
-    return [(play, clip_match(play, score, duration_s)) for play, score in rank(plays.all)]
+    ranked = rank(plays.all, plays.all)
+    found = []
+    for (play, score, _, tied_with), others in best_of_each(ranked):
+        found.append((play, replace(match_of(play, tied_with, others), score=round(score, 4))))
+    return found

@@ -1,50 +1,55 @@
 """Turns plays into the matches that users get."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.results import Match
+from fingerprint.results import HeardStretch, Match
+from fingerprint.search.continuity import Extent, with_stretches
 from fingerprint.verify.play import Play
 
 # A match that begins this soon begins with the query.
 _PRECISION_S = 0.005
 
 
-def clip_match(play: Play, score: float, query_s: float) -> Match:
-    """The play at its mean tempo, cut to where both the query and the track exist."""
+def extent_of(play: Play) -> Extent:
+    in_track = play.first.track_s, play.last.track_s, play.last.tempo, play.track.duration
+    return Extent(play.start_s, play.end_s, *in_track, play.jumps)
+
+
+def match_of(play: Play, tied_with: list[int], others: Iterable[Play] = ()) -> Match:
+    """The match has no name yet. Its stretches include those of the track's `others` plays."""
     (tempo, pitch), duration = play.factors(), play.track.duration
-    line = play.first._replace(tempo=tempo)
-    start = min(max(play.start_s, line.query_time(0.0), 0), query_s)
-    start *= start > _PRECISION_S
-    end = max(min(play.end_s, line.query_time(duration), query_s), start)
 
-    def position(moment: float, shift_s: float = 0.0) -> float:
-        return round(float(min(max(0, line.track_time(moment) + shift_s), duration)), 3)
+    def moment(query_s: float) -> float:
+        return round(float(query_s), 3) if query_s > _PRECISION_S else 0.0
 
-    return Match(
+    def position(track_s: float) -> float:
+        return round(float(min(max(track_s, 0), duration)), 3)
+
+    match = Match(
         file_id=play.track.file_id,
         name="",
         metadata={},
-        position=position(start),
-        reference_end=position(end),
-        query_start=round(float(start), 3),
-        query_end=round(float(end), 3),
+        position=position(play.first.track_s),
+        reference_end=position(play.last.track_s),
+        query_start=moment(play.start_s),
+        query_end=moment(play.end_s),
         tempo_scale=round(float(tempo), 5),
         pitch_scale=round(float(pitch), 5),
-        score=round(float(score), 4),
+        score=round(float(play.score), 4),
         engine=play.engine,
-        occurrences=sorted(position(start, each) for each in (0.0, *play.shifts_s)),
+        occurrences=sorted(position(play.first.track_s + each) for each in (0.0, *play.shifts_s)),
+        tied_with=tied_with,
+        uncertain=bool(tied_with) or not play.is_conclusive,
+        track_duration=round(duration, 3),
     )
-
-
-def scan_match(play: Play, recording_s: float) -> Match:
-    # With a drift or a loop, the end does not follow from the start and the mean tempo.
-    return replace(
-        clip_match(play, play.score, recording_s),
-        query_end=round(play.end_s, 3),
-        reference_end=round(min(max(play.last.track_s, 0.0), play.track.duration), 3),
-        occurrences=[],
+    stretches = (
+        HeardStretch(moment(first.query_s), moment(last.query_s), position(first.track_s))
+        for each in {play, *others}
+        for first, last in each.heard()
     )
+    return with_stretches(match, stretches, play.track.parameters.continuity)
 
 
 def named(snapshot: Snapshot, play: Play, match: Match) -> Match:

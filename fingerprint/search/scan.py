@@ -10,16 +10,15 @@ from fingerprint.audio.decoder import Decoder
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.store import Store
-from fingerprint.counters import timed
 from fingerprint.parameters import DEFAULTS
 from fingerprint.results import Match, Result
 from fingerprint.search.effort import EFFORTS, check_effort
 from fingerprint.search.index import index_of, peak_picker
-from fingerprint.search.matches import named, scan_match
-from fingerprint.search.ranking import is_suppressed
+from fingerprint.search.matches import named
 from fingerprint.search.timeline import Timeline
 from fingerprint.search.window import WindowSearch
 from fingerprint.signal.features import FeatureBuffer
+from fingerprint.verify.play import Play
 
 # A search costs the same however little is new, so a recording's last step is never a stub.
 _SHORTEST_STEP_S = 0.5
@@ -66,7 +65,7 @@ class Scanner:
         self._features = FeatureBuffer(picker, with_levels=True, kept_s=self._rule.kept_s)
         self._timeline = Timeline(self._features)
         self._pending, self._searched_s = np.zeros(0, np.float32), 0.0
-        self._refresh()
+        self._index, self.warnings = index_of(self._snapshot, engine)
 
     def feed(self, samples: Samples) -> list[Match]:
         """The plays that have come to an end."""
@@ -87,27 +86,30 @@ class Scanner:
         self._timeline.advance()
         return self._search(last=True)
 
-    def _refresh(self) -> None:
+    def _refresh(self) -> list[Match]:
+        """Takes the catalog as it is now. The play of a track that has gone ends here."""
         old, self._snapshot = self._snapshot, self._store.snapshot()
         self._index, self.warnings = index_of(self._snapshot, self._engine)
-        if old is not self._snapshot:
-            plays = self._timeline.all
-            plays[:] = [p for p in plays if _is_unchanged(p.track.file_id, old, self._snapshot)]
+        if old is self._snapshot:
+            return []
+
+        def is_gone(play: Play) -> bool:
+            return not _is_unchanged(play.track.file_id, old, self._snapshot)
+
+        ended = [named(old, *each) for each in self._timeline.report(is_gone)]
+        self._timeline.all = [play for play in self._timeline.all if not is_gone(play)]
+        return ended
 
     def _search(self, *, last: bool) -> list[Match]:
-        self._refresh()
+        removed = self._refresh()
         end_s, rule = self._features.end_s, self._rule
         start_s = max(min(self._searched_s - rule.overlap_s, end_s - rule.scan_window_s), 0.0)
         owned = self._searched_s, inf if last else end_s - rule.overlap_s
         search = WindowSearch(self._timeline, self._index, (start_s, end_s), self._depth, owned)
         search.run(always_under=True)
         self._searched_s = end_s
-        with timed("rank"):
-            over = self._timeline.settle(everything=last)
-            kept = [play for play in over if not is_suppressed(play, self._timeline.all)]
-        for play in kept:
-            play.listed = True
-        return [named(self._snapshot, play, scan_match(play, end_s)) for play in kept]
+        ended = self._timeline.report(lambda _: last)
+        return removed + [named(self._snapshot, *each) for each in ended]
 
 
 def _is_unchanged(file_id: int, old: Snapshot, new: Snapshot) -> bool:

@@ -7,6 +7,7 @@ copies. The shards' matches say where to look, so this needs those tracks' rows 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from fingerprint.results import Evidence, Match
 from fingerprint.search.index import Index
 from fingerprint.search.picture import picture
 from fingerprint.search.plays import Plays
-from fingerprint.search.ranking import is_suppressed, rank
+from fingerprint.search.ranking import Ranked, best_of_each, rank
 from fingerprint.search.window import verify_candidate
 from fingerprint.signal.alignment import Alignment
 from fingerprint.verify.play import Play
@@ -39,22 +40,34 @@ class Reranker:
         self._plays = Plays(self._index.analyse(samples))
         for match in self._matches:
             self._follow(match)
+        self._match_of = {play: each for each in self._matches if (play := self._play_of(each))}
 
     def plays(self) -> list[Match]:
         """Those that a scan of the whole catalog would keep."""
-        found = ((match, self._play_of(match)) for match in self._matches)
-        return [m for m, play in found if not (play and is_suppressed(play, self._plays.all))]
+        ranked = rank([*self._match_of], self._plays.all)
+        return self._matches_of([each for each in ranked if not each.suppressed])
 
     def ranking(self) -> list[Match]:
         """As `identify` on the whole catalog would list them."""
-        followed = {play: match for match in self._matches if (play := self._play_of(match))}
-        ranked = [replace(followed[play], score=round(s, 4)) for play, s in rank([*followed])]
-        others = [match for match in self._matches if match not in followed.values()]
-        return sorted(ranked + others, key=lambda match: -match.score)
+        ranked = rank([*self._match_of], self._plays.all)
+        matches = self._matches_of([best for best, _ in best_of_each(ranked)])
+        return sorted(matches, key=lambda match: -match.score)
 
     def picture(self, match: Match) -> Evidence | None:
         play = self._play_of(match)
         return picture(self._samples, play, self._index) if play else None
+
+    def _matches_of(self, ranked: list[Ranked]) -> list[Match]:
+        matches = []
+        for play, score, _, tied_with in ranked:
+            uncertain = bool(tied_with) or not play.is_conclusive
+            changes: Any = {
+                "score": round(score, 4),
+                "tied_with": tied_with,
+                "uncertain": uncertain,
+            }
+            matches.append(replace(self._match_of[play], **changes))
+        return matches + [each for each in self._matches if each not in self._match_of.values()]
 
     def _follow(self, match: Match) -> None:
         # Its audio may have been replaced since, and indexed by other engines.
@@ -73,7 +86,9 @@ class Reranker:
             return play.overlap_s(match.query_start, match.query_end)
 
         play = max(self._plays.of(match.file_id), key=shared_s, default=None)
-        return play if play and 2 * shared_s(play) >= match.query_end - match.query_start else None
+        if play and play.is_accepted and 2 * shared_s(play) >= match.query_end - match.query_start:
+            return play
+        return None
 
 
 def _tables(snapshot: Snapshot, file_ids: Sequence[int], engine: str) -> list[Table]:

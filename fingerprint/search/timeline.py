@@ -1,9 +1,15 @@
 """The plays of a scan: which pieces are one play, and when a play is over."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 
 from fingerprint.counters import timed
+from fingerprint.results import Match
+from fingerprint.search.continuity import goes_on
+from fingerprint.search.matches import extent_of, match_of
 from fingerprint.search.plays import Plays
+from fingerprint.search.ranking import rank
 from fingerprint.verify.play import Play
 
 
@@ -24,18 +30,26 @@ class Timeline(Plays):
         for play in self.open_plays:
             play.advance(self.features)
 
-    def settle(self, *, everything: bool = False) -> list[Play]:
-        """PeakScores the plays that are over as reported, and gives them in order of their ends."""
+    def report(self, is_cut_off: Callable[[Play], bool]) -> list[tuple[Play, Match]]:
+        """The plays that have ended since the last call, less those that rivals suppress."""
+        kept = [each for each in rank(self.settle(is_cut_off), self.all) if not each.suppressed]
+        kept.sort(key=lambda each: (each.play.end_s, each.play.track.file_id))
+        for each in kept:
+            each.play.listed = True
+        return [(e.play, replace(match_of(e.play, e.tied_with), occurrences=[])) for e in kept]
+
+    @timed("track")
+    def settle(self, is_cut_off: Callable[[Play], bool]) -> list[Play]:
+        """Marks the plays that are over or cut off as reported, and gives the accepted ones."""
         for file_id in {play.track.file_id for play in self.open_plays}:
             self._join(file_id)
-        over = [play for play in self.open_plays if everything or self._is_over(play)]
+        over = [play for play in self.open_plays if is_cut_off(play) or self._is_over(play)]
         horizon_s = min([self.features.start_s, *(play.start_s for play in self.open_plays)])
         self.all = [play for play in self.all if not play.reported or play.end_s > horizon_s]
         self.all = [play for play in self.all if play.is_accepted or play not in over]
         for play in over:
             play.reported = True
-        accepted = (play for play in over if play.is_accepted)
-        return sorted(accepted, key=lambda play: (play.end_s, play.track.file_id))
+        return [play for play in over if play.is_accepted]
 
     def _is_over(self, play: Play) -> bool:
         if play.ceiling_s < inf or play.tail.finished:
@@ -57,28 +71,17 @@ class Timeline(Plays):
 
 
 def _goes_on_as(play: Play, later: Play) -> bool:
-    """Whether `later` is this play after a dropout or a loop, and not a play of its own."""
-    last, gap_s, rule = play.last, later.start_s - play.end_s, play.track.parameters.continuity
-    jump_s = later.first.track_s - last.track_s
-    if gap_s > rule.longest_gap_s + rule.slack_s or later.end_s <= play.end_s:
-        return False
-    if abs(jump_s - gap_s * last.tempo) < rule.in_step_s:
-        return later.evidence > 0
+    """Adds to the rule of continuity what only the peaks can tell."""
+    rule, extent = play.track.parameters.continuity, extent_of(later)
+    shift_s = play.last.track_time(later.start_s) - extent.position
+    # A stretch too faint to be a play of its own counts only if it is exactly in step.
+    if abs(shift_s) < rule.exact_s:
+        return later.evidence > 0 and goes_on(extent_of(play), extent, rule)
     if not (play.is_accepted and later.is_accepted):
         return False
-    if gap_s <= rule.slack_s and _is_repeat(later, last.track_time(later.start_s)):
-        return True
-    if later.first.track_s < play.first.track_s + rule.slack_s:
-        return False
-    # A stream that stalls goes on where it stopped, and one that drops out, farther on.
-    if -rule.slack_s <= jump_s <= gap_s * last.tempo + rule.longest_skip_s:
-        return True
-    played_out = last.track_s > play.track.duration - rule.slack_s
-    return gap_s <= rule.slack_s and -rule.longest_loop_s <= jump_s < 0 and not played_out
-
-
-def _is_repeat(play: Play, position_s: float) -> bool:
-    """Whether the track has the same sound from `position_s` on, so that either place would do."""
-    start_s, in_step_s = play.first.track_s, play.track.parameters.continuity.in_step_s
-    shifts_s = play.track.repeats.shifts_s(start_s, play.last.track_s)
-    return any(abs(start_s + shift_s - position_s) < in_step_s for shift_s in shifts_s)
+    # Where the track has the same sound twice, the place that is in step would do as well.
+    if later.start_s <= play.end_s + rule.slack_s:
+        repeats_s = play.track.repeats.shifts_s(extent.position, extent.reference_end)
+        if any(abs(each - shift_s) < rule.exact_s for each in repeats_s):
+            extent = extent._replace(position=extent.position + shift_s)
+    return goes_on(extent_of(play), extent, rule)

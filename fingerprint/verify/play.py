@@ -1,7 +1,8 @@
 """One play of one track, while it is being worked out."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,10 @@ from fingerprint.verify.threshold import (
     score_of,
 )
 from fingerprint.verify.tracking import Segment, Tracker
-from fingerprint.verify.viterbi import Viterbi
+from fingerprint.verify.viterbi import Viterbi, heard_peaks
+
+# The alignments at the two ends of a stretch in which a play does not jump.
+Run = tuple[Alignment, Alignment]
 
 
 class Play:
@@ -45,8 +49,8 @@ class Play:
         )
         self.first, self._against_before = head.edge, head.against
         self._viterbi = Viterbi.of(join_scores([segment.scores for segment in self._segments]))
-        # What came before each jump within the track: its evidence, and its seconds in both.
-        self._earlier_evidence, self._earlier_s = 0.0, list[tuple[float, float]]()
+        # What came before each jump within the track: its evidence, and the runs' ends.
+        self._earlier_evidence, self._earlier_runs = 0.0, list[Run]()
         self._resumed = self.first
         self.advance(features)
 
@@ -85,6 +89,10 @@ class Play:
         return self.score >= SURE_SCORE
 
     @property
+    def is_conclusive(self) -> bool:
+        return self.score >= self.track.parameters.threshold.conclusive_score
+
+    @property
     def is_settled(self) -> bool:
         return self.reported or self.is_sure
 
@@ -99,11 +107,9 @@ class Play:
     def segments(self, start_s: float, end_s: float) -> Sequence[Segment]:
         """The segments within a stretch. A play of hours costs no more per call."""
         first = bisect_right(
-            self._segments, max(start_s, self.start_s), key=lambda segment: segment.end_s
+            self._segments, max(start_s, self.start_s), key=lambda each: each.end_s
         )
-        end = bisect_left(
-            self._segments, min(end_s, self.end_s), key=lambda segment: segment.start_s
-        )
+        end = bisect_left(self._segments, min(end_s, self.end_s), key=lambda each: each.start_s)
         return self._segments[first:end]
 
     def scores(self, start_s: float = 0.0, end_s: float = float("inf")) -> PeakScores:
@@ -115,7 +121,7 @@ class Play:
         return float(self.scores(start_s, end_s).log_odds.sum(axis=0).max())
 
     def alignment_at(self, query_s: float) -> Alignment:
-        place = bisect_left(self._segments, query_s, key=lambda segment: segment.end_s)
+        place = bisect_left(self._segments, query_s, key=lambda each: each.end_s)
         return self._segments[min(place, len(self._segments) - 1)].alignment.at(query_s)
 
     def factors(self) -> tuple[float, float]:
@@ -129,8 +135,28 @@ class Play:
         )
         # Small corrections of the position add up to a drift that no one segment can measure.
         # Between jumps, a long stretch measures the tempo far better than a short one.
-        played_s, track_s = np.transpose(self._lengths_s())
+        lengths_s = [(b.query_s - a.query_s, b.track_s - a.track_s) for a, b in self._runs()]
+        played_s, track_s = np.transpose(lengths_s)
         return float(played_s @ track_s / (played_s @ played_s)), pitch / sum(seconds)
+
+    @property
+    def jumps(self) -> int:
+        """How often it goes on elsewhere in the track than where it would have got to."""
+        slack_s = self.track.parameters.continuity.slack_s
+        borders = ((last, first) for (_, last), (first, _) in pairwise(self._runs()))
+        return sum(not last.is_like(first, slack_s, 1.0) for last, first in borders)
+
+    def heard(self) -> Iterator[Run]:
+        """The stretches in which the track is heard: its runs, less their pauses."""
+        most_against = self.track.parameters.tracking.most_against_nats
+        for first, last in self._runs():
+            scores = self.scores(first.query_s, last.query_s)
+            heard = heard_peaks(scores._replace(log_odds=scores.log_odds.clip(-most_against)))
+            times_s = scores.query_s[heard]
+            for resumed in np.flatnonzero(np.diff(np.flatnonzero(heard)) > 1) + 1:
+                yield first, self.alignment_at(times_s[resumed - 1])
+                first = self.alignment_at(times_s[resumed])
+            yield first, last
 
     def backdate(self, start_s: float) -> None:
         """For a play that was followed back as far as anything is remembered."""
@@ -138,16 +164,15 @@ class Play:
 
     def absorb(self, later: Self) -> None:
         """Goes on as `later`, which may be elsewhere in the track."""
-        self._earlier_s = self._lengths_s() + later._earlier_s
+        self._earlier_runs = self._runs() + later._earlier_runs
         self._earlier_evidence = max(self.evidence, 0) + later._earlier_evidence
         self._resumed = later._resumed
         self._segments = _before(self._segments, self.end_s) + _after(later._segments, self.end_s)
         self.tail, self._viterbi, self.ceiling_s = later.tail, later._viterbi, later.ceiling_s
         self.shifts_s = []
 
-    def _lengths_s(self) -> list[tuple[float, float]]:
-        latest_s = self.end_s - self._resumed.query_s, self.last.track_s - self._resumed.track_s
-        return [*self._earlier_s, latest_s]
+    def _runs(self) -> list[Run]:
+        return [*self._earlier_runs, (self._resumed, self.last)]
 
 
 def _before(segments: list[Segment], moment_s: float) -> list[Segment]:

@@ -7,6 +7,7 @@ survives a talk-over. Viterbi's recursion finds the best path through the condit
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fingerprint.signal.kernels import kernel
 from fingerprint.verify.scores import CONDITIONS, Floats, PeakScores
@@ -15,6 +16,8 @@ CHANGE = 8.0
 
 # Where the question is only how far a known play reaches, another condition costs less.
 _SHIFT = 3.0
+# A pause costs this much more than a faint stretch, so a track under loud talk counts as heard.
+_PAUSE = 2.0
 
 
 class Viterbi:
@@ -78,6 +81,32 @@ class Viterbi:
         if not self.idle:
             self.next_s = float(moments[last + 1]) if last + 1 < len(moments) else np.nan
         self.idle += len(moments) - last - 1
+
+
+def heard_peaks(scores: PeakScores) -> NDArray[np.bool_]:
+    """Which peaks lie where the track is heard, on the best path that may also pause."""
+    heard, came_from = np.empty(len(scores.bins), np.bool_), np.empty(len(scores.bins), np.int8)
+    stayed = np.empty((len(heard), CONDITIONS + 1), np.bool_)
+    _decode(np.ascontiguousarray(scores.log_odds), came_from, stayed, heard)
+    return heard
+
+
+@kernel
+def _decode(log_odds: Floats, came_from: np.ndarray, stayed: np.ndarray, heard: np.ndarray) -> None:
+    """The last state is a pause, in which peaks say nothing."""
+    totals, state = np.zeros(CONDITIONS + 1), 0
+    totals[CONDITIONS] = -CHANGE - _PAUSE
+    for peak in range(len(log_odds)):
+        came_from[peak], best, state = state, totals[state], 0
+        for now in range(CONDITIONS + 1):
+            changed = best - CHANGE - _PAUSE * (now == CONDITIONS)
+            stayed[peak, now] = totals[now] >= changed
+            totals[now] = max(totals[now], changed)
+            totals[now] += log_odds[peak, now] if now < CONDITIONS else 0.0
+            state = now if totals[now] > totals[state] else state
+    for peak in range(len(log_odds) - 1, -1, -1):
+        heard[peak] = state < CONDITIONS
+        state = state if stayed[peak, state] else came_from[peak]
 
 
 @kernel

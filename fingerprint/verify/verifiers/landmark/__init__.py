@@ -70,11 +70,11 @@ class LandmarkVerifier(Verifier):
         peaks = unpack(self._rows)
         return Points(np.multiply(peaks.frames, FRAME_S), np.rint(peaks.bins).astype(np.int64))
 
-    def _peaks(self, query: Query, alignment: Alignment) -> Peaks:
-        """Those of the rows that the query overlaps."""
-        first, last = (
-            int(alignment.track_time(each) / FRAME_S // ROW_FRAMES)
-            for each in (0, query.duration_s)
-        )
+    def peaks_between(self, start_s: float, end_s: float) -> Peaks:
+        """Those of the rows that this stretch of the track overlaps."""
+        first, last = (int(each / FRAME_S // ROW_FRAMES) for each in (start_s, end_s))
         first, end = max(first, 0), max(last + 1, 0)
         return unpack(self._rows[first:end], first * ROW_FRAMES)
+
+    def _peaks(self, query: Query, alignment: Alignment) -> Peaks:
+        return self.peaks_between(alignment.track_time(0), alignment.track_time(query.duration_s))
