@@ -146,6 +146,10 @@ class Stats(TypedDict):
     queues: dict[Kind, QueueState]
 
 
+class Me(TypedDict):
+    role: Annotated[Literal["identify", "manage"], Doc("`manage` if the service has no keys.")]
+
+
 class Health(TypedDict):
     status: Literal["ok"]
 

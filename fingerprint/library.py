@@ -190,7 +190,12 @@ class Catalog:
         return self._store.snapshot().track(file_id)
 
     def tracks(
-        self, *, search: str | None = None, after: int | None = None, limit: int = 100
+        self,
+        *,
+        search: str | None = None,
+        after: int | None = None,
+        limit: int = 100,
+        newest_first: bool = False,
     ) -> TrackPage:
         """A page of the tracks whose name or metadata values hold every word of `search`.
 
@@ -204,7 +209,7 @@ class Catalog:
             raise LimitError(
                 f"A search may have {MOST_SEARCH_WORDS} words and {LONGEST_NAME:,} characters."
             )
-        return self._store.snapshot().page(search or "", after or 0, limit)
+        return self._store.snapshot().page(search or "", after or 0, limit, newest_first)
 
     def update(
         self, file_id: int, *, name: str | None = None, metadata: dict[str, Any] | None = None

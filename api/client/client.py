@@ -118,10 +118,16 @@ class Client(Monitoring):
         return parse(Track, self._connection.json("GET", _track_path(file_id)))
 
     def tracks(
-        self, *, search: str | None = None, after: int | None = None, limit: int = 100
+        self,
+        *,
+        search: str | None = None,
+        after: int | None = None,
+        limit: int = 100,
+        newest_first: bool = False,
     ) -> TrackPage:
         """One page of tracks. Pass its `next` as `after` for the following one."""
-        query = {"search": _text(search), "after": after, "limit": limit}
+        order = "newest" if newest_first else None
+        query = {"search": _text(search), "after": after, "limit": limit, "order": order}
         return parse(TrackPage, self._connection.json("GET", "/v1/tracks", params=query))
 
     def update(

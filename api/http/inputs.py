@@ -24,6 +24,7 @@ from tasks.settings import KINDS, Kind, split_commas
 _LARGEST_NUMBER = 2**53
 _DEFAULT_PAGE = 100
 
+Order: Any = one_of("newest", "oldest")
 _Format: Any = one_of(*FORMATS)
 _Work: Any = one_of(*KINDS, "read")
 _Works: Any = Annotated[
@@ -82,6 +83,7 @@ class TrackFilter(Paging):
     search: str | None = Field(
         None, max_length=1000, description="Words that the name or metadata must hold."
     )
+    order: Order = Field("oldest", description="Which tracks come first.")
 
 
 class TrackEdit(Strict):

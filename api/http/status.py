@@ -5,7 +5,7 @@ from flask import Response, jsonify
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from api import schemas
-from api.http.access import admit
+from api.http.access import admit, caller
 from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
@@ -16,6 +16,14 @@ from tasks.jobs.listing import queue_states
 from tasks.problems import ServiceError
 
 blueprint = APIBlueprint("status", __name__, tag="Service")
+
+
+@blueprint.get("/v1/me")
+@documented(schemas.Me)
+def get_me() -> Response:
+    """What the request's key may do"""
+    admit("identify")
+    return jsonify(role=caller().scope)
 
 
 @blueprint.get("/v1/workers")

@@ -20,7 +20,12 @@ blueprint.before_request(lambda: admit("manage"))
 @documented(TrackPage)
 def get_tracks(query: TrackFilter) -> Response:
     """List or search tracks"""
-    page = backend().catalog.tracks(search=query.search, after=query.after, limit=query.page_size())
+    page = backend().catalog.tracks(
+        search=query.search,
+        after=query.after,
+        limit=query.page_size(),
+        newest_first=query.order == "newest",
+    )
     return jsonify(page.to_dict())
 
 

@@ -92,9 +92,12 @@ class Snapshot:
             found.append(segment.file_ids[chosen])
         return np.sort(np.concatenate(found), kind="stable")
 
-    def page(self, search: str, after: int, limit: int) -> TrackPage:
-        file_ids = self.file_ids(search)
-        rest = file_ids[file_ids.searchsorted(min(after, self.manifest.next_file_id), "right") :]
+    def page(self, search: str, after: int, limit: int, newest_first: bool = False) -> TrackPage:
+        file_ids, after = self.file_ids(search), min(after, self.manifest.next_file_id)
+        if newest_first:
+            rest = file_ids[: file_ids.searchsorted(after) if after else None][::-1]
+        else:
+            rest = file_ids[file_ids.searchsorted(after, "right") :]
         tracks = [self.track(file_id) for file_id in rest[:limit].tolist()]
         return TrackPage(tracks, len(file_ids), tracks[-1].file_id if len(rest) > limit else None)
 

@@ -36,7 +36,8 @@ def test_every_route_in_the_document_needs_the_right_scope(locked):
                 answer = ask(locked, key, method, route)
                 assert refusal(answer) == (401, "unauthorized")
                 assert answer.headers["WWW-Authenticate"] == "Bearer"
-            manages = not path.startswith(("/v1/identify", "/v1/scan", "/v1/jobs", "/metrics"))
+            for_any_key = "/v1/identify", "/v1/scan", "/v1/jobs", "/v1/me", "/metrics"
+            manages = not path.startswith(for_any_key)
             assert (ask(locked, IDENTIFY_KEY, method, route).status_code == 403) == manages
             assert ask(locked, MANAGE_KEY, method, route).status_code not in (401, 403)
 

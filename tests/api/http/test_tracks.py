@@ -9,6 +9,10 @@ def test_tracks_are_paged_and_searched(service, http):
     rest = http.get("/v1/tracks", params={"search": "etude", "after": first["next"]}).json()
     assert [track["file_id"] for track in first["tracks"] + rest["tracks"]] == ids
     assert (first["total"], rest["next"]) == (3, None)
+    newest = {"search": "etude", "order": "newest", "limit": 2}
+    first = http.get("/v1/tracks", params=newest).json()
+    rest = http.get("/v1/tracks", params=newest | {"after": first["next"]}).json()
+    assert [track["file_id"] for track in first["tracks"] + rest["tracks"]] == ids[::-1]
 
 
 def test_an_edit_shows_in_the_next_match_and_a_removal_ends_it(service, http):
