@@ -3,19 +3,23 @@
 import ctypes
 import multiprocessing
 import os
+import resource
 import signal
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
 
+
 CAN_PIN = hasattr(os, "sched_setaffinity")
 
 _PR_SET_PDEATHSIG = 1
 _LONGEST_PAUSE_S = 5.0
+_OPEN_FILES = 65_536
 
 
 def die_with_parent(parent: int) -> None:
@@ -54,6 +58,20 @@ def retry(
                 warn(error)
             has_warned = True
             time.sleep(pause_s)
+
+
+def allow_open_files() -> int:
+    """Raises the limit on open files, often only 1,024, as far as we may, and returns it."""
+    soft, hard = (
+        _OPEN_FILES if limit == resource.RLIM_INFINITY else min(limit, _OPEN_FILES)
+        for limit in resource.getrlimit(resource.RLIMIT_NOFILE)
+    )
+    if soft < hard:
+        with suppress(ValueError, OSError):
+            ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard, ceiling))
+            return hard
+    return soft
 
 
 def on_stop_signal(react: Callable[[], object]) -> None:

@@ -21,7 +21,7 @@ from tasks.monitoring.history.outbox import is_wanted, publish
 from tasks.monitoring.monitor import run_monitor
 from tasks.monitoring.retrying import Retrying
 from tasks.problems import ServiceError
-from tasks.processes import on_stop_signal
+from tasks.processes import allow_open_files, on_stop_signal
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -34,6 +34,7 @@ _AT_ONCE = 100
 def run(settings: Settings) -> None:
     """Runs until SIGTERM or Ctrl-C. It outlasts outages of Redis, the history and the bucket."""
     set_up_logging(settings, "recorder")
+    allow_open_files()
     stop = threading.Event()
     on_stop_signal(stop.set)
     app = JobApp(settings)

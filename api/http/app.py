@@ -14,7 +14,7 @@ from api.http.access import refuse_other_sites
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
 from api.http.monitoring import plays, streams, webhooks
-from api.http.proxies import TrustedProxies, is_proxied
+from api.http.proxies import is_proxied
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,8 @@ def create_app(parts: Backend) -> APIFlask:
     app.extensions["quadprint"] = parts
     app.spec_processor(lambda document: openapi.complete(document, parts.settings))
     app.view_functions["openapi.spec"] = lambda: _document(app)
-    app.wsgi_app = TrustedProxies(app.wsgi_app, parts.settings)  # type: ignore[method-assign, assignment]
+    # Our server awaits the views that are coroutines, so Flask hands them on as they are.
+    app.async_to_sync = lambda view: view  # type: ignore[method-assign, assignment]
     app.before_request(_begin)
     app.after_request(_end)
     handle_errors(app)

@@ -1,10 +1,9 @@
 """What the routes work with. Each API process has one of these."""
 
-import threading
-
 from flask import current_app
 
 from api.http.counters import SharedCounters
+from api.http.upload_slots import UploadSlots
 from api.http.waiting import LongPolls
 from fingerprint import Catalog
 from tasks.app import App
@@ -26,7 +25,7 @@ class Backend:
         self.history = open_history(settings)
         self.audio = Storage(settings)
         self.waiting = LongPolls(self.store)
-        self.upload_slots = threading.BoundedSemaphore(settings.max_uploads)
+        self.upload_slots = UploadSlots(settings.max_uploads)
         self.answers = SharedCounters(self.redis, "answers")
         self._redis_is_checked = False
 

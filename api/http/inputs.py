@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
+from flask import request
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from api.http.backend import backend
-from api.http.uploads import MOST_TEXT_BYTES, body_blocks
 from fingerprint.errors import LimitError
 from fingerprint.search.formats import FORMATS
 from tasks.jobs.options import (
@@ -97,7 +97,7 @@ class Downloading(Strict):
 
 def read_object() -> dict[str, Any]:
     """The request's JSON body, whatever its Content-Type, so that `curl -d` works."""
-    return parse_json_object(b"".join(body_blocks(MOST_TEXT_BYTES)), "The body")
+    return parse_json_object(request.get_data(), "The body")
 
 
 def read_body(model: type[Model]) -> Model:

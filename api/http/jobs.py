@@ -49,24 +49,24 @@ def get_jobs(query: JobFilter) -> Response:
 
 @blueprint.get("/<id>")
 @documented(schemas.Job, 404)
-def get_job(id: str, query: Waiting) -> Response:
+async def get_job(id: str, query: Waiting) -> Response:
     """Read a job"""
     wait_s = seconds_to_wait(query)
     job = _find(id)
     if wait_s and not job.ended:
-        job = _find(id, wait_s)
+        job = await _wait_for(job, wait_s)
     return job_response(job, 200)
 
 
 @blueprint.delete("/<id>")
 @documented({200: answer("OK", schemas.Job), 202: answer(_STILL_STOPPING, schemas.Job)}, 404)
-def cancel_job(id: str) -> Response:
+async def cancel_job(id: str) -> Response:
     """Cancel a job
 
     The answer is the job. One that had already ended stays as it was.
     """
-    backend().store.cancel(_find(id))
-    job = _find(id, _STOPPING_S)
+    backend().store.cancel(job := _find(id))
+    job = await _wait_for(job, _STOPPING_S)
     return job_response(job, 200 if job.ended else 202)
 
 
@@ -110,8 +110,15 @@ def job_response(job: Job, status: int) -> Response:
     return response
 
 
-def _find(job_id: str, wait_s: float = 0) -> Job:
-    job = backend().waiting.wait(job_id, wait_s)
+def _find(job_id: str) -> Job:
+    return _visible(job_id, backend().store.get(job_id))
+
+
+async def _wait_for(job: Job, wait_s: float) -> Job:
+    return _visible(job.id, await backend().waiting.wait(job.id, wait_s))
+
+
+def _visible(job_id: str, job: Job | None) -> Job:
     if job is None or not caller().may_see(job.owner):
         kept_s = backend().settings.result_ttl_s
         detail = f"There is no job {job_id}. A job is kept for {kept_s:,g} s after it ends."

@@ -3,7 +3,6 @@
 import errno
 import os
 import socket
-import struct
 from ipaddress import ip_address
 
 from tasks.problems import ServiceError
@@ -14,19 +13,13 @@ def listen(settings: Settings) -> socket.socket:
     _check_exposure(settings)
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
-        listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+        return socket.create_server((settings.host, settings.port), family=family, backlog=2048)
     except OSError as error:
         known = error.errno in errno.errorcode
         cause = os.strerror(error.errno or 0) if known else "There is no such host"
         advice = " Choose another with --port." if error.errno == errno.EADDRINUSE else ""
         detail = f"Cannot listen on {settings.host} port {settings.port}: {cause}.{advice}"
         raise ServiceError(detail) from error
-    # Connections inherit these, so a client that falls silent gives its thread back.
-    seconds, fraction = divmod(settings.upload_timeout_s, 1)
-    timeout = struct.pack("ll", int(seconds), int(fraction * 1e6))
-    for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
-        listener.setsockopt(socket.SOL_SOCKET, option, timeout)
-    return listener
 
 
 def address_of(listener: socket.socket) -> str:

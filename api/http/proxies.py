@@ -1,9 +1,8 @@
 """Makes a request that came through a trusted proxy look as its client sent it."""
 
 import re
-from collections.abc import Iterable
 from ipaddress import IPv6Address, ip_address
-from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+from wsgiref.types import WSGIEnvironment
 
 from flask import request
 
@@ -17,14 +16,12 @@ _PREFIX = re.compile(r"(/[\w.~%!$&'()*+;=:@-]+)+", re.ASCII)
 class TrustedProxies:
     """Werkzeug's ProxyFix counts hops, and so believes whoever reaches the port directly."""
 
-    def __init__(self, app: WSGIApplication, settings: Settings) -> None:
-        self._app = app
+    def __init__(self, settings: Settings) -> None:
         self._networks = settings.trusted_proxies
 
-    def __call__(self, environ: WSGIEnvironment, respond: StartResponse) -> Iterable[bytes]:
+    def restore_client(self, environ: WSGIEnvironment) -> None:
         if self._networks and self._trusts(environ.get("REMOTE_ADDR", "")):
             self._restore(environ)
-        return self._app(environ, respond)
 
     def _trusts(self, text: str) -> bool:
         try:

@@ -1,4 +1,4 @@
-"""`quadprint api`: the application under gunicorn, with a thread for each request."""
+"""`quadprint api`: the application under gunicorn, which keeps its processes alive."""
 
 import logging
 import os
@@ -14,8 +14,8 @@ from redis import RedisError
 
 from api.http.app import create_app
 from api.http.backend import Backend
-from api.http.connections import LONGEST_LINE, MOST_LINGERING, Worker, close_after_refused_body
 from api.http.listener import address_of, listen
+from api.http.serving.worker import EventLoopWorker
 from tasks.broker.address import Address
 from tasks.broker.checks import warn_if_absent
 from tasks.celery_compat.host import cpu_budget
@@ -28,8 +28,6 @@ __all__ = ["run"]
 
 log = logging.getLogger(__name__)
 
-# Threads that neither a held request nor an upload can take, so that probes are always answered.
-_SPARE_THREADS = 32
 _CORES_PER_PROCESS = 4
 
 
@@ -65,19 +63,13 @@ class _Server(BaseApplication):
 
     def load_config(self) -> None:
         settings = self._backend.settings
-        threads = settings.max_waiters + settings.max_uploads + MOST_LINGERING + _SPARE_THREADS
         options = {
             "bind": f"fd://{os.dup(self._listener.fileno())}",
             "workers": settings.api_processes or max(1, cpu_budget().count // _CORES_PER_PROCESS),
-            "worker_class": Worker,
-            "threads": threads,
-            "worker_connections": threads + 512,
+            "worker_class": EventLoopWorker,
             "preload_app": True,
-            # Longer than clients and proxies keep an idle connection, so that they close it first.
-            "keepalive": 75,
-            "timeout": 120,
+            "timeout": round(settings.hang_timeout_s),
             "graceful_timeout": max(1, round(settings.drain_s)),
-            "limit_request_line": LONGEST_LINE,
             "control_socket_disable": True,
             "logger_class": _Logger,
             "post_worker_init": self._start_threads,
@@ -86,9 +78,7 @@ class _Server(BaseApplication):
             self.cfg.set(name, value)
 
     def load(self) -> Any:
-        app = create_app(self._backend)
-        app.after_request(close_after_refused_body)
-        return app
+        return create_app(self._backend)
 
     def _start_threads(self, worker: Any) -> None:
         die_with_parent(worker.ppid)

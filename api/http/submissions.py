@@ -22,7 +22,6 @@ from fingerprint.errors import InvalidArgumentError
 from tasks.handlers.intake import accept_url
 from tasks.jobs.options import library_arguments
 from tasks.jobs.record import Job, Submission
-from tasks.problems import ServiceError
 from tasks.settings import Kind
 
 blueprint = APIBlueprint("submissions", __name__, url_prefix="/v1", tag="Audio")
@@ -48,41 +47,41 @@ def _admit() -> None:
 
 @blueprint.post("/identify")
 @documented(_SUBMITTED, 408, 413)
-def identify(query: Identifying) -> Response:
+async def identify(query: Identifying) -> Response:
     """Identify a clip
 
     The job's result lists the best match first, one per track. No match is an empty `matches`.
     """
-    return _submit("identify", query)
+    return await _submit("identify", query)
 
 
 @blueprint.post("/scan")
 @documented(_SUBMITTED, 408, 413)
-def scan(query: Scanning) -> Response:
+async def scan(query: Scanning) -> Response:
     """Scan a long recording
 
     The job's result lists every play of every track, in order of `query_start`.
     """
-    return _submit("scan", query)
+    return await _submit("scan", query)
 
 
 @blueprint.post("/tracks")
 @documented(_SUBMITTED, 408, 413)
-def add_track(query: Ingesting) -> Response:
+async def add_track(query: Ingesting) -> Response:
     """Add a track
 
     The same bytes again give the same `file_id`, with `created` false.
     """
-    return _submit("ingest", query)
+    return await _submit("ingest", query)
 
 
-def _submit(kind: Kind, query: Submitting) -> Response:
+async def _submit(kind: Kind, query: Submitting) -> Response:
     store, wait_s = backend().store, seconds_to_wait(query)
-    submission = _take_upload(kind, query) if query.url is None else _take_address(kind, query)
+    submission = await (_take_upload if query.url is None else _take_address)(kind, query)
     # If Redis fails here it may still have taken the job, so the upload is left to the sweep.
     g.job_id = job_id = store.submit(submission)
     try:
-        job = backend().waiting.wait(job_id, wait_s, is_new=job_id == submission.id)
+        job = await backend().waiting.wait(job_id, wait_s, is_new=job_id == submission.id)
     except RedisError:
         job = None
     # The job is accepted, whatever has happened since: an error would make the client resend it.
@@ -92,7 +91,7 @@ def _submit(kind: Kind, query: Submitting) -> Response:
     return response
 
 
-def _take_upload(kind: Kind, query: Submitting) -> Submission:
+async def _take_upload(kind: Kind, query: Submitting) -> Submission:
     began, job_id = time.monotonic(), str(uuid.uuid4())
     owner, key = caller().owner, _idempotency_key()
     # Whatever can be refused without the body is refused before it is read.
@@ -102,22 +101,17 @@ def _take_upload(kind: Kind, query: Submitting) -> Submission:
     backend().check_redis()
     if not 0 < length <= _SMALL_UPLOAD_BYTES:
         store.check_room(kind, owner, key)
-    if not backend().upload_slots.acquire(blocking=False):
-        raise ServiceError("The service is reading as many uploads as max_uploads allows.", "busy")
-    try:
-        with store.spool.create(job_id) as file:
-            fields = ("name", "metadata") if kind == "ingest" else ("name",)
-            upload = receive(file, most_bytes, fields, hashed=key is not None)
-            name, options = _describe(query, upload)
-    finally:
-        backend().upload_slots.release()
+    with backend().upload_slots.holding(g.exchange), store.spool.create(job_id) as file:
+        fields = ("name", "metadata") if kind == "ingest" else ("name",)
+        upload = await receive(file, most_bytes, fields, hashed=key is not None)
+        name, options = _describe(query, upload)
     digest = _digest(kind, name, options, upload.sha256) if key else ""
     return Submission(job_id, kind, owner, name, options, key, digest, time.monotonic() - began)
 
 
-def _take_address(kind: Kind, query: Submitting) -> Submission:
+async def _take_address(kind: Kind, query: Submitting) -> Submission:
     """A worker fetches the audio, so that a slow server holds up no request."""
-    if any(body_blocks(backend().settings.max_upload_mb * 1e6)):
+    if await anext(body_blocks(backend().settings.max_upload_mb * 1e6), b""):
         raise InvalidArgumentError("Give the audio as `url` or as the body, not both.")
     (url, file_name), key = accept_url(str(query.url), backend().settings), _idempotency_key()
     name, options = _describe(query, Upload(file_name))

@@ -1,12 +1,11 @@
 """Reads a request's body in blocks, so that no upload is ever held in memory."""
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import BinaryIO
 
-from flask import request
+from flask import g, request
 from werkzeug.sansio import multipart
 
 from fingerprint.errors import InvalidArgumentError
@@ -14,7 +13,8 @@ from tasks.problems import ServiceError
 
 # Room for the largest metadata with each character escaped.
 MOST_TEXT_BYTES = 512 * 1024
-_BLOCK_BYTES = 256 * 1024
+# The form's parser holds a block of the body, and the headers of a part.
+_MOST_BUFFERED_BYTES = 1024 * 1024
 _MOST_PARTS = 16
 
 
@@ -36,25 +36,25 @@ def check_length(most_bytes: float) -> int:
     return length
 
 
-def body_blocks(most_bytes: float) -> Iterator[bytes]:
-    announced, received = check_length(most_bytes), 0
-    while block := _read_block():
+async def body_blocks(most_bytes: float) -> AsyncIterator[bytes]:
+    check_length(most_bytes)
+    received = 0
+    while block := await g.exchange.read():
         received += len(block)
         if received > most_bytes:
             raise _too_large(most_bytes)
         yield block
-    if received < announced:
-        detail = f"The body ended after {received:,} of the {announced:,} bytes announced."
-        raise ServiceError(detail, "bad-request")
 
 
-def receive(file: BinaryIO, most_bytes: float, fields: Collection[str], hashed: bool) -> Upload:
+async def receive(
+    file: BinaryIO, most_bytes: float, fields: Collection[str], hashed: bool
+) -> Upload:
     """Writes the audio to `file`: the form field `file`, or else the whole body."""
     upload, digest = Upload(), hashlib.sha256()
     blocks = body_blocks(most_bytes)
     if request.mimetype == "multipart/form-data":
         blocks = _audio_of_form(blocks, upload, fields)
-    for block in blocks:
+    async for block in blocks:
         upload.size_bytes += file.write(block)
         if hashed:
             digest.update(block)
@@ -65,12 +65,12 @@ def receive(file: BinaryIO, most_bytes: float, fields: Collection[str], hashed: 
     return upload
 
 
-def _audio_of_form(
-    blocks: Iterator[bytes], upload: Upload, fields: Collection[str]
-) -> Iterator[bytes]:
+async def _audio_of_form(
+    blocks: AsyncIterator[bytes], upload: Upload, fields: Collection[str]
+) -> AsyncIterator[bytes]:
     texts: dict[str, bytearray] = {}
     part = ""
-    for event in _form_events(blocks):
+    async for event in _form_events(blocks):
         if isinstance(event, multipart.Field | multipart.File):
             part = event.name
             if part != "file" and part not in fields:
@@ -96,13 +96,13 @@ def _audio_of_form(
             raise InvalidArgumentError(f"The form field `{name}` is not UTF-8.") from None
 
 
-def _form_events(blocks: Iterator[bytes]) -> Iterator[multipart.Event]:
+async def _form_events(blocks: AsyncIterator[bytes]) -> AsyncIterator[multipart.Event]:
     boundary = request.mimetype_params.get("boundary", "").encode(errors="replace")
     if not boundary:
         raise ServiceError("The form's Content-Type names no boundary.", "bad-request")
-    decoder = multipart.MultipartDecoder(boundary, 4 * _BLOCK_BYTES, max_parts=_MOST_PARTS)
-    for block in chain(blocks, [None]):
-        decoder.receive_data(block)
+    decoder = multipart.MultipartDecoder(boundary, _MOST_BUFFERED_BYTES, max_parts=_MOST_PARTS)
+    while True:
+        decoder.receive_data(await anext(blocks, None))
         while not isinstance(event := _next_event(decoder), multipart.NeedData):
             if isinstance(event, multipart.Epilogue):
                 return
@@ -114,17 +114,6 @@ def _next_event(decoder: multipart.MultipartDecoder) -> multipart.Event:
         return decoder.next_event()
     except ValueError:
         raise ServiceError("The form is malformed or cut short.", "bad-request") from None
-
-
-def _read_block() -> bytes:
-    try:
-        return request.environ["wsgi.input"].read(_BLOCK_BYTES)
-    except (BlockingIOError, TimeoutError):
-        detail = "No data came for longer than upload_timeout_s."
-        raise ServiceError(detail, "upload-timeout") from None
-    except Exception as error:
-        # The server's parser raises errors of its own, with no common base, for broken chunks.
-        raise ServiceError("The body is malformed or cut short.", "bad-request") from error
 
 
 def _too_large(most_bytes: float, what: str = "The request") -> ServiceError:

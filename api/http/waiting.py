@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 
 from redis import RedisError
 
+from api.http.serving.steps import Wakeup
 from tasks.broker.client import primary_of
 from tasks.jobs.record import Job
 from tasks.jobs.store import ENDED_CHANNEL, JobStore
@@ -18,17 +19,17 @@ _PING_S = 5.0
 
 
 class LongPolls:
-    """Each held request takes a thread, so slots are limited. The rest are not held."""
+    """Each held request reads its job once a second, so only `max_waiters` are held."""
 
     def __init__(self, store: JobStore) -> None:
         self._store = store
         self._lock = threading.Lock()
-        self._events: dict[str, set[threading.Event]] = {}
+        self._events: dict[str, set[Wakeup]] = {}
         self._just_ended: deque[str] = deque(maxlen=256)
         self._slots = threading.Semaphore(store.settings.max_waiters)
         self.is_open: Callable[[], bool] = lambda: True
 
-    def wait(self, job_id: str, seconds: float, *, is_new: bool = False) -> Job | None:
+    async def wait(self, job_id: str, seconds: float, *, is_new: bool = False) -> Job | None:
         """The job once it has ended, or as it stands after `seconds`.
 
         One that was submitted a moment ago need not be read before its event is set.
@@ -38,15 +39,13 @@ class LongPolls:
         deadline = time.monotonic() + seconds
         with self._listening(job_id) as event:
             if is_new:
-                event.wait(min(seconds, _LOOK_AGAIN_S))
-                event.clear()
+                await event.wait(min(seconds, _LOOK_AGAIN_S))
             while True:
                 job = self._store.get(job_id)
                 left_s = deadline - time.monotonic()
                 if job is None or job.ended or left_s <= 0 or not self.is_open():
                     return job
-                event.wait(min(left_s, _LOOK_AGAIN_S))
-                event.clear()
+                await event.wait(min(left_s, _LOOK_AGAIN_S))
 
     def start(self) -> None:
         """From now on, wakes the requests that wait for a job when it ends."""
@@ -69,8 +68,8 @@ class LongPolls:
             time.sleep(0.25)
 
     @contextmanager
-    def _listening(self, job_id: str) -> Iterator[threading.Event]:
-        event = threading.Event()
+    def _listening(self, job_id: str) -> Iterator[Wakeup]:
+        event = Wakeup()
         with self._lock:
             self._events.setdefault(job_id, set()).add(event)
             if job_id in self._just_ended:

@@ -1,3 +1,4 @@
+import asyncio
 import csv
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 from api.http import waiting
+from api.http.serving.steps import run_in_steps
 from fingerprint import Result
 from fingerprint.search.formats import FORMATS, render
 from fingerprint.signal.synthesis import synthesize_music
@@ -52,7 +54,7 @@ def test_a_held_request_is_woken_by_a_notification_and_not_by_polling(service, c
     looked = []
     room.is_open = lambda: looked.append(True) or True
     with ThreadPoolExecutor() as pool:
-        job = pool.submit(room.wait, held.job["id"], 250)
+        job = pool.submit(asyncio.run, run_in_steps(room.wait(held.job["id"], 250), pool))
         wait_until(lambda: looked)
         held.release()
         assert job.result(timeout=120).status == "succeeded"

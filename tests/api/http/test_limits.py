@@ -105,7 +105,6 @@ def test_held_requests_cannot_starve_probes_or_uploads(tight, http):
             client.sendall(request)
             return problem_on(client)["status"]
 
-    # More than the process has threads.
     with ThreadPoolExecutor(250) as pool:
         polls = as_completed([pool.submit(poll) for _ in range(250)])
         try:

@@ -1,0 +1,1 @@
+"""The HTTP server. An event loop waits for clients, and threads run the application."""
