@@ -4,6 +4,7 @@ import os
 from functools import partial
 
 import psutil
+import pytest
 
 from tests.bucket import use_bucket
 from tests.deploy.files import (
@@ -15,6 +16,8 @@ from tests.deploy.files import (
     systemd_unit,
 )
 from tests.service import MANAGE_KEY, found, music, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def wait_for_nodes(host, count):

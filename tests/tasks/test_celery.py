@@ -190,6 +190,7 @@ def test_a_killed_celery_worker_is_replaced_and_its_job_done_again(cluster):
 
 
 @pytest.mark.parametrize(("flag", "words"), [("-Pthreads", "prefork"), ("-Qcelery", "no queue")])
+@pytest.mark.slow
 def test_flags_that_cannot_work_are_refused(flag, words, tmp_path):
     run = subprocess.run([*CELERY, "worker", flag], capture_output=True, text=True, cwd=tmp_path)
     assert run.returncode == 2 and words in run.stderr

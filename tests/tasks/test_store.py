@@ -122,6 +122,7 @@ ACTIONS = ("put", "lose", "claim", "release", "succeed", "fail", "cancel", "repa
 
 
 @given(st.lists(st.tuples(st.sampled_from(ACTIONS), st.integers(0, 5), st.sampled_from("ab"))))
+@pytest.mark.slow
 def test_whatever_happened_every_job_can_be_brought_to_one_ending(make_store, steps):
     store = make_store()
     ids, endings = [store.put()], {}

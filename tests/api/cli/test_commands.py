@@ -143,6 +143,7 @@ def test_compare_says_where_the_copy_lies_and_how_good_it_is(run):
     assert "error" in objects(run("compare music/harbour.flac new.flac --json", status=1))[0]
 
 
+@pytest.mark.slow
 def test_a_trained_projection_can_be_compared_with(run):
     assert "Wrote rare.npz" in run("train-rare music --output rare.npz").stdout
     line = "compare music/harbour.flac copy.mp3 --measure rare --projection rare.npz --json"

@@ -75,6 +75,7 @@ def test_serve_uses_an_outside_redis_when_given_one(tmp_path):
         (["--data", "file/below"], "file/below"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_in_the_set_up_is_named(tmp_path, flags, words):
     (tmp_path / "file").touch()
     assert words in serve_fails(tmp_path, "--port", "0", *flags)

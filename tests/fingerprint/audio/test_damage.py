@@ -72,6 +72,7 @@ def test_any_damage_gives_finite_audio_or_a_clear_error(name, random, piped):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["wave64", "caf", "rf64", "matroska-aac"])
+@pytest.mark.slow
 def test_a_size_past_any_disk_prints_no_traceback(name, tmp_path, capfd):
     for at in range(8, 112, 4):
         data = sample_file(name, 1)

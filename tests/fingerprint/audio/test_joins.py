@@ -63,6 +63,7 @@ PIECES = st.tuples(
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(TAGS, PIECES), min_size=2, max_size=3))
+@pytest.mark.slow
 def test_any_formats_joined_give_all_their_audio_from_a_file_and_a_pipe(parts):
     decoded = from_file_and_pipe(
         b"".join(tags + piece(*form, seed) for seed, (tags, form) in enumerate(parts))

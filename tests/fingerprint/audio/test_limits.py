@@ -92,6 +92,7 @@ def test_impossible_rates_and_layouts_are_refused(rate, channels, cause):
 
 
 @pytest.mark.parametrize("container", ["WAV", "FLAC"])
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(container):
     def peak_bytes(minutes):
         silence = np.zeros(minutes * 60 * 16_000, np.float32)

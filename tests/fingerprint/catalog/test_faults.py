@@ -150,6 +150,7 @@ def test_audio_replaced_during_a_merge_stays_replaced_and_old_readers_keep_their
     made_up.assert_holds(old, {"quad": seeds, "philips": seeds})
 
 
+@pytest.mark.slow
 def test_readers_and_backups_racing_removals_and_merges_see_whole_snapshots(place, tmp_path):
     path, last = place, 60 if isinstance(place, Path) else 24
     made_up.add_together(made_up.new_store(path), range(6))

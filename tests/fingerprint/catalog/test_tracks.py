@@ -125,6 +125,7 @@ def test_wrong_arguments_are_refused(catalog, call):
 
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.dictionaries(st.text(), json_values, max_size=4))
+@pytest.mark.slow
 def test_any_json_object_comes_back_as_it_was_stored(place, metadata):
     store = made_up.new_store(f"{place}-{uuid.uuid4()}")
     file_id = made_up.add(store, 0, metadata=check_metadata(metadata))

@@ -103,6 +103,7 @@ def test_every_position_that_fits_is_among_the_occurrences(catalog):
     assert match.occurrences == [match.position] == [pytest.approx(15, abs=0.02)]
 
 
+@pytest.mark.slow
 def test_each_effort_reaches_farther_than_the_one_before(catalog):
     def names(speed):
         clip = mixed(sped_up(2, speed)[:79_000], babble(4, 10)[:79_000], -22)
@@ -129,6 +130,7 @@ def test_unknown_music_in_the_field_matches_nothing(catalog, seed, seconds):
 @pytest.mark.parametrize("kind", SIGNALS)
 @settings(max_examples=4)
 @given(st.integers(0, 10_000))
+@pytest.mark.slow
 def test_sounds_that_are_no_music_match_nothing(catalog, kind, seed):
     sound = SIGNALS[kind](np.arange(6 * recipes.RATE) / recipes.RATE, np.random.default_rng(seed))
     assert catalog.identify(sound, sample_rate=recipes.RATE).matches == []

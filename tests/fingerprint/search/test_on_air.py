@@ -10,6 +10,8 @@ from fingerprint.evaluation.acoustics import reverberate
 from fingerprint.signal.synthesis import synthesize_music
 from tests.searching import babble, excerpt, mixed, piece
 
+pytestmark = pytest.mark.slow
+
 RAW = {"sample_rate": SAMPLE_RATE}
 TIME = np.arange(6 * SAMPLE_RATE) / SAMPLE_RATE
 

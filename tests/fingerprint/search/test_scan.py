@@ -102,6 +102,7 @@ def test_plays_have_their_bounds_and_factors_and_unknown_music_is_a_gap(catalog)
 
 @settings(max_examples=8)
 @given(st.lists(st.tuples(st.sampled_from(SPOTS), st.floats(0, 4)), min_size=2, max_size=4))
+@pytest.mark.slow
 def test_any_running_order_of_spots_and_gaps_is_logged_as_it_aired(catalog, order):
     pieces, expected = [], []
     for name, gap_s in order:

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fingerprint
 from fingerprint.signal.kernels import kernel
@@ -23,6 +24,7 @@ print(value(), sum(value.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_is_rebuilt_when_a_constant_two_files_away_changes(tmp_path):
     signal = tmp_path / "fingerprint" / "signal"
     signal.mkdir(parents=True)

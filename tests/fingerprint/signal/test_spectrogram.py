@@ -11,6 +11,7 @@ MUSIC = synthesize_music(1, 3)
 
 
 @pytest.mark.parametrize(("window", "hop"), [(1024, 128), (256, 128), (2048, 93)])
+@pytest.mark.slow
 def test_the_spectrogram_agrees_with_librosas(window, hop):
     expected = np.abs(librosa.stft(MUSIC, n_fft=window, hop_length=hop, pad_mode="constant")).T
     magnitudes = np.sqrt(power_spectrogram(MUSIC, window, hop))

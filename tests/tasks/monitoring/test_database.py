@@ -36,6 +36,7 @@ def test_the_migrations_make_the_schema(database):
         assert compare_metadata(context, schema.tables) == []
 
 
+@pytest.mark.slow
 def test_nodes_that_start_at_once_share_one_migration(location):
     code = f"""
 import os, pathlib, alembic.command, psycopg

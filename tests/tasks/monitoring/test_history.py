@@ -115,6 +115,7 @@ def test_pages_and_totals_agree_with_counting_by_hand(database):
         ("Australia/Lord_Howe", "2025-04-05", "2025-04-08", [24, 24.5, 24]),
     ],
 )
+@pytest.mark.slow
 def test_a_day_on_which_the_clocks_change_has_its_own_length(database, zone, first, last, hours):
     stream, start = HandFed(database), moment(first) - 86_400
     stream.hear(start, start + 5 * 86_400)

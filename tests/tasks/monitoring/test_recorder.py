@@ -35,6 +35,7 @@ def chunks(ffmpeg):
     return as_mp3(PROGRAMME)
 
 
+@pytest.mark.slow
 def test_a_file_is_read_as_fast_as_it_comes_and_only_once(server, sqlite, storage, catalog):
     programme = [SHORT, *[unknown(1, 20), JINGLE] * 13, LONG, unknown(2, 20)]
     url = server.serve(
@@ -49,6 +50,7 @@ def test_a_file_is_read_as_fast_as_it_comes_and_only_once(server, sqlite, storag
     assert len(server.requests) == 2
 
 
+@pytest.mark.slow
 def test_a_paused_or_removed_stream_lets_go_of_its_station(
     server, chunks, sqlite, storage, catalog
 ):
@@ -77,6 +79,7 @@ def test_a_paused_or_removed_stream_lets_go_of_its_station(
         wait_until(lambda: not listeners)
 
 
+@pytest.mark.slow
 def test_a_station_that_only_repeats_its_burst_is_down(
     server, chunks, sqlite, storage, catalog, tmp_path
 ):

@@ -115,6 +115,7 @@ def broadcasting(folder, options):
         "dash -seg_duration 0.5 -use_timeline 0",
     ],
 )
+@pytest.mark.slow
 def test_what_ffmpeg_broadcasts_is_followed_with_nothing_missing(server, tmp_path, options):
     serve_folder(server, tmp_path)
     with broadcasting(tmp_path, options), Client(SETTINGS) as client:
