@@ -3,24 +3,23 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio import Samples
 from fingerprint.audio.choice import AudioTrack
 from fingerprint.audio.decoder import Decoder, Source
 from fingerprint.audio.inputs import open_input
 from fingerprint.catalog.commits import NewTrack, add_track, replace_track
 from fingerprint.catalog.engines import Engines, check_engines
 from fingerprint.catalog.metadata import check_metadata, name_of_file
-from fingerprint.catalog.namesakes import UNTITLED, to_replace, twin_warning
+from fingerprint.catalog.namesakes import UNTITLED, namesake_of, to_replace
 from fingerprint.catalog.records import Added, Track
 from fingerprint.catalog.store import Store
-from fingerprint.engines.table import Fingerprint, build_table
 from fingerprint.errors import (
     AudioError,
     CatalogError,
@@ -28,19 +27,11 @@ from fingerprint.errors import (
     LimitError,
     TrackNotFoundError,
 )
-from fingerprint.parameters import Depth
-from fingerprint.search.identify import find_matches
-from fingerprint.search.index import Index
+from fingerprint.search.newcomers import OPENING_S, Excerpts, can_be_found, sounds_like
 
 MOST_PIPED_BYTES = 16 << 30
-
-# A track this short, or with this few different keys, is searched for to see if it can be found.
-_PROBE_S = 10
-_PLAIN_KEYS = 100
-_SILENCE = 1e-4
-_AROUND_SAMPLES, _HISS = 8037, 10 ** (-35 / 20)
-# Well over the threshold, which is higher in a larger catalog.
-_FINDABLE_SCORE = 0.8
+# Comparing a new track with a catalog in a bucket downloads the index, so it stops at this size.
+_MOST_DOWNLOADED_BYTES = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -88,7 +79,8 @@ def _try_to_add(
     engines = Engines(snapshot.manifest, missing)
     # A snapshot keeps replaced files on the disk, and decoding may take minutes.
     del snapshot
-    track, warnings = _fingerprint(source, name, digest, engines, request)
+    excerpts = Excerpts()
+    track, warnings = _fingerprint(source, name, digest, engines, request, excerpts)
     parameters = {each: engines.parameters(each) for each in missing}
     if outdated:
         new = replace_track(store, outdated, track, parameters, request.metadata)
@@ -102,9 +94,24 @@ def _try_to_add(
     if created:
         # The track is stored, so trouble with this look at the others must not fail the call.
         with suppress(CatalogError, TrackNotFoundError):
-            if twin := twin_warning(store.snapshot(), kept.file_id, track.fingerprints):
-                warnings.append(twin)
+            warnings += _likeness_warning(store, kept.file_id, excerpts.later)
     return _report(kept, created, request, warnings)
+
+
+def _likeness_warning(store: Store, file_id: int, excerpt: Samples) -> list[str]:
+    snapshot = store.snapshot()
+    is_near = not store.storage.remote or snapshot.stats().size_bytes <= _MOST_DOWNLOADED_BYTES
+    if is_near and (other := sounds_like(snapshot, file_id, excerpt)):
+        likeness = "sounds like"
+    elif other := namesake_of(snapshot, file_id):
+        likeness = "has the same name and length as"
+    else:
+        return []
+    return [
+        f"Track {file_id} {likeness} track {other}, {snapshot.track(other).name!r}. If they are "
+        "versions that differ, keep both. If they are the same recording, remove one of them, or "
+        "its plays will be tied between the two and counted as uncertain."
+    ]
 
 
 def _is_main_track(source: Source, request: Request) -> bool:
@@ -163,9 +170,8 @@ class _Seekable:
 
 
 def _fingerprint(
-    source: Source, name: str, digest: bytes, engines: Engines, request: Request
+    source: Source, name: str, digest: bytes, engines: Engines, request: Request, excerpts: Excerpts
 ) -> tuple[NewTrack, list[str]]:
-    probe = np.zeros(0, np.float32)
     with Decoder(
         source,
         sample_rate=request.sample_rate,
@@ -176,8 +182,7 @@ def _fingerprint(
         for block in decoder:
             for extractor in extractors.values():
                 extractor.feed(block)
-            if len(probe) < _PROBE_S * SAMPLE_RATE and np.abs(block).max() > _SILENCE:
-                probe = np.concatenate((probe, block))[: _PROBE_S * SAMPLE_RATE]
+            excerpts.feed(block)
             if request.progress:
                 request.progress(decoder.progress or 0.0)
     fingerprints = {each: extractor.finish() for each, extractor in extractors.items()}
@@ -187,27 +192,10 @@ def _fingerprint(
     except LimitError:
         metadata = request.metadata
         warnings.append("The file's tags were left out, because the metadata would be too large.")
-    if not _can_be_found(probe, decoder.duration, engines, fingerprints):
-        cause = "short" if decoder.duration < _PROBE_S / 2 and len(probe) else "plain"
+    if not can_be_found(excerpts.opening, decoder.duration, engines, fingerprints):
+        cause = "short" if decoder.duration < OPENING_S / 2 and len(excerpts.opening) else "plain"
         warnings.append(f"The track is too {cause} to be found by {' or '.join(engines)}.")
     return NewTrack(name, digest, decoder.duration, metadata, fingerprints), warnings
-
-
-def _can_be_found(
-    probe: Samples, duration: float, engines: Engines, fingerprints: Mapping[str, Fingerprint]
-) -> bool:
-    different_keys = (len(np.unique(each.keys[:10_000])) for each in fingerprints.values())
-    if duration > _PROBE_S and min(different_keys) >= _PLAIN_KEYS:
-        return True
-    if not len(probe):
-        return False
-    # As on air: between other sounds, in hiss, and never on the track's own frames.
-    noise = np.random.default_rng(0).standard_normal(len(probe) + 2 * _AROUND_SAMPLES, np.float32)
-    noise[_AROUND_SAMPLES:-_AROUND_SAMPLES] *= _HISS
-    aired = np.pad(probe, _AROUND_SAMPLES) + probe.std() * noise
-    tables = {name: [build_table([1], [duration], [each])] for name, each in fingerprints.items()}
-    found = find_matches(aired, Index.of(engines, tables), Depth.FAR)
-    return any(each.score >= _FINDABLE_SCORE for each in found)
 
 
 def _report(track: Track, created: bool, request: Request, warnings: list[str]) -> Added:

@@ -92,7 +92,8 @@ def test_a_copy_on_other_frames_and_with_a_codecs_noise_is_tied_with_its_source(
     noise = np.random.default_rng(1).standard_normal(len(piece(4)))
     with Catalog(tmp_path) as catalog:
         catalog.add(piece(4), **RAW)
-        catalog.add(mixed(piece(4), noise, 35)[777:] / 2, **RAW)
+        (warning,) = catalog.add(mixed(piece(4), noise, 35)[777:] / 2, **RAW).warnings
+    assert "Track 2 sounds like track 1" in warning
     matches = catalog.scan(on_air(excerpt(piece(4), 5, 20)), **RAW).matches
     assert sorted((each.file_id, each.tied_with) for each in matches) == [(1, [2]), (2, [1])]
 
