@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.table import build_table
+from fingerprint.signal.alignment import Alignment
 from tests.fingerprint.engines.philips.test_philips_false_matches import SOUNDS, recording
 from tests.searching import babble, excerpt, extract, four_tracks, index, piece, search
 
@@ -49,7 +50,7 @@ def test_an_excerpt_is_placed_whatever_its_offset_and_level(name, seed, start, g
     clip = piece(seed)[start:][: 6 * SAMPLE_RATE] * np.float32(10 ** (gain_db / 20))
     (found,) = search(name, clip)
     assert found.file_id == seed
-    assert found.position_at(0) == pytest.approx(start / SAMPLE_RATE, abs=0.03)
+    assert Alignment.of(found).track_time(0) == pytest.approx(start / SAMPLE_RATE, abs=0.03)
     assert found.query_end - found.query_start > 5
     assert 0.7 < found.score < 1
 

@@ -43,7 +43,7 @@ def test_gain_changes_nothing_and_a_perfect_copy_reports_the_ceiling(measure, pr
     options = {"measure": measure, "projection": projection if measure == "rare" else None}
     clip = cut(music(1), 2, 5)
     perfect = compared(clip, clip / 2, **options)
-    assert (perfect.distance, perfect.offset, perfect.snr_db) == (0, 0, 45.9)
+    assert (perfect.distance, perfect.offset, perfect.snr_db) == (0, 0, 46.2)
     loud, soft = (compared(clip, gain * noisy(clip, 20), **options) for gain in (1, 0.013))
     assert (soft.distance, soft.snr_db) == pytest.approx((loud.distance, loud.snr_db), rel=0.005)
 

@@ -6,6 +6,7 @@ import soxr
 from benchmarks.material.simulation.landmark import Simulator
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.table import Fingerprint, build_table
+from fingerprint.signal.alignment import Alignment
 from tests.searching import (
     babble,
     engine,
@@ -29,7 +30,7 @@ def only_match(samples, table=None):
 @pytest.mark.parametrize("hertz", [100, 220])
 def test_music_is_found_far_under_speech(hertz):
     found = only_match(mixed(excerpt(piece(3), 8.1, 10), babble(1, 10, hertz), -15))
-    assert (found.file_id, found.position_at(0)) == pytest.approx((3, 8.1), abs=0.02)
+    assert (found.file_id, Alignment.of(found).track_time(0)) == pytest.approx((3, 8.1), abs=0.02)
     assert found.query_end - found.query_start > 9
 
 
@@ -55,7 +56,7 @@ def test_a_small_loudspeaker_in_a_noisy_room_is_recognised():
     thin = scipy.signal.lfilter(*scipy.signal.butter(4, 300, "high", fs=SAMPLE_RATE), piece(4))
     room = excerpt(scipy.signal.fftconvolve(thin, echoes), 15, 10)
     found = only_match(mixed(room, rng.standard_normal(len(room)), -3))
-    assert (found.file_id, found.position_at(0)) == pytest.approx((4, 15), abs=0.05)
+    assert (found.file_id, Alignment.of(found).track_time(0)) == pytest.approx((4, 15), abs=0.05)
 
 
 def test_a_shared_sample_is_not_a_match():

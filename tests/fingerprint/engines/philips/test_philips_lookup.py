@@ -11,6 +11,7 @@ from fingerprint.engines.philips.bits import band_energies, differences, unpack
 from fingerprint.engines.philips.lookup import flip_order, look_up
 from fingerprint.engines.philips.query import describe
 from fingerprint.engines.table import Fingerprint, build_directory, build_table
+from fingerprint.signal.alignment import Alignment
 from tests.philips import PARAMETERS, catalog, cut, fingerprint_of, music, noisy
 from tests.searching import search
 
@@ -63,7 +64,7 @@ def test_search_agrees_with_brute_force(seed, start_s, snr_db):
     (found,) = search("philips", clip, table)
     assert found.file_id == table.file_ids[slot]
     expected_s = (row - table.starts[slot] - query.first) * HOP_S
-    assert found.position_at(0) == pytest.approx(expected_s, abs=HOP_S)
+    assert Alignment.of(found).track_time(0) == pytest.approx(expected_s, abs=HOP_S)
 
 
 def test_flipping_weak_bits_finds_more_of_the_true_rows():

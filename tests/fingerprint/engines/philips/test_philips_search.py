@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines.table import Fingerprint, build_table
+from fingerprint.signal.alignment import Alignment
 from tests import searching
 from tests.philips import PARAMETERS, catalog, cut, fingerprint_of, music, noisy, table_of
 
@@ -24,7 +25,7 @@ def span(candidate):
 def test_a_second_and_a_half_is_found_and_placed_at_any_offset_and_gain(seed, start, gain):
     (found,) = search(gain * music(seed)[start : start + 12000])
     assert found.file_id == seed
-    assert found.position_at(0) == pytest.approx(start / SAMPLE_RATE, abs=0.005)
+    assert Alignment.of(found).track_time(0) == pytest.approx(start / SAMPLE_RATE, abs=0.005)
     assert span(found) == pytest.approx((0, 1.5), abs=0.01)
     assert found.position >= 0
 
@@ -44,14 +45,14 @@ def test_a_whole_track_matches_itself_from_its_start_to_its_end():
 
 def test_music_is_found_in_noise_as_loud_as_itself():
     (found,) = search(noisy(cut(music(2), 11.1, 10), 0))
-    assert (found.file_id, found.position_at(0)) == (2, pytest.approx(11.1, abs=0.01))
+    assert (found.file_id, Alignment.of(found).track_time(0)) == (2, pytest.approx(11.1, abs=0.01))
     assert found.query_end - found.query_start > 9
 
 
 def test_music_is_found_in_the_pauses_of_a_far_louder_sound():
     talking = np.arange(10 * SAMPLE_RATE) / SAMPLE_RATE % 1.3 < 0.9
     (found,) = search(cut(music(3), 5, 10) + 30 * talking * cut(music(9), 0, 10))
-    assert (found.file_id, found.position_at(0)) == (3, pytest.approx(5, abs=0.01))
+    assert (found.file_id, Alignment.of(found).track_time(0)) == (3, pytest.approx(5, abs=0.01))
 
 
 def test_each_track_of_a_medley_is_listed_with_its_own_stretch():

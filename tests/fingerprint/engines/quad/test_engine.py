@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
+from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.synthesis import synthesize_music
 from tests.searching import heard, search
 
@@ -55,7 +56,7 @@ def test_it_finds_the_track_the_position_and_both_factors(table, seed, start_s, 
     clip = synthesize_music(seed, 10, start_s=start_s, tempo=tempo, pitch=pitch)
     (found,) = search("quad", clip, table)
     assert found.file_id == seed
-    assert found.position_at(5) == pytest.approx(start_s + 5 * tempo, abs=0.03)
+    assert Alignment.of(found).track_time(5) == pytest.approx(start_s + 5 * tempo, abs=0.03)
     assert (found.tempo_scale, found.pitch_scale) == pytest.approx((tempo, pitch), rel=0.003)
     assert 0.5 <= found.score < 1
 

@@ -11,6 +11,7 @@ from fingerprint.engines.sift.hashing import keys_of, nearest
 from fingerprint.engines.sift.keypoints import descriptors_of, features_of
 from fingerprint.engines.sift.matching import agreeing_lines, ratio_test
 from fingerprint.errors import EngineError
+from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.synthesis import synthesize_music
 from tests.searching import engine, excerpt, extract, four_tracks, heard, piece, search
 
@@ -24,7 +25,7 @@ ENGINE = engine("sift")
 def test_changed_audio_is_found_with_both_factors_and_its_position(tempo, pitch):
     clip = synthesize_music(2, 10, start_s=9.4, tempo=tempo, pitch=pitch)
     (found,) = search("sift", clip, four_tracks("sift"))
-    assert (found.file_id, found.position_at(0)) == pytest.approx((2, 9.4), abs=0.1)
+    assert (found.file_id, Alignment.of(found).track_time(0)) == pytest.approx((2, 9.4), abs=0.1)
     assert (found.tempo_scale, found.pitch_scale) == pytest.approx((tempo, pitch), rel=0.01)
 
 
