@@ -83,12 +83,14 @@ class StoredFile:
 
 @dataclass
 class Request:
-    """A fault may have it `lost` ("request", "answer" or "stalled"), or its success `pretended`."""
+    """A fault may have it `lost` ("request", "answer" or "stalled"), `refused` with a status, or
+    its success `pretended`."""
 
     method: str
     path: str
     headers: dict
     lost: str | None = None
+    refused: int | None = None
     pretended: bool = False
     then: object = None
     answer_bytes: int = 0
@@ -131,6 +133,9 @@ class Proxy:
             return
         if request.lost == "stalled":
             time.sleep(3)
+            return
+        if request.refused:
+            handler.wfile.write(b"HTTP/1.0 %d Busy\r\nContent-Length: 0\r\n\r\n" % request.refused)
             return
         if request.pretended:
             handler.wfile.write(b'HTTP/1.0 200 OK\r\nETag: "1"\r\nContent-Length: 0\r\n\r\n')

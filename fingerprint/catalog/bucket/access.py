@@ -1,6 +1,8 @@
 """The objects under one prefix of an S3 bucket, with time limits and errors that name the cause."""
 
 import os
+import random
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -17,6 +19,8 @@ from fingerprint.errors import BucketUnavailableError, CatalogError, InvalidArgu
 PROBE = "probe"
 
 _BLOCK_BYTES = 8 << 20
+# For how long after its first failure a request is tried again, and the pauses between tries.
+_PATIENCE_S, _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 8.0, 0.25, 2.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class Stored:
 class Bucket:
     """`Files` whose endpoint and keys are in the AWS_* variables. Threads and forks may share it.
 
-    A request is tried up to four times. After `BucketUnavailableError`, a write may have happened.
+    A request to a busy or silent store is repeated for some seconds. After
+    `BucketUnavailableError`, a write may have happened.
     """
 
     def __init__(self, url: str) -> None:
@@ -107,7 +112,7 @@ class Bucket:
 
     def _ask(self, verb: str, request: str, key: str, *arguments: Any, **expected: Any) -> Any:
         """`expected` gives the values for those outcomes that are no error to the caller."""
-        outcome, value = self._relay.ask(self._name, request, self._prefix + key, *arguments)
+        outcome, value = self._ask_patiently(self._name, request, self._prefix + key, *arguments)
         if outcome == "done":
             return value
         if outcome in expected:
@@ -119,3 +124,14 @@ class Bucket:
         if outcome == "denied":
             raise CatalogError(f"Cannot {verb} {url}: {value}. Check the AWS_* keys and rights.")
         raise BucketUnavailableError(f"Cannot {verb} {url}: {value}.")
+
+    def _ask_patiently(self, *request: Any) -> tuple[str, Any]:
+        """The patience counts from the first failure, so even a request that hung is repeated."""
+        outcome, value = self._relay.ask(*request)
+        deadline, pause_s = time.monotonic() + _PATIENCE_S, _FIRST_PAUSE_S
+        while outcome == "unavailable" and time.monotonic() < deadline:
+            # Chance keeps writers that were refused together from coming back together.
+            time.sleep(pause_s * random.uniform(0.75, 1.25))
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+            outcome, value = self._relay.ask(*request)
+        return outcome, value

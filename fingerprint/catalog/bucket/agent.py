@@ -36,6 +36,7 @@ _OUTCOMES: dict[type[BaseException], str] = {
 @cache
 def _open(bucket: str) -> S3Store:
     # Any `client_options` would make it ignore those in the environment, such as AWS_ALLOW_HTTP.
+    # These quick retries save an upload its finished parts. `Bucket` outlasts longer troubles.
     return S3Store(bucket, retry_config={"max_retries": 3, "retry_timeout": timedelta(seconds=10)})
 
 
@@ -70,7 +71,9 @@ class _Requests:
     def listing(self, key: str, most: int | None) -> list[tuple[str, int, float]]:
         found: list[tuple[str, int, float]] = []
         for page in self._store.list(key or None):
-            found += [(o["path"], o["size"], o["last_modified"].timestamp()) for o in page]
+            # Consoles make a folder by storing an empty object, and none of ours is empty.
+            files = [each for each in page if each["size"]]
+            found += [(o["path"], o["size"], o["last_modified"].timestamp()) for o in files]
             if most and len(found) >= most:
                 break
         return found
@@ -83,8 +86,17 @@ def _answer(bucket: str, request: str, *arguments: Any) -> tuple[str, Any]:
     except BaseException as error:
         outcome = next((_OUTCOMES[kind] for kind in _OUTCOMES if isinstance(error, kind)), "failed")
         cause = _cause(error)
+        if outcome == "failed" and _may_pass(str(error)):
+            outcome = "unavailable"
         # obstore gives a listing's errors no kinds.
         return "missing" if cause.endswith("(NoSuchBucket)") else outcome, cause
+
+
+def _may_pass(message: str) -> bool:
+    """Whether the store was busy, slow or out of reach, as opposed to wrongly set up."""
+    if status := re.search(r"status code: (\d{3})", message):
+        return status[1] in ("408", "429", "500", "502", "503", "504")
+    return "BadScheme" not in message and bool(re.search(r"HTTP error|TimedOut", message))
 
 
 def _cause(error: BaseException) -> str:

@@ -25,6 +25,11 @@ from tests.fingerprint.catalog import made_up
 from tests.samples import encode
 
 
+@pytest.fixture(autouse=True)
+def little_patience(monkeypatch):
+    monkeypatch.setattr(access, "_PATIENCE_S", 0)
+
+
 @pytest.fixture
 def url(monkeypatch, tmp_path):
     return use_bucket(monkeypatch, tmp_path)
