@@ -58,6 +58,7 @@ def _configuration(settings: Settings) -> dict[str, Any]:
     queues += [queue_of(work, settings.shard or WHOLE) for work in get_args(Work)]
     return {
         "broker_url": address.celery_url,
+        "broker_use_ssl": address.tls,
         "broker_connection_max_retries": None,
         "broker_connection_retry_on_startup": True,
         "broker_channel_error_retry": True,

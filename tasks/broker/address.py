@@ -20,16 +20,27 @@ _OPTIONS = (
     "socket_keepalive",
     "socket_timeout",
 )
+_TLS_OPTIONS = (
+    "ssl_ca_certs",
+    "ssl_ca_path",
+    "ssl_cert_reqs",
+    "ssl_certfile",
+    "ssl_check_hostname",
+    "ssl_keyfile",
+)
 _OPTIONS_OF_SCHEME = {
-    "rediss": (
-        "ssl_ca_certs",
-        "ssl_ca_path",
-        "ssl_cert_reqs",
-        "ssl_certfile",
-        "ssl_check_hostname",
-        "ssl_keyfile",
-    ),
-    "sentinel": ("sentinel_password", "sentinel_username"),
+    "rediss": _TLS_OPTIONS,
+    "sentinel": ("sentinel_password", "sentinel_username", "sentinel_ssl", "ssl", *_TLS_OPTIONS),
+}
+_YES_OR_NO = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_CHOICES: dict[str, dict[str, Any]] = {
+    "ssl": _YES_OR_NO,
+    "sentinel_ssl": _YES_OR_NO,
+    "ssl_check_hostname": _YES_OR_NO,
+    # redis-py writes `required`, and Celery `CERT_REQUIRED`.
+    "ssl_cert_reqs": {
+        prefix + word: word for prefix in ("", "cert_") for word in ("required", "optional", "none")
+    },
 }
 
 
@@ -94,14 +105,32 @@ class Address:
         return self._spell(self.scheme, "", "" if self.socket else f"/{self.db}")
 
     @property
+    def tls(self) -> dict[str, Any]:
+        """redis-py's options for TLS to the primary, or none. Any of them turns TLS on."""
+        is_asked_for = self.scheme == "rediss" or self.options.keys() & _TLS_OPTIONS
+        return self._tls_options() if self.options.get("ssl", is_asked_for) else {}
+
+    @property
+    def sentinel_tls(self) -> dict[str, Any]:
+        """The same for the sentinels, which by default do as the primary does."""
+        return self._tls_options() if self.options.get("sentinel_ssl", self.tls) else {}
+
+    def _tls_options(self) -> dict[str, Any]:
+        given = {name: value for name, value in self.options.items() if name in _TLS_OPTIONS}
+        # Unlike redis-py, Celery checks no certificate unless it is told to.
+        return {"ssl_cert_reqs": "required"} | given
+
+    @property
+    def socket_options(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name in _OPTIONS}
+
+    @property
     def celery_url(self) -> str:
         user, password = (quote(text or "", safe="") for text in (self.username, self.password))
         login = f"{user}:{password}@" if user or password else ""
         if self.socket:
             return self._spell("redis+socket", login, f"?virtual_host={self.db}")
-        tls = {name: value for name, value in self.options.items() if name.startswith("ssl_")}
-        # Unlike redis-py, Celery checks no certificate unless it is told to.
-        query = f"?{urlencode({'ssl_cert_reqs': 'required'} | tls)}" * (self.scheme == "rediss")
+        query = f"?{urlencode(self.tls)}" if self.scheme == "rediss" else ""
         return self._spell(self.scheme, login, f"/{self.db}{query}")
 
     def _spell(self, scheme: str, login: str, ending: str) -> str:
@@ -115,6 +144,10 @@ def _option(scheme: str, name: str, text: str) -> Any:
         raise ValueError(
             f"{scheme}:// takes db, username, password, {', '.join(known)}, not {name}"
         )
+    if choices := _CHOICES.get(name):
+        if text.lower() not in choices:
+            raise ValueError(f"{name} is one of {', '.join(choices)}")
+        return choices[text.lower()]
     parse: Any = URL_QUERY_ARGUMENT_PARSERS.get(name, str)
     try:
         return parse(text)

@@ -93,11 +93,12 @@ def connect(settings: Settings) -> Redis:
         "decode_responses": True,
         "retry": Retry(NoBackoff(), 0),
         "max_connections": 2**16,
+        **address.tls,
     }
     pool: ConnectionPool
     if address.master:
         sentinels = Sentinel(address.hosts, sentinel_kwargs=_sentinel_options(address))
-        pool = _WatchfulPool(address.master, sentinels, **options)
+        pool = _WatchfulPool(address.master, sentinels, ssl=bool(address.tls), **options)
     elif address.socket:
         options = {name: value for name, value in options.items() if "keepalive" not in name}
         pool = ConnectionPool(UnixDomainSocketConnection, path=address.socket, **options)
@@ -163,7 +164,7 @@ def _socket_options(address: Address) -> dict[str, Any]:
         "socket_connect_timeout": TIMEOUT_S,
         "socket_keepalive": True,
         "socket_keepalive_options": _KEEPALIVE,
-    } | {name: value for name, value in address.options.items() if "sentinel" not in name}
+    } | address.socket_options
 
 
 def _sentinel_options(address: Address) -> dict[str, Any]:
@@ -174,4 +175,6 @@ def _sentinel_options(address: Address) -> dict[str, Any]:
         "socket_timeout": TIMEOUT_S / 2,
         "socket_connect_timeout": TIMEOUT_S / 2,
         "retry": Retry(NoBackoff(), 0),
+        "ssl": bool(address.sentinel_tls),
+        **address.sentinel_tls,
     }
