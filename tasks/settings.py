@@ -115,7 +115,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     lease_s: float = Field(default=20, ge=1, le=3600)
     max_attempts: _Count = 3
     stall_timeout_s: _Seconds = 300
-    hang_timeout_s: float = Field(default=60, ge=2, le=1e9)
+    hang_timeout_s: float = Field(default=60, ge=3, le=1e9)
     max_outage_s: _Seconds = 120
     drain_s: float = Field(default=25, ge=0)
     result_ttl_s: _Seconds = 86_400
@@ -134,6 +134,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     max_waiters: int = Field(default=256, ge=0)
     max_uploads: _Count = 128
     max_connections: _Count = 10_000
+    max_downloads: _Count = 16
     max_queue_depth: _Count = 100_000
     max_embedded_redis_mb: _Count | None = None
     max_requests_per_s: float = Field(default=2000, gt=0, le=1e9)
@@ -232,6 +233,11 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     def tick_s(self) -> float:
         """How often leases are renewed and checked."""
         return min(1.0, self.lease_s / 5)
+
+    @property
+    def stopped_timeout_s(self) -> float:
+        """A stopped process is surely not at work, and may hold the history's only write lock."""
+        return self.hang_timeout_s / 3
 
     def to_environment(self) -> dict[str, str]:
         """The variables from which another process reads these same settings."""

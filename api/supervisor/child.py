@@ -2,13 +2,17 @@
 
 import logging
 import os
+import signal
 import subprocess
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from api.supervisor.heartbeat import Heartbeat
 from tasks.processes import Backoff, describe_exit, die_with_parent
+from tasks.settings import Settings
+from tasks.watchdog import Watchdog, is_stopped
 
 log = logging.getLogger(__name__)
 
@@ -18,17 +22,25 @@ class ChildProcess:
         self,
         name: str,
         command: Sequence[str],
-        environment: dict[str, str] | None = None,
+        settings: Settings,
         descriptors: Sequence[int] = (),
+        heartbeat: Heartbeat | None = None,
     ) -> None:
         self.name = name
         self._backoff = Backoff()
         self._process: subprocess.Popen[Any] | None = None
+        self._heartbeat = heartbeat
+        self._silence = Watchdog(settings.hang_timeout_s)
+        self._standstill = Watchdog(settings.stopped_timeout_s)
+        environment = os.environ | settings.to_environment()
+        if heartbeat:
+            environment |= heartbeat.environment
+            descriptors = [*descriptors, *heartbeat.descriptors]
         # In a group of its own, the part does not get the terminal's Ctrl-C: parts stop in order.
         self._start = partial(
             subprocess.Popen,
             command,
-            env=os.environ | (environment or {}),
+            env=environment,
             stdin=subprocess.DEVNULL,
             pass_fds=descriptors,
             process_group=0,
@@ -43,13 +55,23 @@ class ChildProcess:
         """Starts the part if it is not running. Returns its exit status if it has just ended."""
         if self._process is None:
             if self._backoff.due:
+                if self._heartbeat:
+                    self._heartbeat.restart()
                 self._process = self._start()
         elif (status := self._process.poll()) is not None:
             log.warning("The %s %s", self.name, describe_exit(status))
             self._process = None
             self._backoff.note_death()
             return status
+        elif self._is_hung(self._process.pid):
+            log.warning("The %s has hung, and is killed", self.name)
+            self._process.kill()
         return None
+
+    def _is_hung(self, pid: int) -> bool:
+        silent = [pid] if self._heartbeat and self._heartbeat.is_silent() else []
+        stopped = [pid] if is_stopped(pid) else []
+        return bool(self._silence.overdue(silent) + self._standstill.overdue(stopped))
 
     def stop(self, patience_s: float, hurried: Callable[[], bool]) -> None:
         """Sends SIGTERM, again when `hurried`, and SIGKILL when patience runs out."""
@@ -57,6 +79,7 @@ class ChildProcess:
             return
         deadline = time.monotonic() + patience_s
         self._process.terminate()
+        self._process.send_signal(signal.SIGCONT)
         told_twice = False
         while self._process.poll() is None and time.monotonic() < deadline:
             if hurried() and not told_twice:

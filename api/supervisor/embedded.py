@@ -53,7 +53,7 @@ def embedded_redis(settings: Settings) -> Iterator[ChildProcess]:
         room = ["--maxmemory", str(_most_bytes(settings))]
         command = [*redis_command(folder, sync=settings.sync_jobs), *where, *room]
         name = f"embedded Redis (log: {folder / 'redis.log'})"
-        yield ChildProcess(name, [*command, "--unixsocketperm", "600"], descriptors=[lock.fileno()])
+        yield ChildProcess(name, [*command, "--unixsocketperm", "600"], settings, [lock.fileno()])
 
 
 def _most_bytes(settings: Settings) -> int:

@@ -1,4 +1,4 @@
-"""Starts the parts, restarts those that die, and stops them in order."""
+"""Starts the parts, restarts those that die or hang, and stops them in order."""
 
 import sys
 import time
@@ -9,6 +9,7 @@ from redis import Redis, RedisError
 from api.http.listener import address_of, listen
 from api.supervisor.child import ChildProcess
 from api.supervisor.embedded import embedded_redis
+from api.supervisor.heartbeat import heartbeat_in
 from fingerprint import Catalog
 from tasks.broker.client import connect
 from tasks.broker.nodes import list_nodes
@@ -21,8 +22,6 @@ from tasks.workers.cores import usable_cores
 # -P keeps the working folder off the path, where someone's own tasks.py or api.py may be.
 _PYTHON = (sys.executable, "-P", "-m", "api.supervisor")
 _POLL_S = 0.1
-# Under `serve`, that file stands for the node.
-_NO_HEARTBEAT = {"QUADPRINT_HEARTBEAT_FILE": ""}
 
 
 def serve(settings: Settings) -> None:
@@ -33,11 +32,14 @@ def serve(settings: Settings) -> None:
     with listen(settings) as listener, ExitStack() as stack:
         Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         embedded = [] if redis else [stack.enter_context(embedded_redis(settings))]
-        environment, socket = settings.to_environment(), listener.fileno()
         # The supervisor holds the socket, so connections wait there while the API restarts.
-        api = ChildProcess("API", [*_PYTHON, "api", str(socket)], environment, [socket])
-        node = ChildProcess("node", [*_PYTHON, "worker"], environment)
-        recorder = ChildProcess("recorder", [*_PYTHON, "recorder"], environment | _NO_HEARTBEAT)
+        socket = listener.fileno()
+        api = ChildProcess("API", [*_PYTHON, "api", str(socket)], settings, [socket])
+        # Under `serve`, the operator's heartbeat file stands for the node.
+        beat = stack.enter_context(heartbeat_in(settings.heartbeat_file))
+        node = ChildProcess("node", [*_PYTHON, "worker"], settings, heartbeat=beat)
+        beat = stack.enter_context(heartbeat_in(None))
+        recorder = ChildProcess("recorder", [*_PYTHON, "recorder"], settings, heartbeat=beat)
         supervisor = _Supervisor([*embedded, node, api, recorder], node, redis or connect(settings))
         try:
             supervisor.watch(address_of(listener))

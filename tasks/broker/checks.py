@@ -20,7 +20,7 @@ _NEEDS = """
     GET {ours}; MGET {ours}; SET {ours} 0; DEL {ours}; EXISTS {ours}; INCR {ours}; PEXPIRE {ours} 1
     HSET {ours} a 0; HGET {ours} a; HMGET {ours} a; HGETALL {ours}; HDEL {ours} a
     HINCRBY {ours} a 1; HINCRBYFLOAT {ours} a 1; SADD {ours} a; SREM {ours} a; SMEMBERS {ours}
-    ZADD {ours} 0 a; ZREM {ours} a; ZCARD {ours}; ZRANGE {ours} 0 0
+    ZADD {ours} 0 a; ZREM {ours} a; ZCARD {ours}; ZSCORE {ours} a; ZRANGE {ours} 0 0
     ZRANGEBYSCORE {ours} 0 0; ZREVRANGEBYSCORE {ours} 0 0
     LPUSH quadprint:queue:scan a; BRPOP quadprint:queue:scan 1; LLEN quadprint:again:scan
     GET quadprint:job:id; SET celery-task-meta-id 0; GET celery-task-meta-id

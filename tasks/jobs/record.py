@@ -20,7 +20,7 @@ class Submission:
     """A job as it is handed over. `digest` tells a repeat from a reuse of the same key.
 
     `canvas` has, in Celery's JSON, the options of `apply_async` that tie the task to others.
-    A job with a `url` has no upload. The URL may hold a password, and is dropped when the job ends.
+    A job with a `url` has no upload yet. The URL may hold a password, and is dropped once used.
     """
 
     id: str

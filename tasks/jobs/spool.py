@@ -29,11 +29,16 @@ class Spool:
     def path(self, job_id: str) -> Path:
         return self.folder / file_name_of(job_id)
 
+    def is_writable(self) -> bool:
+        with suppress(OSError):
+            self.folder.mkdir(exist_ok=True, parents=True)
+        return os.access(self.folder, os.W_OK)
+
     def check_room(self, size_bytes: int = 0) -> None:
         """Keeps the last of the disk for Redis and the catalog, which accepted jobs need."""
         with self._as_service_error():
             self.folder.mkdir(exist_ok=True, parents=True)
-            if not os.access(self.folder, os.W_OK):
+            if not self.is_writable():
                 raise PermissionError(errno.EACCES, "It is read-only")
             free_mb = self._local.free_mb()
         if free_mb - size_bytes / 1e6 < self._settings.min_free_mb:

@@ -5,6 +5,9 @@
 --   taken                            hash   per kind, the number of the newest job to leave its queue
 --   index:<owner>:<kind>:<status>    zset   ids by order of arrival; the owner "all" has every job
 --   leases                           zset   running jobs by the time at which their lease ends
+--   downloads:<kind>                 zset   queued jobs that wait for a downloader
+--   downloaders                      string exists while any node runs a downloader
+--   download-bell                    list   wakes a downloader
 --   expiring                         zset   ended jobs by the time at which they leave the indexes
 --   unannounced                      zset   ended jobs that the webhooks have yet to be given
 --   idempotency:<owner>:<key>        string the id of the job that the key started
@@ -13,10 +16,12 @@ local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 local LEASES, EXPIRING, METRICS = PREFIX .. 'leases', PREFIX .. 'expiring', PREFIX .. 'metrics'
 local TAKEN, UNANNOUNCED = PREFIX .. 'taken', PREFIX .. 'unannounced'
+local DOWNLOADERS, BELL = PREFIX .. 'downloaders', PREFIX .. 'download-bell'
 local steps = {}
 
 local function exact(seconds) return string.format('%.6f', seconds) end
 local function record(id) return PREFIX .. 'job:' .. id end
+local function downloads(kind) return PREFIX .. 'downloads:' .. kind end
 local function index(owner, kind, status)
   return PREFIX .. 'index:' .. owner .. ':' .. kind .. ':' .. status
 end
@@ -111,6 +116,20 @@ function steps.read(id)
   return {cjson.encode(job), job.status == 'succeeded' and redis.call('GET', RESULT_PREFIX .. id)}
 end
 
+local function start(job, holder, lease_s)
+  if not job.started_at then observe(job.kind, 'queue', now - job.created_at) end
+  set_status(job, 'running', 'holder', holder, 'started_at', exact(now),
+    'attempts', (job.attempts or 0) + 1)
+  redis.call('ZREM', downloads(job.kind), job.id)
+  redis.call('ZADD', LEASES, exact(now + lease_s), job.id)
+  return cjson.encode(load(job.id))
+end
+
+-- If no node can write the spool, there is no downloader, and a worker fetches the audio itself.
+local function is_for_downloaders(job)
+  return (job.url or '') ~= '' and redis.call('EXISTS', DOWNLOADERS) == 1
+end
+
 -- Only a queued job can be claimed, which is what makes a second copy of its message harmless.
 -- A holder that never heard the answer may ask again.
 function steps.claim(id, holder, lease_s)
@@ -120,11 +139,28 @@ function steps.claim(id, holder, lease_s)
   if not job.out_of_turn and tonumber(job.number) > taken(job.kind) then
     redis.call('HSET', TAKEN, job.kind, job.number)
   end
-  if not job.started_at then observe(job.kind, 'queue', now - job.created_at) end
-  set_status(job, 'running', 'holder', holder, 'started_at', exact(now),
-    'attempts', (job.attempts or 0) + 1)
-  redis.call('ZADD', LEASES, exact(now + lease_s), id)
-  return cjson.encode(load(id))
+  local is_passed_on = is_for_downloaders(job)
+  if is_passed_on then redis.call('ZADD', downloads(job.kind), job.number, id) end
+  -- Any claim may have made room for another download.
+  if redis.call('EXISTS', downloads(job.kind)) == 1 and redis.call('LLEN', BELL) == 0 then
+    redis.call('LPUSH', BELL, '')
+  end
+  return not is_passed_on and start(job, holder, lease_s)
+end
+
+-- `queues` pairs each kind with the queue in which its downloaded jobs wait. Downloads pause while
+-- that queue is long, so that they do not run far ahead of the workers and fill the spool.
+function steps.claim_download(holder, lease_s, most_ahead, queues)
+  redis.call('SET', DOWNLOADERS, '', 'PX', math.ceil(lease_s * 1000))
+  for kind, queue in pairs(cjson.decode(queues)) do
+    local id = redis.call('ZRANGE', downloads(kind), 0, 0)[1]
+    if id and redis.call('LLEN', queue) < tonumber(most_ahead) then
+      local job = load(id)
+      if job.status == 'queued' then return start(job, holder, lease_s) end
+      redis.call('ZREM', downloads(kind), id)
+    end
+  end
+  return false
 end
 
 function steps.renew(id, holder, lease_s)
@@ -172,6 +208,7 @@ function steps.finish(id, holder, status, value, problem, usual_ttl)
   redis.call('HDEL', record(id), 'options', 'url', 'canvas', 'message', 'holder')
   redis.call('ZADD', UNANNOUNCED, exact(now), id)
   redis.call('ZREM', LEASES, id)
+  redis.call('ZREM', downloads(job.kind), id)
   redis.call('PEXPIRE', record(id), ttl_ms)
   if job.key ~= '' then redis.call('PEXPIRE', job.key, ttl_ms) end
   redis.call('ZADD', EXPIRING, exact(now + job.ttl),
@@ -179,13 +216,26 @@ function steps.finish(id, holder, status, value, problem, usual_ttl)
   return true
 end
 
+local function put_back(job, refund)
+  set_status(job, 'queued', 'progress', 0, 'attempts', job.attempts - refund, 'out_of_turn', 1)
+  redis.call('HDEL', record(job.id), 'holder', 'missed_at')
+  redis.call('ZREM', LEASES, job.id)
+end
+
 function steps.requeue(id, holder, refund)
   local job = load(id)
   if not held_by(job, holder) then return false end
-  set_status(job, 'queued', 'progress', 0, 'attempts', job.attempts - refund, 'out_of_turn', 1)
-  redis.call('HDEL', record(id), 'holder', 'missed_at')
-  redis.call('ZREM', LEASES, id)
+  put_back(job, refund)
   count(job.kind, 'requeued')
+  return true
+end
+
+-- The audio is in the spool. The download and the work that follows count as one attempt.
+function steps.downloaded(id, holder)
+  local job = load(id)
+  if not held_by(job, holder) or job.stopping then return false end
+  put_back(job, 1)
+  redis.call('HDEL', record(id), 'url')
   return true
 end
 
@@ -203,10 +253,14 @@ end
 -- so these are the oldest queued jobs: their queue is empty, or a newer job has left it.
 function steps.lost(kind, again_queue, new_queue, grace_s)
   local queued, lost = index('all', kind, 'queued'), {}
-  for _, id in ipairs(redis.call('ZRANGE', queued, 0, 63)) do
+  -- Jobs that wait for a downloader need no message, and must not hide those that do.
+  local passed_on = math.min(redis.call('ZCARD', downloads(kind)), 1000)
+  for _, id in ipairs(redis.call('ZRANGE', queued, 0, 63 + passed_on)) do
     local job = load(id)
     if not job.status then
       redis.call('ZREM', queued, id)
+    elseif is_for_downloaders(job) and redis.call('ZSCORE', downloads(kind), id) then
+      redis.call('HDEL', record(id), 'missed_at')
     elseif job.out_of_turn and redis.call('LLEN', again_queue) > 0 then
       redis.call('HDEL', record(id), 'missed_at')
     elseif not job.out_of_turn and redis.call('LLEN', new_queue) > 0

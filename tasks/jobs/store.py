@@ -2,9 +2,11 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
+from fingerprint.errors import QuadprintError
 from tasks.base import BaseApp
 from tasks.broker.client import EVEN_IF_FULL, PREFIX
 from tasks.broker.queues import queues_of
@@ -37,6 +39,10 @@ def record_key(job_id: str) -> str:
 
 def index_key(kind: Kind, status: Status, owner: str | None = None) -> str:
     return f"{PREFIX}index:{owner or 'all'}:{kind}:{status}"
+
+
+def downloads_key(kind: Kind) -> str:
+    return f"{PREFIX}downloads:{kind}"
 
 
 class JobStore:
@@ -83,9 +89,31 @@ class JobStore:
             self.publisher.publish(job.id, job.kind, canvas=job.canvas)
 
     def claim(self, job_id: str, holder: str) -> Job | None:
-        """Starts an attempt, unless the job is running elsewhere or has ended."""
+        """Starts an attempt, unless the job runs elsewhere, has ended, or goes to a downloader."""
         record = self._step("claim", job_id, holder, self.settings.lease_s)
         return Job.from_redis(json.loads(record)) if record else None
+
+    def claim_download(self, holder: str, kinds: Sequence[Kind]) -> Job | None:
+        """Starts an attempt at the oldest job of one of these kinds that waits for its audio."""
+        queues = json.dumps({kind: queues_of(kind).again for kind in kinds})
+        limits = self.settings.lease_s, self.settings.max_downloads
+        record = self._step("claim_download", holder, *limits, queues)
+        return Job.from_redis(json.loads(record)) if record else None
+
+    def wait_for_download(self, seconds: float) -> None:
+        """Returns early when `claim_download` may have something new."""
+        self.redis.brpop([PREFIX + "download-bell"], seconds)
+
+    def queue_downloaded(self, job: Job, holder: str) -> None:
+        if self._step("downloaded", job.id, holder):
+            self.publisher.publish(job.id, job.kind, again=True, canvas=job.canvas)
+        else:
+            self.release(job.id, holder, "it was stopped")
+
+    def fail_attempt(self, job: Job, holder: str, error: QuadprintError) -> None:
+        """Ends the job with `error`, from outside the Celery task that would run it."""
+        request = request_for(job.id, holder, job.canvas)
+        self._app.backend.mark_as_failure(job.id, error, request=request)
 
     def renew(self, job_id: str, holder: str) -> None:
         self._step("renew", job_id, holder, self.settings.lease_s)
@@ -108,10 +136,7 @@ class JobStore:
             self.cancel(job, holder)
         elif job.attempts >= self.settings.max_attempts and not blameless:
             detail = f"Gave up on {job.name} after {job.attempts} attempts. In the last, {cause}."
-            error = ServiceError(detail, "worker-lost")
-            self._app.backend.mark_as_failure(
-                job_id, error, request=request_for(job.id, holder, job.canvas)
-            )
+            self.fail_attempt(job, holder, ServiceError(detail, "worker-lost"))
         elif self._step("requeue", job_id, holder, int(blameless)):
             log.warning("Job queued again, because %s", cause, extra={"job_id": job_id})
             self.publisher.publish(job_id, job.kind, again=True, canvas=job.canvas)

@@ -20,22 +20,22 @@ class HealthProbe:
         self._catalog, self._settings = catalog, settings
         self._version = RawValue(ctypes.c_int64)
         self._cause = RawArray(ctypes.c_char, _LONGEST_CAUSE + 1)
-        self._process: BaseProcess | None = None
+        self.process: BaseProcess | None = None
         self._probe()
 
     def report(self) -> tuple[int | None, str | None]:
         """The version, or else the cause of the trouble."""
         if not (self._settings.bucket or self._settings.shard):
             self._probe()
-        elif not (self._process and self._process.is_alive()):
-            self._process = start_fork(self._watch)
+        elif not (self.process and self.process.is_alive()):
+            self.process = start_fork(self._watch)
         cause = self._cause.value.decode(errors="replace")
         return (None, cause) if cause else (self._version.value, None)
 
     def stop(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.join()
+        if self.process:
+            self.process.kill()
+            self.process.join()
 
     def _watch(self) -> None:
         while True:

@@ -6,6 +6,7 @@ each kind of work can fill every core, and none of it makes identify jobs wait.
 
 import logging
 import os
+import signal
 import socket
 import time
 from collections.abc import Iterable, Sequence
@@ -26,7 +27,9 @@ from tasks.jobs.slot import Core
 from tasks.moments import timestamp
 from tasks.processes import CAN_PIN
 from tasks.settings import KINDS
+from tasks.watchdog import Watchdog, is_stopped
 from tasks.workers.cores import CoreClaim
+from tasks.workers.downloader import Downloader
 from tasks.workers.health_probe import HealthProbe
 from tasks.workers.pool import Orphan, Pool, PoolPlan
 
@@ -50,6 +53,8 @@ class Node:
         cores = list(RawArray(Core, len(self._claim.cores)))
         self._pools = [Pool(app, plan, cores) for plan in plans]
         self._costs = CostReporter(app.redis, [s.costs for p in self._pools for s in p.slots])
+        self._downloader = Downloader(app)
+        self._watchdog = Watchdog(app.settings.stopped_timeout_s)
         self._orphans: list[Orphan] = []
         self._started_at: float | None = None
         self._drain_until: float | None = None
@@ -64,11 +69,17 @@ class Node:
         with suppress(RedisError):
             self._claim.renew()
         while self._drain_until is None or any(pool.worker for pool in self._pools):
+            if self._drain_until is None:
+                self._downloader.keep_running()
+            else:
+                self._downloader.ask_to_stop()
             for pool in self._pools:
                 self._direct(pool)
+            self._kill_stopped()
             self._keep_in_touch()
             self._rest()
         self._probe.stop()
+        self._downloader.stop()
         with suppress(RedisError):
             withdraw_node(self._store.redis, self._id)
             self._claim.withdraw()
@@ -101,6 +112,16 @@ class Node:
             pool.worker.kill()
         elif pool.worker and not (pool.helps and late_s <= 0 and self._holds_jobs()):
             pool.worker.terminate()
+
+    def _kill_stopped(self) -> None:
+        """Each is then replaced, as after any other death."""
+        forks = [self._probe.process, self._downloader.process, *(p.worker for p in self._pools)]
+        pids = [fork.pid for fork in forks if fork and fork.pid]
+        pids += [slot.pid for pool in self._pools for slot in pool.slots if slot.pid]
+        for pid in self._watchdog.overdue(filter(is_stopped, pids)):
+            log.warning("Killing process %d, which has been stopped for too long", pid)
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
 
     def _holds_jobs(self) -> bool:
         return any(pool.worker for pool in self._pools if not pool.helps)

@@ -57,8 +57,8 @@ _anonymous = click.option(
 def serve(**flags: Any) -> None:
     """Run the whole service: Redis, HTTP API, web page and workers.
 
-    It restarts a part that dies, and stops all of them on Ctrl-C or SIGTERM. Each flag is also a
-    variable, such as QUADPRINT_PORT. Keys are set in QUADPRINT_MANAGE_KEYS and
+    It restarts a part that dies or hangs, and stops all of them on Ctrl-C or SIGTERM. Each flag is
+    also a variable, such as QUADPRINT_PORT. Keys are set in QUADPRINT_MANAGE_KEYS and
     QUADPRINT_IDENTIFY_KEYS.
     """
     settings = read_settings(flags)
