@@ -41,6 +41,25 @@ spec:
         address: redis.quadprint.svc:6379
         listName: quadprint:index:all:scan:running
         listLength: "2"
+    # Jobs that wait for their download, and pieces of stations that wait to be scanned.
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
+        listName: quadprint:downloads:identify
+        listLength: "50"
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
+        listName: quadprint:downloads:scan
+        listLength: "4"
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
+        listName: quadprint:live:stream
+        listLength: "20"
 ---
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
@@ -63,3 +82,9 @@ spec:
         address: redis.quadprint.svc:6379
         listName: quadprint:index:all:ingest:running
         listLength: "2"
+    - type: redis
+      authenticationRef: {name: redis}
+      metadata:
+        address: redis.quadprint.svc:6379
+        listName: quadprint:downloads:ingest
+        listLength: "200"

@@ -4,9 +4,12 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from tempfile import TemporaryFile
 
+from fingerprint.catalog.location import cache_folder
 from fingerprint.errors import BucketUnavailableError, CatalogError
 from tasks.jobs.process import NodeCatalog
+from tasks.problems import ServiceError
 from tasks.processes import Value, retry
 from tasks.settings import Settings
 
@@ -28,6 +31,8 @@ class Catalogs:
 
 
 def open_catalogs(settings: Settings) -> Catalogs:
+    if settings.bucket or (settings.shard and _searches(settings)):
+        _check_cache(settings)
     opened = partial(NodeCatalog, settings.data, cache=settings.cache)
     preload = settings.preload and _searches(settings)
     shard, writer = None, None
@@ -42,6 +47,19 @@ def open_catalogs(settings: Settings) -> Catalogs:
     read = partial(opened, read_only=True, preload=preload, shard=shard)
     reader = _retry(read, CatalogError, settings)
     return Catalogs(reader, writer or reader)
+
+
+def _check_cache(settings: Settings) -> None:
+    """The catalog is waited for, but no wait gives a user without a home a place for copies."""
+    folder = cache_folder(settings.data, settings.cache).parent
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ServiceError(
+            f"This node keeps copies in {folder}, which cannot be written: {error.strerror}. "
+            "Name another folder with --cache or QUADPRINT_CACHE."
+        ) from None
 
 
 def _searches(settings: Settings) -> bool:

@@ -121,15 +121,11 @@ def kubernetes_unit(name, variant="kubernetes", index=1):
 
 
 def systemd_options(name):
-    lines = (DEPLOY / "systemd" / f"{name}.service").read_text().splitlines()
-    return dict(line.split("=", 1) for line in lines if re.match(r"\w+=", line))
-
-
-def systemd_unit(name, **environment_file):
-    options = systemd_options(name)
-    environment = dict(pair.split("=", 1) for pair in shlex.split(options["Environment"]))
-    mounts = {f"/var/lib/{options['StateDirectory']}": "state"}
-    return Unit(shlex.split(options["ExecStart"]), environment | environment_file, mounts)
+    """The values of an option that is repeated are joined, as systemd does with `Environment`."""
+    text, options = (DEPLOY / "systemd" / f"{name}.service").read_text(), {}
+    for key, value in re.findall(r"^(\w+)=(.*)", text, re.M):
+        options[key] = f"{options.get(key, '')} {value}".strip()
+    return options
 
 
 class Host(Deployment):

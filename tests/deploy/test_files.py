@@ -10,8 +10,8 @@ from importlib.util import find_spec
 
 import pytest
 
-from tasks.broker.queues import queues_of
-from tasks.jobs.store import index_key
+from tasks.broker.queues import STREAM_QUEUE, queues_of
+from tasks.jobs.store import downloads_key, index_key
 from tasks.settings import KINDS, Settings
 from tests.deploy.files import (
     DEPLOY,
@@ -121,9 +121,10 @@ def test_each_queue_scales_the_pods_that_serve_it():
         command = kubernetes_unit(scaled["spec"]["scaleTargetRef"]["name"]).command
         queues = command[command.index("--queues") + 1].split(",")
         lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
-        assert lists == [
-            name for kind in queues for name in (queues_of(kind).new, index_key(kind, "running"))
-        ]
+        wanted = {STREAM_QUEUE} if "scan" in queues else set()
+        for kind in queues:
+            wanted |= {queues_of(kind).new, index_key(kind, "running"), downloads_key(kind)}
+        assert set(lists) == wanted
         served += queues
     assert sorted(served) == sorted(KINDS)
 
@@ -133,6 +134,13 @@ def test_every_manager_waits_longer_than_a_worker_drains():
     patience += [pods()[name]["terminationGracePeriodSeconds"] for name in manifests("Deployment")]
     patience += [int(systemd_options(name)["TimeoutStopSec"]) for name in UNITS]
     assert min(patience) >= DRAIN_S + 10
+
+
+def test_the_units_may_open_enough_files_for_every_station_and_client():
+    limits = Settings()
+    for name in UNITS:
+        needed = 2.5 * limits.max_connections + 10 * limits.max_streams_per_recorder
+        assert int(systemd_options(name)["LimitNOFILE"]) >= needed
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs Debian's package systemd")

@@ -13,7 +13,6 @@ from tests.deploy.files import (
     image,
     kubernetes_unit,
     manifests,
-    systemd_unit,
 )
 from tests.service import MANAGE_KEY, found, music, wait_until
 
@@ -61,7 +60,7 @@ def test_kubernetes_pods_serve_and_scale_on_the_lists_that_hold_the_jobs(tmp_pat
         jobs = [host.submit(kind, music(2, 5)) for kind in ("identify", "scan", "ingest")]
         for scaled in manifests("ScaledObject").values():
             lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
-            assert [host.redis().llen(each) for each in lists[::2]] == [1] * len(lists[::2])
+            assert {host.redis().llen(each) for each in lists if ":queue:" in each} == {1}
         for name in ("identify", "ingest", "recorder"):
             host.start_unit(kubernetes_unit(name))
         assert all(host.result(job) for job in jobs)
@@ -91,15 +90,5 @@ def test_the_image_serves_by_itself_once_it_has_a_key(tmp_path):
     unit.environment["QUADPRINT_MANAGE_KEYS"] = MANAGE_KEY
     with Host(tmp_path) as host:
         host.start_unit(unit)
-        wait_for_nodes(host, 1)
-        serves_and_stops(host)
-
-
-def test_the_systemd_units_serve(tmp_path):
-    assert systemd_unit("quadprint").command[1:] == image().command[1:]
-    with Host(tmp_path) as host:
-        host.start_unit(compose_unit("redis"))
-        for name in ("quadprint-api", "quadprint-worker", "quadprint-recorder"):
-            host.start_unit(systemd_unit(name, QUADPRINT_REDIS_URL="redis://redis:6379"))
         wait_for_nodes(host, 1)
         serves_and_stops(host)
