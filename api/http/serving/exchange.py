@@ -37,7 +37,7 @@ class Exchange:
     def abort(self, error: ServiceError) -> None:
         """Makes `read` raise `error`. Any thread may call this."""
         self._abort_error = error
-        self._loop.call_soon_threadsafe(lambda: self._is_waiting and self._client.interrupt())
+        self._loop.call_soon_threadsafe(self._interrupt)
 
     async def read(self) -> bytes:
         """The next block of the body, or nothing at its end."""
@@ -59,7 +59,7 @@ class Exchange:
         fields += [(name, value.strip()) for name, value in headers if name != "Date"]
         if last or self.parser.their_state is not h11.DONE:
             fields.append(("Connection", "close"))
-        encoded = [(name, value.encode("latin-1")) for name, value in fields]
+        encoded = [(name.encode(), value.encode("latin-1")) for name, value in fields]
         reason = HTTPStatus(status).phrase
         return self.parser.send(h11.Response(status_code=status, headers=encoded, reason=reason))
 
@@ -74,6 +74,10 @@ class Exchange:
 
     async def send(self, data: bytes) -> None:
         await self._client.send(data, self._timeout_s)
+
+    def _interrupt(self) -> None:
+        if self._is_waiting:
+            self._client.interrupt()
 
     def _parse(self) -> bytes:
         """The part of the body that has arrived since the last call."""

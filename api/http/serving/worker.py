@@ -28,6 +28,8 @@ _SPARE_THREADS = 64
 
 
 class EventLoopWorker(Worker):
+    alive: bool
+
     def run(self) -> None:
         self._settings = settings = self.wsgi.extensions["quadprint"].settings
         self._proxies = TrustedProxies(settings)
