@@ -160,6 +160,7 @@ class Playing(TypedDict):
     metadata: dict[str, Any]
     score: float
     started_at: Time
+    ends_at: Annotated[Time | None, Doc("When the track will end if it plays on.")]
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,7 @@ class Stream:
     id: int
     url: Annotated[str, Doc("Without its password.")]
     name: str
-    state: Literal["connecting", "up", "down", "paused"]
+    state: Literal["connecting", "up", "silent", "down", "paused", "removed"]
     since: Annotated[Time, Doc("When it came into this state.")]
     error: Annotated[str | None, Doc("Why it is down.")]
     effort: str
@@ -175,6 +176,9 @@ class Stream:
     heard_until: Annotated[Time | None, Doc("The end of what has been scanned.")]
     waiting_pieces: Annotated[int, Doc("Pieces of audio that are recorded and not scanned.")]
     playing: Annotated[list[Playing], Doc("What played at `heard_until`.")]
+    warnings: Annotated[list[str], Doc("About its address, when that is set.")] = field(
+        default_factory=list
+    )
 
 
 class Streams(TypedDict):
@@ -187,7 +191,12 @@ class Outage:
 
     started_at: Time
     ended_at: Annotated[Time | None, Doc("Null while it goes on.")]
-    cause: Literal["unreachable", "paused", "not-recorded", "not-scanned", "undecodable", "silence"]
+    cause: Literal[
+        "unreachable", "stalled", "undecodable", "silence", "not-recorded", "not-scanned", "paused"
+    ]
+    kind: Annotated[
+        Literal["station", "silent", "service", "paused"] | None, Doc("Whose fault it is.")
+    ] = None
 
 
 class Outages(TypedDict):
@@ -202,6 +211,9 @@ class Play(Match):
     stream_id: int
     started_at: Time
     ended_at: Time
+    status: Literal["detected", "uncertain", "confirmed", "rejected"] = "detected"
+    share: Annotated[float | None, Doc("How much of the track aired, from 0 to 1.")] = None
+    revision: Annotated[int, Doc("Grows by one with each change to the play.")] = 1
 
 
 @dataclass(frozen=True)
@@ -213,12 +225,13 @@ class PlayPage:
 
 class Heard(TypedDict):
     heard_seconds: float
-    heard: Annotated[float, Doc("The share of the time that was listened to, from 0 to 1.")]
+    heard: Annotated[float, Doc("The share that was heard of the time that streams existed.")]
 
 
 class Played(TypedDict):
-    plays: int
-    seconds: float
+    plays: Annotated[int, Doc("Those that are detected or confirmed.")]
+    seconds: Annotated[float, Doc("The time in which their tracks were heard.")]
+    uncertain: Annotated[int, Doc("Uncertain plays, which the other two leave out.")]
 
 
 class Coverage(Heard):
@@ -243,11 +256,17 @@ class DayAirplay(Played, Heard):
 _Period = TypedDict("_Period", {"from": Time, "to": Time})
 
 
-class Report(Played, _Period):
+class Report(Played, Heard, _Period):
     timezone: str
     by: str
     rows: list[TrackAirplay | StreamAirplay | DayAirplay]
     streams: list[Coverage]
+
+
+class Attempt(TypedDict):
+    at: Time
+    status: int | None
+    error: str | None
 
 
 @dataclass(frozen=True)
@@ -255,9 +274,13 @@ class Webhook:
     id: int
     url: str
     events: list[str]
-    active: Annotated[bool, Doc("False once its receiver has answered 410.")]
+    active: Annotated[bool, Doc("False if it was switched off, or its receiver answered 410.")]
     created_at: Time
     secret: str | None = None
+    state: Literal["new", "ok", "failing", "paused", "off"] = "new"
+    paused_until: Time | None = None
+    pending: Annotated[int, Doc("Messages that are still to be delivered.")] = 0
+    last_attempt: Attempt | None = None
 
 
 @dataclass(frozen=True)
@@ -267,12 +290,6 @@ class AddedWebhook(Webhook):
 
 class Webhooks(TypedDict):
     webhooks: list[Webhook]
-
-
-class Attempt(TypedDict):
-    at: Time
-    status: int | None
-    error: str | None
 
 
 @dataclass(frozen=True)
@@ -291,6 +308,10 @@ class Delivery:
 class DeliveryPage:
     deliveries: list[Delivery]
     next: int | None
+
+
+class Resent(TypedDict):
+    resent: Annotated[int, Doc("How many messages are sent again.")]
 
 
 # Where an answer differs from its dataclass: fields that are always sent although they have a

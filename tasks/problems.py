@@ -18,6 +18,7 @@ PROBLEMS = {
     "stream-not-found": (404, "No such stream"),
     "play-not-found": (404, "No such play"),
     "webhook-not-found": (404, "No such webhook"),
+    "delivery-not-found": (404, "No such message"),
     "method-not-allowed": (405, "The route does not take this method"),
     "upload-timeout": (408, "The upload stopped"),
     "no-timeline": (409, "The job has no matches to download"),

@@ -9,6 +9,7 @@ from functools import partial
 
 from redis import RedisError
 
+from fingerprint import Catalog
 from tasks.broker.client import explain
 from tasks.handlers.streams import send_piece
 from tasks.jobs.app import JobApp
@@ -17,6 +18,7 @@ from tasks.jobs.store import UNANNOUNCED_KEY, JobStore
 from tasks.logs import set_up_logging
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database, open_history
+from tasks.monitoring.history.labels import has_labels, refresh_labels
 from tasks.monitoring.history.outbox import is_wanted, publish
 from tasks.monitoring.monitor import run_monitor
 from tasks.monitoring.retrying import Retrying
@@ -26,7 +28,7 @@ from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_TICK_S = 0.25
+_TICK_S, _LABELS_S = 0.25, 30.0
 _EVENT = "job.finished"
 _AT_ONCE = 100
 
@@ -42,11 +44,35 @@ def run(settings: Settings) -> None:
     app.finalize()
     history, audio = open_history(settings), Storage(settings)
     announcing = Retrying("Announcing jobs", partial(_announce, app.store, history))
-    announcer = threading.Thread(target=announcing.repeat, args=[_TICK_S, stop], daemon=True)
-    announcer.start()
+    threading.Thread(target=announcing.repeat, args=[_TICK_S, stop], daemon=True).start()
+    if settings.has_history:
+        labelling = Retrying("Reading the catalog's edits", _LabelRefresher(settings, history).run)
+        threading.Thread(target=labelling.repeat, args=[_LABELS_S, stop], daemon=True).start()
+    if not settings.follow_streams:
+        log.warning("No station is followed, because follow_streams is off.")
+    if not settings.send_webhooks:
+        log.warning("No webhook is called, because send_webhooks is off.")
     log.info("Recorder ready")
     run_monitor(history, audio, settings, partial(send_piece, app), stop)
     log.info("Recorder stopped")
+
+
+class _LabelRefresher:
+    """Keeps the history's labels current, for a track that a program removes from the catalog."""
+
+    def __init__(self, settings: Settings, history: Database) -> None:
+        self._settings, self._history = settings, history
+        self._catalog: Catalog | None = None
+        self._version: int | None = None
+
+    def run(self) -> None:
+        if not has_labels(self._history):
+            return
+        data, cache = self._settings.data, self._settings.cache
+        self._catalog = self._catalog or Catalog(data, read_only=True, cache=cache)
+        if (version := self._catalog.stats().version) != self._version:
+            refresh_labels(self._history, self._catalog)
+            self._version = version
 
 
 def _announce(store: JobStore, history: Database) -> None:

@@ -48,6 +48,10 @@ class MonitoringSettings(BaseModel, frozen=True, hide_input_in_errors=True):
     # Longer pieces would report a play more than a minute after its end.
     stream_piece_s: float = Field(default=30, ge=2, le=30)
     stream_lease_s: float = Field(default=15, ge=1, le=3600)
+    silence_db: float = Field(default=-50, ge=-120, le=0)
+    silence_s: float = Field(default=10, ge=1, le=86_400)
+    follow_streams: bool = True
+    send_webhooks: bool = True
     fetch_stall_s: float = Field(default=15, gt=0, le=3600)
     max_fetch_s: float = Field(default=3600, gt=0, le=1e9)
 

@@ -1,6 +1,7 @@
 """Holds each release's public surface against the code. A stored surface is never regenerated."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -16,15 +17,25 @@ def breaks(promised, present):
             yield f"{owner} is gone"
             continue
         for name, fact in members.items():
-            if (now := present[owner].get(name, "gone")) != fact and not _is_eased(fact, now):
+            now = present[owner].get(name, _repeated(present[owner], name))
+            if now != fact and not _is_eased(fact, now):
                 yield f"{owner}: {name} was `{fact}`, and is `{now}`"
         for name, fact in present[owner].items():
             if name not in members and str(fact).endswith(REQUIRED):
                 yield f"{owner}: {name} is new, and required"
 
 
+def _repeated(members, name):
+    """A query parameter that may now be repeated still takes one value of its type."""
+    return members.get(re.sub(r"^(query \w+) as ", r"\1[] as ", name), "gone")
+
+
 def _is_eased(fact, now):
-    """Whether what had to be given may now be left out."""
+    """Whether an option may now be left out or repeated, or a default list has only grown."""
+    if isinstance(fact, list) and isinstance(now, list):
+        return set(fact) <= set(now)
+    if now == str(fact).replace("value,", "value repeated,"):
+        return True
     if not str(fact).endswith(REQUIRED):
         return False
     return now == "optional" or now.startswith(fact.removesuffix(REQUIRED) + "default ")

@@ -26,7 +26,7 @@ from api.cli.commands import (
     upkeep,
     webhooks,
 )
-from api.cli.options import examples
+from api.cli.options import examples, refuse_repeats
 from api.cli.terminal import explain
 from fingerprint import QuadprintError
 
@@ -79,6 +79,9 @@ class _Commands(click.Group):
 @click.version_option(package_name="quadprint", message="quadprint %(version)s")
 def quadprint() -> None:
     """Identify recordings from short clips, even when tempo or pitch have changed."""
+
+
+refuse_repeats(quadprint)
 
 
 def main() -> None:

@@ -217,6 +217,31 @@ def folder_options(command: Command) -> Command:
     return with_folder
 
 
+def refuse_repeats(command: click.Command) -> None:
+    """Makes it an error to give two values to an option that takes one, here and in subcommands.
+
+    Click would silently keep the last value.
+    """
+    for each in getattr(command, "commands", {}).values():
+        refuse_repeats(each)
+    for option in command.params:
+        if type(option) is click.Option and not (option.is_flag or option.multiple or option.count):
+            option.__class__ = _SingleOption
+
+
+class _SingleOption(click.Option):
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        parser.add_option(obj=self, opts=self.opts, dest=self.name, action="append", nargs=1)
+
+    def handle_parse_result(self, ctx: click.Context, opts: Any, args: list[str]) -> Any:
+        if self.name in opts:
+            first, *others = opts[self.name]
+            if any(each != first for each in others):
+                raise click.UsageError(f"{max(self.opts, key=len)} can be given only once.", ctx)
+            opts = {**opts, self.name: first}
+        return super().handle_parse_result(ctx, opts, args)
+
+
 def _typed(option: str) -> bool:
     source = click.get_current_context().get_parameter_source(option)
     return source is ParameterSource.COMMANDLINE

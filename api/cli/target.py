@@ -65,9 +65,24 @@ class Target:
         from api.cli.history import History
         from tasks.monitoring.history.database import open_history
 
-        self.catalog()
-        settings = self.settings()
-        return closing(History(open_history(settings), settings.allowed_networks))
+        catalog, settings = self.catalog(), self.settings()
+        return closing(History(open_history(settings), catalog, settings.allowed_networks))
+
+    def remove_tracks(self, catalog: Any, file_ids: Sequence[int]) -> None:
+        """A history, if there is one, keeps the tracks' last names and metadata for its reports."""
+        if self.server or not self._has_history():
+            catalog.remove(*file_ids)
+            return
+        from tasks.monitoring.history.database import open_history
+        from tasks.monitoring.history.labels import remove_tracks
+
+        with open_history(self.settings()) as history:
+            remove_tracks(history, catalog, file_ids)
+
+    def _has_history(self) -> bool:
+        from tasks.settings import HISTORY_FILE
+
+        return bool(self.settings().database_url) or (self.data / HISTORY_FILE).exists()
 
     def settings(self) -> Settings:
         """Those that a service on this catalog would have."""

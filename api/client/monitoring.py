@@ -7,16 +7,19 @@ from typing import Any
 from urllib.parse import quote
 
 from api.client.connection import Connection
-from api.schemas import DeliveryPage, Outage, PlayPage, Stream, Webhook, parse
+from api.schemas import Delivery, DeliveryPage, Outage, PlayPage, Stream, Webhook, parse
 from fingerprint.errors import InvalidArgumentError
 
 Moment = str | date | None
+Ids = int | Sequence[int] | None
+Names = str | Sequence[str] | None
 
 
 class Monitoring:
     """A period runs from `start` up to, but not at, `end`: dates, datetimes or ISO 8601 text.
 
-    Days, and times without an offset, are those of `timezone`.
+    Days, and times without an offset, are those of `timezone`. A filter takes one value, or a
+    list that means any of them.
     """
 
     _connection: Connection
@@ -25,8 +28,10 @@ class Monitoring:
         """Follows a station from now on."""
         return parse(Stream, self._send("POST", "/v1/streams", url=url, name=name, effort=effort))
 
-    def streams(self) -> list[Stream]:
-        return [parse(Stream, each) for each in self._get("/v1/streams")["streams"]]
+    def streams(self, *, removed: bool = False) -> list[Stream]:
+        """With `removed`, also the streams that were removed."""
+        found = self._get("/v1/streams", removed=removed or None)
+        return [parse(Stream, each) for each in found["streams"]]
 
     def stream(self, stream_id: int) -> Stream:
         return parse(Stream, self._get(f"/v1/streams/{stream_id:d}"))
@@ -38,9 +43,10 @@ class Monitoring:
         name: str | None = None,
         paused: bool | None = None,
         effort: str | None = None,
+        url: str | None = None,
     ) -> Stream:
-        path = f"/v1/streams/{stream_id:d}"
-        return parse(Stream, self._send("PATCH", path, name=name, paused=paused, effort=effort))
+        changes = {"name": name, "paused": paused, "effort": effort, "url": url}
+        return parse(Stream, self._send("PATCH", f"/v1/streams/{stream_id:d}", **changes))
 
     def remove_stream(self, stream_id: int) -> None:
         """Its plays stay in the history and in reports."""
@@ -56,8 +62,10 @@ class Monitoring:
     def plays(
         self,
         *,
-        stream_id: int | None = None,
-        file_id: int | None = None,
+        stream_id: Ids = None,
+        file_id: Ids = None,
+        collection: Names = None,
+        status: Names = None,
         start: Moment = None,
         end: Moment = None,
         timezone: str = "UTC",
@@ -67,6 +75,7 @@ class Monitoring:
     ) -> PlayPage:
         """One page of the plays that start in a period."""
         query = _period(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
+        query |= {"collection": collection, "status": status}
         order = "newest" if newest_first else "oldest"
         page = self._get("/v1/plays", **query, after=after, limit=limit, order=order)
         return parse(PlayPage, page)
@@ -81,14 +90,17 @@ class Monitoring:
         self,
         *,
         by: str = "track",
-        stream_id: int | None = None,
-        file_id: int | None = None,
+        stream_id: Ids = None,
+        file_id: Ids = None,
+        collection: Names = None,
+        status: Names = None,
         start: Moment = None,
         end: Moment = None,
         timezone: str = "UTC",
     ) -> dict[str, Any]:
         """Airplay by track, stream or day, by default in this month, as the route gives it."""
         query = _period(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
+        query |= {"collection": collection, "status": status}
         return self._get("/v1/reports/airplay", **query, by=by)
 
     def add_webhook(self, url: str, events: Sequence[str] | None = None) -> Webhook:
@@ -97,6 +109,33 @@ class Monitoring:
 
     def webhooks(self) -> list[Webhook]:
         return [parse(Webhook, each) for each in self._get("/v1/webhooks")["webhooks"]]
+
+    def update_webhook(
+        self,
+        webhook_id: int,
+        *,
+        active: bool | None = None,
+        events: Sequence[str] | None = None,
+        url: str | None = None,
+    ) -> Webhook:
+        """`active=True` switches it on again after a 410, and ends a pause."""
+        path = f"/v1/webhooks/{webhook_id:d}"
+        return parse(Webhook, self._send("PATCH", path, active=active, events=events, url=url))
+
+    def test_webhook(self, webhook_id: int) -> Delivery:
+        """Queues a message of type `webhook.test`. `deliveries` shows what becomes of it."""
+        return parse(Delivery, self._send("POST", f"/v1/webhooks/{webhook_id:d}/test"))
+
+    def resend(self, webhook_id: int, delivery_id: str) -> Delivery:
+        """Sends one message of the log again."""
+        if not delivery_id.strip("."):
+            raise InvalidArgumentError(f"{delivery_id!r} is not the id of a message.")
+        path = f"/v1/webhooks/{webhook_id:d}/deliveries/{quote(delivery_id, safe='')}/resend"
+        return parse(Delivery, self._send("POST", path))
+
+    def resend_failed(self, webhook_id: int) -> int:
+        """Sends all failed messages of the log again, and says how many there are."""
+        return int(self._send("POST", f"/v1/webhooks/{webhook_id:d}/resend")["resent"])
 
     def remove_webhook(self, webhook_id: int) -> None:
         self._connection.request("DELETE", f"/v1/webhooks/{webhook_id:d}")

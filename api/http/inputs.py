@@ -1,12 +1,12 @@
 """The options that routes take. These models check requests and describe them in OpenAPI."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from flask import request
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
 from api.http.backend import backend
-from fingerprint.errors import LimitError
+from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.search.formats import FORMATS
 from tasks.jobs.options import (
     IdentifyOptions,
@@ -30,6 +30,29 @@ _Work: Any = one_of(*KINDS, "read")
 _Works: Any = Annotated[
     list[_Work], BeforeValidator(split_commas), WithJsonSchema({"type": "string"})
 ]
+
+
+def _every_value(first: Any, field: ValidationInfo) -> Any:
+    """APIFlask hands a model only the first value of each parameter."""
+    return request.args.getlist(str(field.field_name))
+
+
+_EVERY_VALUE = BeforeValidator(_every_value)
+_Item = TypeVar("_Item")
+Repeatable = Annotated[list[_Item], _EVERY_VALUE]
+"""A query parameter that may be given several times."""
+
+
+def refuse_repeats(model: Any) -> None:
+    """Of a parameter that takes one value, a second one would be silently dropped."""
+    single = {
+        field.alias or name
+        for name, field in model.model_fields.items()
+        if _EVERY_VALUE not in field.metadata
+    }
+    for name, values in request.args.lists():
+        if name in single and len(set(values)) > 1:
+            raise InvalidArgumentError(f"{name}: This option can be given only once.")
 
 
 class Waiting(Strict):

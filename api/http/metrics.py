@@ -33,7 +33,7 @@ from tasks.monitoring.history.outbox import count_pending
 from tasks.monitoring.history.streams import list_streams
 from tasks.settings import KINDS
 
-_STATES = ("connecting", "up", "down", "paused")
+_STATES = ("connecting", "up", "silent", "down", "paused")
 _STAGES = ("upload", "queue", "run", "total")
 _WORK: dict[str, tuple[Work, ...]] = {"identify": ("search",), "scan": ("live", "piece")}
 
@@ -122,7 +122,8 @@ def _streams(history: Database) -> Iterator[Metric]:
         streams, kept, pending = list_streams(history), kept_bytes(history), count_pending(history)
     except HistoryError:
         streams = None
-    yield gauge("history_up", "1 if it can be read.", [(int(streams is not None),)])
+    is_up = streams is not None and history.can_write()
+    yield gauge("history_up", "1 if it can be read and written.", [(int(is_up),)])
     if streams is None:
         return
     states = Counter(each["state"] for each in streams)
@@ -130,7 +131,10 @@ def _streams(history: Database) -> Iterator[Metric]:
     followed = [each for each in streams if each["state"] != "paused"]
     up = [(each["id"], int(each["state"] == "up")) for each in followed]
     yield gauge(
-        "stream_up", "1 if the station is heard. Paused streams are left out.", up, "stream"
+        "stream_up",
+        "1 if its state is up. Paused streams are left out.",
+        up,
+        "stream",
     )
     waiting = [(each["id"], each["waiting_pieces"]) for each in followed]
     yield gauge(

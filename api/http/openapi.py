@@ -1,6 +1,7 @@
 """The parts of the OpenAPI document that APIFlask cannot read from the routes."""
 
 from collections.abc import Callable
+from functools import wraps
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -8,6 +9,7 @@ from apiflask import APIBlueprint
 from pydantic import TypeAdapter
 
 from api.http.errors import PROBLEM_TYPE
+from api.http.inputs import refuse_repeats
 from api.schemas import ALWAYS_SENT, NEVER_SENT, Problem
 from tasks.settings import Settings
 
@@ -53,7 +55,9 @@ def documented(
     def decorate(view: Any) -> Any:
         statuses, extensions = {*problems, 400, 401, 403, 414, 429, 503}, {}
         if query := view.__annotations__.get("query"):
-            view = _DECORATORS.input(query, location="query", arg_name="query")(view)
+            view = _DECORATORS.input(query, location="query", arg_name="query")(
+                _strict(view, query)
+            )
             statuses.add(422)
         if body:
             extensions = {"x-body": {"required": True, "content": _content(body)}}
@@ -65,6 +69,15 @@ def documented(
         return _DECORATORS.doc(responses=responses, extensions=extensions)(view)
 
     return decorate
+
+
+def _strict(view: Any, query: type) -> Any:
+    @wraps(view)
+    def checked(*arguments: Any, **options: Any) -> Any:
+        refuse_repeats(query)
+        return view(*arguments, **options)
+
+    return checked
 
 
 REMOVED: Responses = {204: {"description": "Removed"}}

@@ -11,6 +11,7 @@ from fingerprint import Track, TrackPage
 from fingerprint.catalog.metadata import merge_patch
 from fingerprint.errors import InvalidArgumentError
 from tasks.jobs.options import limited_metadata
+from tasks.monitoring.history.labels import remove_tracks
 
 blueprint = APIBlueprint("tracks", __name__, url_prefix="/v1/tracks", tag="Tracks")
 blueprint.before_request(lambda: admit("manage"))
@@ -61,5 +62,5 @@ def remove_track(file_id: int) -> tuple[str, int]:
 
     From this answer on, no worker finds it.
     """
-    backend().catalog.remove(file_id)
+    remove_tracks(backend().history, backend().catalog, [file_id])
     return "", 204

@@ -51,6 +51,10 @@ class WebhookNotFoundError(QuadprintError, LookupError):
     code = "webhook-not-found"
 
 
+class DeliveryNotFoundError(QuadprintError, LookupError):
+    code = "delivery-not-found"
+
+
 class AudioGoneError(QuadprintError, LookupError):
     """The audio is no longer kept."""
 

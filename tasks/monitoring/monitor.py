@@ -39,18 +39,21 @@ def run_monitor(
     )
 
     def catch_up() -> None:
-        settle_quiet_streams(database, settings.stream_piece_s)
+        settle_quiet_streams(database, settings)
         report_abandoned(database, settings.stream_lease_s)
         for piece in take_overdue(database):
             sender.send(piece)
 
     # Each has a thread, so that a slow bucket or a long sweep holds up nothing else.
-    periodic = [
-        (Retrying("Sending webhooks", webhooks.tick), _TICK_S),
-        (Retrying("Upkeep of streams", catch_up), 1.0),
-        (Retrying("Upkeep of audio", partial(sweep_audio, database, storage, settings)), _SWEEP_S),
-        (Retrying("Upkeep of webhooks", partial(sweep_deliveries, database)), 6 * _SWEEP_S),
-    ]
+    periodic = [(Retrying("The recorder's pulse", recorder.pulse.beat), _TICK_S)]
+    if settings.follow_streams:
+        sweep = partial(sweep_audio, database, storage, settings)
+        periodic.append((Retrying("Upkeep of streams", catch_up), 1.0))
+        periodic.append((Retrying("Upkeep of audio", sweep), _SWEEP_S))
+    if settings.send_webhooks:
+        sweep = partial(sweep_deliveries, database)
+        periodic.append((Retrying("Sending webhooks", webhooks.tick), _TICK_S))
+        periodic.append((Retrying("Upkeep of webhooks", sweep), 6 * _SWEEP_S))
     threads = [
         threading.Thread(target=each.repeat, args=[every_s, stop]) for each, every_s in periodic
     ]
@@ -58,8 +61,9 @@ def run_monitor(
         thread.start()
     recording = Retrying("Recording", recorder.step)
     try:
-        while not stop.is_set():
+        while settings.follow_streams and not stop.is_set():
             (recorder.wake if recording.run() else stop).wait(_TICK_S)
+        stop.wait()
     finally:
         stop.set()
         recorder.close()

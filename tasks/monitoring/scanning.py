@@ -1,10 +1,12 @@
 """The work of one piece's task."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fingerprint.errors import AudioError, LimitError, QuadprintError
+from fingerprint.results import HeardStretch, Match
 from tasks.moments import to_ms
 from tasks.monitoring.audio.frames import Frame, seconds_of, unpack
 from tasks.monitoring.audio.storage import Storage
@@ -21,9 +23,6 @@ LEAD_S = 10.0
 """Each scan starts with this much of the audio before its piece. Only that is decoded twice."""
 
 MOST_ATTEMPTS = 3
-
-_SILENCE = 1e-4  # −80 dB
-_SHORTEST_SILENCE_S = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +47,7 @@ def scan_piece(
     findings = Findings(attempt.piece.started_ms / 1000, fault="not-scanned")
     try:
         if attempt.count <= MOST_ATTEMPTS:
-            findings = _scan(storage, catalog, attempt)
+            findings = _scan(storage, catalog, attempt, settings.silence_db)
     except (AudioGoneError, AudioError, LimitError) as error:
         log.warning("Piece %d of stream %d cannot be scanned. %s", number, stream_id, error)
         if not isinstance(error, AudioGoneError):
@@ -56,34 +55,45 @@ def scan_piece(
     except QuadprintError:
         cancel_attempt(database, attempt)
         raise
-    record_findings(database, attempt.piece, findings, settings.stream_piece_s)
+    record_findings(database, attempt.piece, findings, settings)
 
 
-def _scan(storage: Storage, catalog: "Catalog", attempt: ScanAttempt) -> Findings:
+def _scan(
+    storage: Storage, catalog: "Catalog", attempt: ScanAttempt, silence_db: float
+) -> Findings:
     from fingerprint.audio import SAMPLE_RATE
     from tasks.monitoring.audio.decoding import to_samples
+    from tasks.monitoring.audio.levels import DIGITAL_SILENCE_DB, quiet_parts
 
     piece = attempt.piece
     own, lead = unpack(storage.read(piece.name)), _lead(storage, attempt)
-    own_s, lead_s = seconds_of(own), seconds_of(lead)
-    start_s, pace = piece.started_ms / 1000, (piece.ended_ms - piece.started_ms) / 1000 / own_s
-    samples = to_samples(lead + own)
-    if (
-        own_s >= _SHORTEST_SILENCE_S
-        and abs(samples[round(lead_s * SAMPLE_RATE) :]).max() < _SILENCE
-    ):
-        return Findings(start_s, fault="silence")
+    samples, lead_s = to_samples(lead + own), seconds_of(lead)
+    own_samples = samples[round(lead_s * SAMPLE_RATE) :]
+    start_s, length_s = piece.started_ms / 1000, (piece.ended_ms - piece.started_ms) / 1000
+    pace = length_s / (len(own_samples) / SAMPLE_RATE or 1)
 
-    def on_the_wall(query_s: float) -> float:
-        return round(start_s + (query_s - lead_s) * pace, 3)
+    def on_the_wall(own_s: float) -> float:
+        return round(start_s + own_s * pace, 3)
 
-    matches = [
-        replace(
-            each, query_start=on_the_wall(each.query_start), query_end=on_the_wall(each.query_end)
-        )
-        for each in catalog.scan(samples, sample_rate=SAMPLE_RATE, effort=attempt.effort).matches
+    matches = []
+    if abs(samples).max(initial=0) >= 10 ** (DIGITAL_SILENCE_DB / 20):
+        found = catalog.scan(samples, sample_rate=SAMPLE_RATE, effort=attempt.effort).matches
+        matches = [_retimed(each, lambda query_s: query_s - lead_s) for each in found]
+    quiet = quiet_parts(own_samples, silence_db, (s for each in matches for s in each.stretches))
+    return Findings(
+        on_the_wall(-lead_s),
+        [_retimed(each, on_the_wall) for each in matches],
+        quiet=[(on_the_wall(first_s), on_the_wall(last_s)) for first_s, last_s in quiet],
+    )
+
+
+def _retimed(match: Match, new_time: Callable[[float], float]) -> Match:
+    stretches = [
+        HeardStretch(new_time(each.query_start), new_time(each.query_end), each.position)
+        for each in match.stretches
     ]
-    return Findings(on_the_wall(0), matches)
+    start_s, end_s = new_time(match.query_start), new_time(match.query_end)
+    return replace(match, query_start=start_s, query_end=end_s, stretches=stretches)
 
 
 def _lead(storage: Storage, attempt: ScanAttempt) -> list[Frame]:

@@ -54,6 +54,26 @@ def with_keys_of(before, now):
     return now
 
 
+def without_corrected(before):
+    """Leaves out the answers that were wrong, and that a test of their own now checks.
+
+    Streams were up long after their recorder had died. The time before a stream was added counted
+    against its `heard`. A station's last outage went on although no recorder was trying it.
+    """
+    if isinstance(before, list):
+        return list(map(without_corrected, before))
+    if not isinstance(before, dict):
+        return before
+    wrong = set()
+    if before.get("state") in ("up", "down"):
+        wrong = {"state", "since", "error", "playing"}
+    elif before.get("name") == "Show":
+        wrong = {"heard"}
+    elif before.get("cause") == "unreachable" and before["ended_at"] is None:
+        wrong = {"ended_at"}
+    return {key: without_corrected(each) for key, each in before.items() if key not in wrong}
+
+
 def field_names(value, path=""):
     if isinstance(value, list):
         return {name for each in value for name in field_names(each, path)}
@@ -111,6 +131,7 @@ def test_a_command_prints_the_json_that_it_printed(line, tmp_path, monkeypatch):
     if words[0] in ("identify", "scan", "duplicates", "stats", "check"):
         assert field_names(before) <= field_names(now)
     else:
+        before = without_corrected(before)
         assert with_keys_of(before, now) == before
 
 
@@ -126,8 +147,20 @@ class TestTheHistory:
 
     @pytest.mark.parametrize("path", ANSWERS["routes"])
     def test_a_route_answers_as_it_did(self, api, path):
-        before = ANSWERS["routes"][path]
-        assert with_keys_of(before, api.http.get(path).raise_for_status().json()) == before
+        before = without_corrected(ANSWERS["routes"][path])
+        now = api.http.get(path).raise_for_status().json()
+        if "outages" in now:
+            # Nothing has recorded the streams since, which that release did not list.
+            added = now["outages"][len(before["outages"]) :]
+            assert [each["cause"] for each in added] == ["not-recorded"] * ("/1/" not in path)
+            now["outages"] = now["outages"][: len(before["outages"])]
+        assert with_keys_of(before, now) == before
+
+    def test_streams_without_a_recorder_are_down_and_count_while_they_existed(self, api):
+        streams = api.http.get("/v1/streams").json()["streams"]
+        assert [each["state"] for each in streams] == ["paused", "down", "down", "down"]
+        report = api.http.get(next(path for path in ANSWERS["routes"] if "by=stream" in path))
+        assert [each["heard"] for each in report.json()["rows"]] == [0.7722, 0.0001, 0, 0, 0]
 
     def test_kept_audio_is_its_play_and_deleted_audio_is_said_to_be_gone(self, api):
         catalog = Catalog(api.data, read_only=True)

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import asdict
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from api.cli.options import Command, examples, format_options, json_option, target_options
+from api.cli.period import local_time, period_options
 from api.cli.phrases import clock, counted, track_label
 from api.cli.target import Target, all_pages
 from api.cli.terminal import Column, note, print_file, print_json, print_line, print_table
 
 if TYPE_CHECKING:
-    from api.client import Play
+    from api.client import Play, Stream
+
+# The history's own list would load SQLAlchemy for `--help`. A test keeps the two equal.
+STATUSES = ("detected", "uncertain", "confirmed", "rejected")
 
 _PLAY_COLUMNS = (
     *(Column("Start", True), Column("Length", True), Column("Stream")),
-    *(Column("ID", True), Column("Track"), Column("Score", True)),
+    *(Column("ID", True), Column("Track"), Column("Score", True), Column("Status")),
 )
-_SUMS = Column("Plays", True), Column("Airtime", True)
+_SUMS = Column("Plays", True), Column("Airtime", True), Column("Uncertain", True)
 _REPORT_COLUMNS = {
     "track": (Column("ID", True), Column("Track"), *_SUMS),
     "stream": (Column("ID", True), Column("Stream"), *_SUMS, Column("Heard", True)),
@@ -30,28 +35,15 @@ _REPORT_COLUMNS = {
 }
 
 
-def _own_zone() -> str:
-    from tzlocal import get_localzone_name
-
-    try:
-        return get_localzone_name() or "UTC"
-    except (LookupError, ValueError, OSError):
-        return "UTC"
-
-
 def _selection_options(command: Command) -> Command:
-    number = click.IntRange(min=1)
+    number, status = click.IntRange(min=1), click.Choice(STATUSES, case_sensitive=False)
+    repeatable = partial(click.option, multiple=True)
     options: list[Callable[[Command], Command]] = [
-        click.option("--stream", "stream_id", type=number, metavar="ID", help="Only this stream."),
-        click.option("--file-id", type=number, metavar="ID", help="Only this track."),
-        click.option("--from", "start", metavar="WHEN", help="As 2025-03-01 or 2025-03-01T18:30."),
-        click.option("--to", "end", metavar="WHEN", help="The first moment that is left out."),
-        click.option(
-            "--timezone",
-            metavar="ZONE",
-            default=_own_zone,
-            help="Such as Europe/Paris.  [default: this machine's]",
-        ),
+        repeatable("--stream", "stream_id", type=number, metavar="ID", help="Only these streams."),
+        repeatable("--file-id", type=number, metavar="ID", help="Only these tracks."),
+        repeatable("--collection", metavar="NAME", help="Only these collections."),
+        repeatable("--status", type=status, help="Only plays of these statuses."),
+        period_options,
     ]
     for option in reversed(options):
         command = option(command)
@@ -71,12 +63,15 @@ def _selection_options(command: Command) -> Command:
 @target_options
 @json_option
 def plays(target: Target, limit: int | None, as_json: bool, **selection: Any) -> None:
-    """List what the streams have played, the latest first."""
+    """List what the streams have played, the latest first.
+
+    A filter may be repeated, which means any of its values.
+    """
     from tasks.moments import zone_named
 
     zone, rows = zone_named(selection["timezone"]), []
     with target.monitoring() as monitoring:
-        names = {stream.id: stream.name for stream in monitoring.streams()}
+        names = {each.id: _name_of(each) for each in monitoring.streams(removed=True)}
         most = limit or (None if selection["start"] else 100)
         pages = all_pages(monitoring.plays, **selection)
         for play in islice((play for page in pages for play in page.plays), most):
@@ -89,14 +84,19 @@ def plays(target: Target, limit: int | None, as_json: bool, **selection: Any) ->
         note("There are no such plays.")
 
 
+def _name_of(stream: Stream) -> str:
+    return f"{stream.name} (removed)" if stream.state == "removed" else stream.name
+
+
 def _play_row(play: Play, names: dict[int, str], zone: tzinfo) -> tuple[str, ...]:
     return (
-        f"{datetime.fromisoformat(play.started_at).astimezone(zone):%Y-%m-%d %H:%M:%S}",
-        clock(play.query_end),
-        names.get(play.stream_id, f"{play.stream_id} (removed)"),
+        local_time(play.started_at, zone),
+        clock(play.heard_s),
+        names.get(play.stream_id, str(play.stream_id)),
         str(play.file_id),
         track_label(play.name, play.metadata),
         f"{play.score:.2f}",
+        play.status,
     )
 
 
@@ -118,7 +118,8 @@ def _play_row(play: Play, names: dict[int, str], zone: tzinfo) -> tuple[str, ...
 def report(target: Target, format_name: str, **selection: Any) -> None:
     """Sum up airplay, by default that of this month.
 
-    Heard is the share of the time in which the service was listening.
+    Uncertain plays are counted apart. Heard is the share of the time in which the service received
+    the stations.
     """
     with target.monitoring() as monitoring:
         found = monitoring.report(**selection)
@@ -130,14 +131,15 @@ def report(target: Target, format_name: str, **selection: Any) -> None:
         print_file(report_csv(found))
     else:
         print_table(_REPORT_COLUMNS[found["by"]], [_report_row(row) for row in found["rows"]])
-        shares = [each["heard"] for each in found["streams"]]
-        heard = f", heard for {sum(shares) / len(shares):.1%} of the period" if shares else ""
+        heard = f", heard for {found['heard']:.1%} of the period" if found["streams"] else ""
         total = f"{counted(found['plays'], 'play')} ({clock(found['seconds'])})"
-        print_line(f"{total} on {counted(len(shares), 'stream')}{heard}.")
+        print_line(f"{total} on {counted(len(found['streams']), 'stream')}{heard}.")
+        if found["uncertain"]:
+            note(f"This leaves out {counted(found['uncertain'], 'uncertain play')}.")
 
 
 def _report_row(row: dict[str, Any]) -> tuple[str, ...]:
-    sums = f"{row['plays']:,}", clock(row["seconds"])
+    sums = f"{row['plays']:,}", clock(row["seconds"]), f"{row['uncertain']:,}"
     if "file_id" in row:
         return str(row["file_id"]), track_label(row["name"], row["metadata"]), *sums
     subject = (row["day"],) if "day" in row else (str(row["stream_id"]), row["name"])

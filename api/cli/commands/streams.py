@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from datetime import UTC, datetime, tzinfo
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from api.cli.options import effort_option, examples, json_option, target_options
-from api.cli.phrases import track_label
+from api.cli.options import EFFORTS, effort_option, examples, json_option, target_options
+from api.cli.period import local_time, period_options
+from api.cli.phrases import clock, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table
 
 if TYPE_CHECKING:
-    from api.client import Stream
+    from api.client import Outage, Stream
 
 _COLUMNS = (Column("ID", True), *map(Column, ("Name", "State", "Playing", "Address")))
+_OUTAGE_COLUMNS = (Column("Start"), Column("End"), Column("Length", True), Column("Cause"))
 _stream_id = click.argument("stream_id", metavar="ID", type=click.IntRange(min=1))
 
 
@@ -26,7 +29,7 @@ _stream_id = click.argument("stream_id", metavar="ID", type=click.IntRange(min=1
     )
 )
 def streams() -> None:
-    """Add, list, pause and remove the stations to follow.
+    """Add, list, change and remove the stations to follow.
 
     They are recorded and scanned for as long as `quadprint serve` runs.
     """
@@ -39,18 +42,19 @@ def streams() -> None:
 @target_options
 @json_option
 def add(url: str, name: str | None, effort: str, target: Target, as_json: bool) -> None:
-    """Follow a station: Icecast, SHOUTcast, HLS, or an .m3u or .pls link."""
+    """Follow a station: Icecast, SHOUTcast, HLS, DASH, or a playlist that names one."""
     with target.monitoring() as monitoring:
         _tell("Added", monitoring.add_stream(url, name=name, effort=effort), as_json)
 
 
 @streams.command("list")
+@click.option("--removed", is_flag=True, help="Also list the streams that were removed.")
 @target_options
 @json_option
-def list_streams(target: Target, as_json: bool) -> None:
+def list_streams(removed: bool, target: Target, as_json: bool) -> None:
     """List the streams, with what they are playing."""
     with target.monitoring() as monitoring:
-        found = monitoring.streams()
+        found = monitoring.streams(removed=removed)
     if as_json:
         for stream in found:
             print_json(asdict(stream))
@@ -62,6 +66,47 @@ def list_streams(target: Target, as_json: bool) -> None:
             note(f"Warning: stream {stream.id}: {stream.error}")
     if not found:
         note("There are no streams. `quadprint streams add` follows a station.")
+
+
+@streams.command()
+@_stream_id
+@click.option("--url", metavar="URL", help="Its new address.")
+@click.option("--name", metavar="TEXT", help="Its new name.")
+@click.option("--effort", type=click.Choice(EFFORTS, case_sensitive=False), help="Its new effort.")
+@target_options
+@json_option
+def edit(stream_id: int, target: Target, as_json: bool, **changes: Any) -> None:
+    """Change a station's address, name or effort. It keeps its history."""
+    if all(value is None for value in changes.values()):
+        raise click.UsageError("Give --url, --name or --effort.")
+    with target.monitoring() as monitoring:
+        _tell("Changed", monitoring.update_stream(stream_id, **changes), as_json)
+
+
+@streams.command()
+@click.argument("stream_ids", metavar="[ID]...", type=click.IntRange(min=1), nargs=-1)
+@period_options
+@target_options
+@json_option
+def outages(stream_ids: tuple[int, ...], target: Target, as_json: bool, **period: Any) -> None:
+    """List when stations were not heard, and why.
+
+    By default this covers all stations and the last 24 hours.
+    """
+    from tasks.moments import zone_named
+
+    zone = zone_named(period["timezone"])
+    with target.monitoring() as monitoring:
+        chosen = stream_ids or [each.id for each in monitoring.streams()]
+        found = [(id_, each) for id_ in chosen for each in monitoring.outages(id_, **period)]
+    if as_json:
+        for stream_id, outage in found:
+            print_json({"stream_id": stream_id, **asdict(outage)})
+        return
+    rows = [(str(stream_id), *_outage_row(outage, zone)) for stream_id, outage in found]
+    print_table((Column("ID", True), *_OUTAGE_COLUMNS), rows)
+    if not found:
+        note("There were no outages.")
 
 
 @streams.command()
@@ -101,6 +146,15 @@ def _tell(done: str, stream: Stream, as_json: bool) -> None:
         print_json(asdict(stream))
     else:
         print_line(f"{done} stream {stream.id}: {stream.name}")
+    for warning in stream.warnings:
+        note(f"Warning: {warning}")
+
+
+def _outage_row(outage: Outage, zone: tzinfo) -> tuple[str, ...]:
+    ended = datetime.fromisoformat(outage.ended_at) if outage.ended_at else datetime.now(UTC)
+    length = clock((ended - datetime.fromisoformat(outage.started_at)).total_seconds())
+    end = local_time(outage.ended_at, zone) if outage.ended_at else "goes on"
+    return local_time(outage.started_at, zone), end, length, outage.cause
 
 
 def _playing(stream: Stream) -> str:

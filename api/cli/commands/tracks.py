@@ -49,7 +49,7 @@ def remove(file_ids: tuple[int, ...], target: Target, as_json: bool) -> None:
         except TrackNotFoundError as error:
             errors[file_id] = explain(error)
     if names:
-        catalog.remove(*names)
+        target.remove_tracks(catalog, list(names))
     for file_id in dict.fromkeys(file_ids):
         if as_json and file_id in errors:
             print_json({"query": str(file_id), "error": errors[file_id]})

@@ -1,18 +1,27 @@
 """`webhooks`: where the service posts its events."""
 
 from dataclasses import asdict
+from typing import Any
 
 import click
 
 from api.cli.options import Names, examples, json_option, target_options
+from api.cli.phrases import counted
 from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table
 
 # The service's own list would load SQLAlchemy for `--help`. A test keeps the two equal.
-EVENTS = ("job.finished", "play.finished", "stream.down", "stream.up")
+EVENTS = (
+    *("job.finished", "play.finished", "play.changed"),
+    *("stream.down", "stream.silent", "stream.up"),
+)
 
-_COLUMNS = (Column("ID", True), *map(Column, ("Address", "Events", "State")))
-_LOG_COLUMNS = (*map(Column, ("Time", "Event", "State")), Column("Tries", True), Column("Answer"))
+_COLUMNS = (
+    Column("ID", True),
+    *map(Column, ("Address", "Events", "State")),
+    Column("Pending", True),
+)
+_LOG_COLUMNS = (*map(Column, ("Time", "Message", "State")), Column("Tries", True), Column("Answer"))
 _webhook_id = click.argument("webhook_id", metavar="ID", type=click.IntRange(min=1))
 
 
@@ -58,7 +67,7 @@ def list_webhooks(target: Target, as_json: bool) -> None:
             print_json({key: value for key, value in asdict(hook).items() if key != "secret"})
         return
     rows = [
-        (str(each.id), each.url, ",".join(each.events), "on" if each.active else "off")
+        (str(each.id), each.url, ",".join(each.events), each.state, f"{each.pending:,}")
         for each in found
     ]
     print_table(_COLUMNS, rows)
@@ -82,10 +91,51 @@ def log(webhook_id: int, target: Target, as_json: bool) -> None:
     for each in found:
         answer = each.attempts and (each.attempts[-1]["status"] or each.attempts[-1]["error"])
         tries = str(len(each.attempts))
-        rows.append((each.created_at, each.event, each.state, tries, str(answer or "")))
+        rows.append((each.created_at, each.id, each.state, tries, str(answer or "")))
     print_table(_LOG_COLUMNS, rows)
     if not found:
         note("Nothing has been sent to it in the last week.")
+
+
+@webhooks.command()
+@_webhook_id
+@click.option("--on/--off", "active", default=None, help="Switch it on or off. --on ends a pause.")
+@click.option("--url", metavar="URL", help="Its new address.")
+@click.option("--events", type=Names(EVENTS), metavar="EVENT,...", help="Its new events.")
+@target_options
+def edit(webhook_id: int, target: Target, **changes: Any) -> None:
+    """Switch a webhook on or off, or change its address or events. It keeps its secret."""
+    if all(value is None for value in changes.values()):
+        raise click.UsageError("Give --on, --off, --url or --events.")
+    with target.monitoring() as monitoring:
+        changed = monitoring.update_webhook(webhook_id, **changes)
+    print_line(f"Changed webhook {webhook_id}. It is {'on' if changed.active else 'off'}.")
+
+
+@webhooks.command()
+@_webhook_id
+@target_options
+@json_option
+def test(webhook_id: int, target: Target, as_json: bool) -> None:
+    """Have the service send a test message."""
+    with target.monitoring() as monitoring:
+        queued = monitoring.test_webhook(webhook_id)
+    if as_json:
+        print_json(asdict(queued))
+    else:
+        print_line(f"Queued {queued.id}. `quadprint webhooks log {webhook_id}` shows the answer.")
+
+
+@webhooks.command()
+@_webhook_id
+@click.argument("messages", metavar="[MESSAGE]...", nargs=-1)
+@target_options
+def resend(webhook_id: int, messages: tuple[str, ...], target: Target) -> None:
+    """Send these messages of the log again, or else all that have failed."""
+    with target.monitoring() as monitoring:
+        queued = [monitoring.resend(webhook_id, each) for each in messages]
+        count = len(queued) or monitoring.resend_failed(webhook_id)
+    print_line(f"Queued {counted(count, 'message')} again.")
 
 
 @webhooks.command()

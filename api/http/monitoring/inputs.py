@@ -1,29 +1,37 @@
 """What the routes of monitoring take. The history checks the values themselves."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from api.http.inputs import Paging
+from api.http.inputs import Paging, Repeatable
 from fingerprint.search.effort import EFFORTS
 from tasks.jobs.options import Strict, one_of
 from tasks.monitoring.history.outbox import EVENTS
 from tasks.monitoring.history.reports import GROUPINGS
+from tasks.monitoring.history.selection import STATUSES
 
 _Effort: Any = one_of(*EFFORTS)
 _Event: Any = one_of(*EVENTS)
 _Grouping: Any = one_of(*GROUPINGS)
+_Status: Any = one_of(*STATUSES)
+_Id = Annotated[int, Field(ge=1)]
 _Order: Any = one_of("newest", "oldest")
 _ReportFormat: Any = one_of("json", "csv")
 
 
 class NewStream(Strict):
-    url: str = Field(description="Icecast, SHOUTcast, HLS or plain HTTP, or a playlist of them.")
+    url: str = Field(description="Icecast, SHOUTcast, HLS, DASH, plain HTTP or a playlist.")
     name: str | None = Field(None, description="By default, its host and path.")
     effort: _Effort = "normal"
 
 
+class StreamFilter(Strict):
+    removed: bool = Field(False, description="Also list the streams that were removed.")
+
+
 class StreamEdit(Strict):
+    url: str | None = Field(None, description="A new address. The stream keeps its history.")
     name: str | None = None
     paused: bool | None = None
     effort: _Effort | None = None
@@ -32,6 +40,12 @@ class StreamEdit(Strict):
 class NewWebhook(Strict):
     url: str
     events: list[_Event] = Field(list(EVENTS), min_length=1)
+
+
+class WebhookEdit(Strict):
+    url: str | None = None
+    events: list[_Event] | None = Field(None, min_length=1)
+    active: bool | None = Field(None, description="Switching it on also ends a pause.")
 
 
 class Period(Strict):
@@ -48,11 +62,14 @@ class Period(Strict):
 
 
 class Selection(Period):
-    stream: int | None = Field(None, ge=1, description="Only the plays of this stream.")
-    file_id: int | None = Field(None, ge=1, description="Only the plays of this track.")
+    stream: Repeatable[_Id] = Field([], description="Only the plays of these streams.")
+    file_id: Repeatable[_Id] = Field([], description="Only the plays of these tracks.")
+    collection: Repeatable[str] = Field([], description="Only the plays in these collections.")
+    status: Repeatable[_Status] = Field([], description="Only the plays of these statuses.")
 
     def selection(self) -> dict[str, Any]:
-        return self.period() | {"stream_id": self.stream, "file_id": self.file_id}
+        filters = {"stream_id": self.stream, "file_id": self.file_id, "collection": self.collection}
+        return self.period() | filters | {"status": [*map(str, self.status)]}
 
 
 class PlayFilter(Paging, Selection):

@@ -76,9 +76,11 @@ def get_play_audio(id: str) -> Response:
 def get_airplay_report(query: Reporting) -> Response:
     """Report airplay by track, stream or day
 
-    The period is by default this month. A play counts, with all its seconds, where it starts.
+    The period is by default this month. A play counts, with all its airtime, where it starts.
     """
-    report = reports.airplay_report(backend().history, by=str(query.by), **query.selection())
+    report = reports.airplay_report(
+        backend().history, by=str(query.by), catalog=backend().catalog, **query.selection()
+    )
     if query.format == "json":
         return jsonify(report)
     return send_file(

@@ -7,9 +7,9 @@ from api import schemas
 from api.http.access import admit
 from api.http.backend import backend
 from api.http.inputs import read_body
-from api.http.monitoring.inputs import NewStream, Period, StreamEdit
+from api.http.monitoring.inputs import NewStream, Period, StreamEdit, StreamFilter
 from api.http.openapi import REMOVED, created, documented
-from tasks.monitoring.history import outages, streams
+from tasks.monitoring.history import periods, streams
 
 blueprint = APIBlueprint("streams", __name__, url_prefix="/v1/streams", tag="Streams")
 blueprint.before_request(lambda: admit("manage"))
@@ -31,9 +31,9 @@ def add_stream() -> tuple[Response, int, dict[str, str]]:
 
 @blueprint.get("")
 @documented(schemas.Streams)
-def get_streams() -> Response:
+def get_streams(query: StreamFilter) -> Response:
     """List streams, with what they are playing"""
-    return jsonify(streams=streams.list_streams(backend().history))
+    return jsonify(streams=streams.list_streams(backend().history, removed=query.removed))
 
 
 @blueprint.get("/<int:id>")
@@ -46,14 +46,9 @@ def get_stream(id: int) -> Response:
 @blueprint.patch("/<int:id>")
 @documented(schemas.Stream, 404, body=StreamEdit)
 def edit_stream(id: int) -> Response:
-    """Pause, resume or rename a stream, or change its effort"""
-    edit = read_body(StreamEdit)
-    effort = edit.effort and str(edit.effort)
-    return jsonify(
-        streams.change_stream(
-            backend().history, id, name=edit.name, paused=edit.paused, effort=effort
-        )
-    )
+    """Pause, resume or rename a stream, or change its address or its effort"""
+    edit, networks = read_body(StreamEdit).model_dump(), backend().settings.allowed_networks
+    return jsonify(streams.change_stream(backend().history, id, networks=networks, **edit))
 
 
 @blueprint.delete("/<int:id>")
@@ -74,4 +69,4 @@ def get_outages(id: int, query: Period) -> Response:
 
     These are the outages that touch the period, which is by default the last 24 hours.
     """
-    return jsonify(outages=outages.list_outages(backend().history, id, **query.period()))
+    return jsonify(outages=periods.list_outages(backend().history, id, **query.period()))

@@ -7,9 +7,9 @@ from api import schemas
 from api.http.access import admit
 from api.http.backend import backend
 from api.http.inputs import Paging, read_body
-from api.http.monitoring.inputs import NewWebhook
-from api.http.openapi import REMOVED, created, documented
-from tasks.monitoring.webhooks import subscriptions
+from api.http.monitoring.inputs import NewWebhook, WebhookEdit
+from api.http.openapi import REMOVED, answer, created, documented
+from tasks.monitoring.webhooks import log, subscriptions
 
 blueprint = APIBlueprint("webhooks", __name__, url_prefix="/v1/webhooks", tag="Webhooks")
 blueprint.before_request(lambda: admit("manage"))
@@ -42,6 +42,14 @@ def get_webhook(id: int) -> Response:
     return jsonify(subscriptions.get_webhook(backend().history, id))
 
 
+@blueprint.patch("/<int:id>")
+@documented(schemas.Webhook, 404, body=WebhookEdit)
+def edit_webhook(id: int) -> Response:
+    """Switch a webhook on or off, or change its address or its events"""
+    edit, networks = read_body(WebhookEdit).model_dump(), backend().settings.allowed_networks
+    return jsonify(subscriptions.change_webhook(backend().history, id, networks=networks, **edit))
+
+
 @blueprint.delete("/<int:id>")
 @documented(REMOVED, 404)
 def remove_webhook(id: int) -> tuple[str, int]:
@@ -55,4 +63,28 @@ def remove_webhook(id: int) -> tuple[str, int]:
 def get_deliveries(id: int, query: Paging) -> Response:
     """List a webhook's messages of the last week, newest first"""
     history, limit = backend().history, query.page_size()
-    return jsonify(subscriptions.list_deliveries(history, id, after=query.after, limit=limit))
+    return jsonify(log.list_deliveries(history, id, after=query.after, limit=limit))
+
+
+@blueprint.post("/<int:id>/test")
+@documented({202: answer("Queued", schemas.Delivery)}, 404, 422)
+def send_test_message(id: int) -> tuple[Response, int]:
+    """Send a test message
+
+    Its type is `webhook.test`. The webhook's log shows what becomes of it.
+    """
+    return jsonify(log.send_test(backend().history, id)), 202
+
+
+@blueprint.post("/<int:id>/deliveries/<delivery_id>/resend")
+@documented({202: answer("Queued", schemas.Delivery)}, 404, 422)
+def resend_message(id: int, delivery_id: str) -> tuple[Response, int]:
+    """Send a message again, under the same `webhook-id`"""
+    return jsonify(log.resend(backend().history, id, delivery_id)), 202
+
+
+@blueprint.post("/<int:id>/resend")
+@documented({202: answer("Queued", schemas.Resent)}, 404, 422)
+def resend_failed_messages(id: int) -> tuple[Response, int]:
+    """Send all failed messages of the last week again"""
+    return jsonify(resent=log.resend_failed(backend().history, id)), 202

@@ -55,7 +55,9 @@ def fill(database: Database, count: int) -> None:
     start = f"{first_ms} + n * {_PLAY_MS} + id * 1000"
     statements = [
         f"""{numbers} INSERT INTO plays
-        SELECT id, {start}, {track}, {start} + 200000, {track}, 0, 200, 1, 1, 0.99, 'quad'
+        SELECT id, {start}, {track}, {start} + 200000, {track}, 0, 200, 1, 1, 0.99, 'quad',
+            id || '-' || ({start}) || '-' || ({track}), 1, 'default', 'detected', 200000, 200,
+            NULL, NULL
         FROM turns CROSS JOIN streams""",
         f"""{numbers} INSERT INTO outages
         SELECT id, {start} + 215000, {start} + 205000, 'unreachable'
@@ -63,15 +65,20 @@ def fill(database: Database, count: int) -> None:
     ]
     for file_id, length_ms in ((f"{ANY} + 0", period_ms(ANY)), ("file_id", period_ms(JINGLE))):
         statements.append(
-            f"""INSERT INTO tallies SELECT stream_id, {file_id}, started_ms / {length_ms}, count(*)
-            FROM plays GROUP BY 1, 2, 3"""
+            f"""INSERT INTO tallies SELECT stream_id, {file_id}, started_ms / {length_ms},
+            collection, status, count(*) FROM plays GROUP BY 1, 2, 3, 4, 5"""
         )
     statements.append(
-        f"INSERT INTO tallies SELECT {ANY}, file_id, period, sum(plays) FROM tallies GROUP BY 2, 3"
+        f"""INSERT INTO tallies SELECT {ANY}, file_id, period, collection, status, sum(plays)
+        FROM tallies GROUP BY 2, 3, 4, 5"""
     )
+    statements.append(
+        "INSERT INTO tracks (file_id, label_id, seen_ms) SELECT id, id, 0 FROM labels"
+    )
+    times = {"heard_from_ms": first_ms, "heard_ms": _END_MS, "recorded_ms": _END_MS}
     with database.writing() as connection:
         connection.execute(insert(schema.labels), labels)
-        connection.execute(update(schema.streams).values(heard_from_ms=first_ms, heard_ms=_END_MS))
+        connection.execute(update(schema.streams).values(times))
         for index in schema.plays.indexes:
             index.drop(connection)
         for statement in statements:

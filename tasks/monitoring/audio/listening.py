@@ -15,6 +15,11 @@ from tasks.monitoring.history.plays import play_row
 
 LONGEST_LISTEN_MS = 3_600_000
 
+_DELETED = "The play's audio is no longer kept (keep_audio_days, max_kept_audio_mb)."
+_MISSING = (
+    "The play's audio should still be kept, but its files are missing or damaged. "
+    "A backup does not include the stations' audio."
+)
 _RATE, _BITS_PER_S = 44_100, 128_000
 
 
@@ -44,9 +49,7 @@ def write_play_audio(
         kinds.add((_type_of(frame), frame.coding.sample_rate, frame.coding.channels))
         file.write(frame.data)
     if not kinds:
-        raise AudioGoneError(
-            "The play's audio is no longer kept (keep_audio_days, max_kept_audio_mb)."
-        )
+        raise AudioGoneError(_MISSING if kept else _DELETED)
     if len(kinds) == 1 and (as_sent := kinds.pop()[0]):
         return as_sent
     file.seek(0)

@@ -85,4 +85,4 @@ def _delete(
             size = sum(connection.scalars(gone.returning(pieces.c.size)))
             set_stream(connection, stream_id, kept_bytes=stream.kept_bytes - size)
             if max(own) > stream.joined_piece:
-                advance(connection, stream, settings.stream_piece_s)
+                advance(connection, stream, settings)

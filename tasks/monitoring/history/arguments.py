@@ -1,6 +1,7 @@
 """Checks on what users pass to the history."""
 
-from fingerprint.errors import InvalidArgumentError
+from fingerprint.catalog.metadata import LONGEST_NAME
+from fingerprint.errors import InvalidArgumentError, LimitError
 
 LARGEST_ID = 2**63 - 1
 LARGEST_PAGE = 1000
@@ -18,3 +19,14 @@ def check_id(name: str, value: int | None) -> None:
 def check_limit(limit: int) -> None:
     if not is_id(limit) or limit > LARGEST_PAGE:
         raise InvalidArgumentError(f"limit must be from 1 to {LARGEST_PAGE:,}, not {limit!r}.")
+
+
+def check_text(what: str, text: object) -> str:
+    """For a name, which either database must be able to hold."""
+    if not isinstance(text, str) or not text.strip():
+        raise InvalidArgumentError(f"{what} must be text that is not blank.")
+    if len(text) > LONGEST_NAME:
+        raise LimitError(f"{what} has {len(text):,} characters; the limit is {LONGEST_NAME:,}.")
+    if any(each == "\0" or "\ud800" <= each <= "\udfff" for each in text):
+        raise InvalidArgumentError(f"{what} holds a NUL or half of a Unicode character.")
+    return text

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, insert, select
 
 from fingerprint.errors import InvalidArgumentError
 from tasks.monitoring.errors import HistoryError
-from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.database import LONG_IDLE_S, Database
 from tasks.monitoring.history.schema import streams, tables
 
 _ROWS_AT_ONCE = 5000
@@ -39,7 +39,7 @@ def backup_history(source: Database, path: Path) -> None:
 
 def copy_history(source: Database, target: Database) -> None:
     """Fills an empty history, of either kind, in one transaction."""
-    with source.reading() as old, target.writing() as new:
+    with source.reading() as old, target.writing(idle_s=LONG_IDLE_S) as new:
         for table in tables.sorted_tables:
             if new.execute(select(table).limit(1)).first():
                 raise InvalidArgumentError("The history to copy into is not empty.")

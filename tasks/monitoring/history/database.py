@@ -1,6 +1,7 @@
 """Transactions on SQLite or PostgreSQL, with the schema brought up to date on first use."""
 
 import os
+import shutil
 import sqlite3
 import threading
 import time
@@ -10,14 +11,32 @@ from math import inf
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, exc, inspect, make_url
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    Table,
+    create_engine,
+    delete,
+    exc,
+    insert,
+    inspect,
+    make_url,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 
 from tasks.monitoring.errors import HistoryError
-from tasks.monitoring.history.schema import VERSION
+from tasks.monitoring.history.schema import VERSION, labels, tables
 from tasks.settings import HISTORY_FILE, Settings
 
+LONG_IDLE_S = 60
+"""For a transaction that does other work between its statements, as a migration or a copy does."""
+
 _PATIENCE_S = 10
+# A node that freezes loses its locks after this long, well before others lose their leases.
+_IDLE_S = 5
+_PROBE_WAIT_MS = 2000
+_LEAST_FREE_BYTES = 1 << 20
 _MIGRATION_LOCK = 0x7175_6164_7072_6E74  # any number that other programs are unlikely to use
 # Without these, a server that has vanished holds its callers for a quarter of an hour.
 _POSTGRES_OPTIONS = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
@@ -59,10 +78,32 @@ class Database:
         self.migrate()
         return self._transaction(writes=False)
 
-    def writing(self) -> AbstractContextManager[Connection]:
-        """Commits unless the block raises. Read a row `with_for_update` to change it."""
+    def writing(self, *, idle_s: int = _IDLE_S) -> AbstractContextManager[Connection]:
+        """Commits unless the block raises. Read a row `with_for_update` to change it.
+
+        PostgreSQL ends the transaction if the caller does nothing in it for `idle_s`.
+        """
         self.migrate()
-        return self._transaction(writes=True)
+        return self._transaction(writes=True, idle_s=idle_s)
+
+    def can_write(self) -> bool:
+        """Tries a write that changes nothing, and waits only briefly for a lock."""
+        try:
+            self.migrate()
+            with self._connection() as connection:
+                if self.is_sqlite:
+                    _begin_sqlite_probe(connection)
+                else:
+                    connection.exec_driver_sql(f"SET LOCAL lock_timeout = {_PROBE_WAIT_MS}")
+                    names = ", ".join(tables.tables)
+                    connection.exec_driver_sql(f"LOCK TABLE {names} IN ROW EXCLUSIVE MODE")
+                connection.execute(insert(labels).values(id=0, name="", metadata={}))
+                connection.execute(delete(labels).where(labels.c.id == 0))
+        except HistoryError:
+            return False
+        # SQLite can still write into its log on a full disk, but it cannot grow.
+        folder = Path(str(self._url.database)).parent
+        return not self.is_sqlite or shutil.disk_usage(folder).free >= _LEAST_FREE_BYTES
 
     def has_failed_within(self, seconds: float) -> bool:
         return time.monotonic() - self._failed_at < seconds
@@ -74,29 +115,33 @@ class Database:
         with self._transaction(writes=False) as connection:
             version = _version(connection)
         if version != VERSION:
-            with _migrating, self._transaction(writes=True) as connection:
+            with _migrating, self._transaction(writes=True, idle_s=LONG_IDLE_S) as connection:
                 if not self.is_sqlite:
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
                 _upgrade(connection)
         self._is_current = True
 
     @contextmanager
-    def _transaction(self, *, writes: bool) -> Iterator[Connection]:
+    def _transaction(self, *, writes: bool, idle_s: int = _IDLE_S) -> Iterator[Connection]:
+        with self._connection() as connection:
+            if self.is_sqlite:
+                # A writer that began as a reader would fail instead of waiting its turn.
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+            elif writes:
+                connection.exec_driver_sql(
+                    f"SET LOCAL idle_in_transaction_session_timeout = '{idle_s}s'"
+                )
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def _connection(self) -> Iterator[Connection]:
         if self._pid != os.getpid():
             self._engine.dispose(close=False)
             self._pid = os.getpid()
         try:
             with self._engine.connect() as connection:
-                if self.is_sqlite:
-                    # A writer that began as a reader would fail instead of waiting its turn.
-                    connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
-                elif writes:
-                    # A node that freezes must not keep its locks.
-                    connection.exec_driver_sql(
-                        "SET LOCAL idle_in_transaction_session_timeout = '30s'"
-                    )
-                else:
-                    connection.execution_options(isolation_level="REPEATABLE READ")
                 yield connection
                 connection.commit()
         except (exc.DBAPIError, exc.TimeoutError) as error:
@@ -159,6 +204,14 @@ def _open_sqlite(path: Path) -> sqlite3.Connection:
             if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
             time.sleep(0.05)
+
+
+def _begin_sqlite_probe(connection: Connection) -> None:
+    connection.exec_driver_sql(f"PRAGMA busy_timeout = {_PROBE_WAIT_MS}")
+    try:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    finally:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {_PATIENCE_S * 1000}")
 
 
 def _version(connection: Connection) -> str | None:

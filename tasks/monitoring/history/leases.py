@@ -1,4 +1,4 @@
-"""Which recorder follows which stream, and whether it hears it.
+"""Which recorder follows which stream, and what it reports about the station.
 
 A lease only says when another recorder may take over. What keeps two from both writing is that
 each write names its lease, and is refused once the stream has another.
@@ -13,9 +13,16 @@ from sqlalchemy import Connection, Row, or_, select, update
 
 from tasks.moments import now_ms, to_ms
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.outbox import add_event
+from tasks.monitoring.history.marks import (
+    NO_RECORDER,
+    Mark,
+    marks_at,
+    stored_marks,
+    with_mark,
+    without_recorder,
+)
 from tasks.monitoring.history.schema import streams
-from tasks.monitoring.history.streams import set_stream, stream_json, stream_row
+from tasks.monitoring.history.streams import change_and_announce, stream_row
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,7 @@ class Lease:
     last_piece: int
     bookmark: dict[str, Any]
     url: str
+    created_ms: int
 
     def __repr__(self) -> str:
         return f"Lease(stream_id={self.stream_id})"
@@ -45,51 +53,60 @@ def claim(database: Database, most: int, lease_s: float, held: Collection[int] =
     with database.writing() as connection:
         chosen = free.order_by(streams.c.id).limit(most).with_for_update(skip_locked=True)
         for row in connection.execute(chosen).all():
-            token = uuid.uuid4().hex
-            set_stream(connection, row.id, lease=token, lease_ms=now + to_ms(lease_s))
-            leases.append(Lease(token, row.id, row.last_piece, row.bookmark or {}, row.url))
+            token, marks = uuid.uuid4().hex, marks_at(row, now_ms())
+            times = {"lease_ms": now + to_ms(lease_s), "seen_ms": now}
+            change_and_announce(connection, row.id, lease=token, marks=marks, **times)
+            bookmark = row.bookmark or {}
+            leases.append(Lease(token, row.id, row.last_piece, bookmark, row.url, row.created_ms))
     return leases
 
 
-def renew(database: Database, leases: Collection[Lease], lease_s: float) -> dict[str, str | None]:
-    """The tokens that still hold, each with its stream's state, or None if it is not wanted."""
+def renew(database: Database, leases: Collection[Lease], lease_s: float) -> dict[str, Mark | None]:
+    """The tokens that still hold, each with its stream's last mark.
+
+    The mark is None if the recorder should let go: the stream is paused, removed or has moved.
+    """
     if not leases:
         return {}
+    urls, now = {lease.token: lease.url for lease in leases}, now_ms()
     # Rows are locked in one order everywhere, so that nothing deadlocks.
-    own = select(streams.c.id).where(streams.c.lease.in_([lease.token for lease in leases]))
-    renewed = update(streams).where(streams.c.id.in_(own.order_by(streams.c.id).with_for_update()))
-    renewed = renewed.values(lease_ms=now_ms() + to_ms(lease_s))
+    own = select(streams.c.id).where(streams.c.lease.in_(urls)).order_by(streams.c.id)
+    renewed = update(streams).where(streams.c.id.in_(own.with_for_update()))
+    renewed = renewed.values(lease_ms=now + to_ms(lease_s), seen_ms=now)
+    columns = streams.c.lease, streams.c.wanted, streams.c.url, streams.c.marks
     with database.writing() as connection:
-        rows = connection.execute(
-            renewed.returning(streams.c.lease, streams.c.wanted, streams.c.state)
-        )
-        return {row.lease: row.state if row.wanted == "on" else None for row in rows}
+        return {
+            row.lease: stored_marks(row)[-1] if _is_wanted(row, urls[row.lease]) else None
+            for row in connection.execute(renewed.returning(*columns))
+        }
 
 
 def release(database: Database, lease: Lease) -> None:
-    """Lets another recorder take over at once."""
+    """Lets another recorder take over at once. It has until the lease would have ended to do so."""
     with database.writing() as connection:
-        if held_row(connection, lease):
-            set_stream(connection, lease.stream_id, lease=None, lease_ms=now_ms())
+        if row := held_row(connection, lease):
+            now = now_ms()
+            marks = without_recorder(stored_marks(row), now, None)
+            change_and_announce(connection, row.id, lease=None, seen_ms=now, marks=marks)
 
 
-def report_state(database: Database, lease: Lease, error: str | None) -> None:
-    """The stream is up, or down because of `error`. Only a change makes an event."""
+def report(database: Database, lease: Lease, mark: Mark) -> None:
+    """Says why audio has stopped coming, or that it comes again."""
     with database.writing() as connection:
-        if (row := held_row(connection, lease)) and row.wanted == "on":
-            _set_state(connection, row, error, "unreachable")
+        if (row := held_row(connection, lease)) and _is_wanted(row, lease.url):
+            change_and_announce(connection, row.id, marks=with_mark(stored_marks(row), mark))
 
 
 def report_abandoned(database: Database, lease_s: float) -> None:
-    """Marks the streams as down that no recorder has taken up for `lease_s`."""
+    """Sends the events for streams whose lease has ended. Readers see them as down already."""
     abandoned = select(streams).where(
         streams.c.wanted == "on",
-        streams.c.state != "down",
-        streams.c.lease_ms < _expired_ms(database, lease_s) - to_ms(lease_s),
+        streams.c.error.is_distinct_from(NO_RECORDER),
+        streams.c.lease_ms < _expired_ms(database, lease_s),
     )
     with database.writing() as connection:
         for row in connection.execute(abandoned.with_for_update(skip_locked=True)).all():
-            _set_state(connection, row, "No recorder follows the stream.", "not-recorded")
+            change_and_announce(connection, row.id, marks=marks_at(row, now_ms()))
 
 
 def held_row(connection: Connection, lease: Lease) -> Row[Any] | None:
@@ -98,15 +115,10 @@ def held_row(connection: Connection, lease: Lease) -> Row[Any] | None:
     return row if row.lease == lease.token else None
 
 
+def _is_wanted(row: Row[Any], url: str) -> bool:
+    return bool(row.wanted == "on" and row.url == url)
+
+
 def _expired_ms(database: Database, lease_s: float) -> int:
     """While the database was down nobody could renew, so afterwards the holders get their turn."""
     return 0 if database.has_failed_within(lease_s) else now_ms()
-
-
-def _set_state(connection: Connection, row: Row[Any], error: str | None, cause: str) -> None:
-    state, now = "down" if error else "up", now_ms()
-    set_stream(connection, row.id, state=state, error=error, gap=cause if error else row.gap)
-    if state != row.state:
-        set_stream(connection, row.id, state_ms=now)
-        data = stream_json(stream_row(connection, row.id))
-        add_event(connection, f"stream.{state}", f"{row.id}-{now}", data)

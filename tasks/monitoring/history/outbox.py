@@ -6,20 +6,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, delete, exists, func, select, update
+from sqlalchemy import Connection, Row, delete, exists, func, select, update
 
 from tasks.moments import DAY_MS, now_ms, to_ms, to_text
 from tasks.monitoring.history.database import Database, insert_into
 from tasks.monitoring.history.schema import deliveries, webhooks
 
-EVENTS = ("job.finished", "play.finished", "stream.down", "stream.up")
+EVENTS = (
+    *("job.finished", "play.finished", "play.changed"),
+    *("stream.down", "stream.silent", "stream.up"),
+)
 RETRY_MS = DAY_MS
 LOG_MS = 7 * DAY_MS
 
 # The last pause is repeated until the day is over.
 _PAUSES_S = (5, 15, 60, 300, 900, 1800, 3600, 7200)
 _SWEPT_AT_ONCE = 10_000
-_GONE = 410
+_GONE, _TOO_MANY_REQUESTS = 410, 429
+# After so many failures in a row the receiver is at fault, and not one message. The webhook then
+# pauses between attempts, for up to the longest of these times.
+_FAILURES_BEFORE_PAUSING = 5
+_WEBHOOK_PAUSES_S = (5, 15, 60)
+_ACTIVE = select(webhooks.c.id, webhooks.c.events).where(webhooks.c.active)
+_QUEUED_MS = func.coalesce(deliveries.c.resent_ms, deliveries.c.created_ms)
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,21 +56,28 @@ class Outcome:
 
 def add_event(connection: Connection, event: str, subject: str, data: dict[str, Any]) -> None:
     """Within the transaction that makes it true. An event is sent once for each `subject`."""
-    listening = connection.execute(
-        select(webhooks.c.id, webhooks.c.events).where(webhooks.c.active)
-    )
-    now = now_ms()
-    fields = {
-        "event_id": f"{event}_{subject}".replace(".", "_"),
-        "event": event,
-        "body": json.dumps({"type": event, "timestamp": to_text(now), "data": data}),
-        "created_ms": now,
-        "state": "pending",
-        "due_ms": now,
-        "attempts": [],
-    }
-    if rows := [fields | {"webhook_id": each.id} for each in listening if event in each.events]:
+    listening = [each.id for each in connection.execute(_ACTIVE) if event in each.events]
+    queue_event(connection, listening, event, subject, data)
+
+
+def queue_event(
+    connection: Connection, webhook_ids: list[int], event: str, subject: str, data: dict[str, Any]
+) -> str:
+    """Returns the id of the event's messages."""
+    now, event_id = now_ms(), f"{event}_{subject}".replace(".", "_")
+    if webhook_ids:
+        fields = {
+            "event_id": event_id,
+            "event": event,
+            "body": json.dumps({"type": event, "timestamp": to_text(now), "data": data}),
+            "created_ms": now,
+            "state": "pending",
+            "due_ms": now,
+            "attempts": [],
+        }
+        rows = [fields | {"webhook_id": each} for each in webhook_ids]
         connection.execute(insert_into(connection, deliveries).on_conflict_do_nothing(), rows)
+    return event_id
 
 
 def is_wanted(database: Database, event: str) -> bool:
@@ -77,10 +93,15 @@ def publish(database: Database, event: str, by_subject: Mapping[str, dict[str, A
             add_event(connection, event, subject, data)
 
 
-def webhooks_with_work(database: Database) -> list[int]:
-    due = exists().where(deliveries.c.webhook_id == webhooks.c.id, deliveries.c.due_ms <= now_ms())
+def webhooks_with_work(database: Database) -> dict[int, int]:
+    """The ids of webhooks that have a message due, each with its number of failures in a row."""
+    now = now_ms()
+    due = exists().where(deliveries.c.webhook_id == webhooks.c.id, deliveries.c.due_ms <= now)
+    ready = select(webhooks.c.id, webhooks.c.failures).where(
+        webhooks.c.active, webhooks.c.paused_ms <= now, due
+    )
     with database.reading() as connection:
-        return list(connection.scalars(select(webhooks.c.id).where(webhooks.c.active, due)))
+        return {row.id: row.failures for row in connection.execute(ready)}
 
 
 def count_pending(database: Database) -> int:
@@ -101,7 +122,8 @@ def take_delivery(database: Database, webhook_id: int, hold_s: float) -> Deliver
     first = due.order_by(deliveries.c.due_ms).limit(1).with_for_update(skip_locked=True)
     with database.writing() as connection:
         hook = connection.execute(select(webhooks).where(webhooks.c.id == webhook_id)).first()
-        if not hook or not hook.active or not (row := connection.execute(first).first()):
+        is_ready = hook and hook.active and hook.paused_ms <= now
+        if not (hook and is_ready and (row := connection.execute(first).first())):
             return None
         held = update(deliveries).where(deliveries.c.id == row.id)
         connection.execute(held.values(due_ms=now + to_ms(hold_s)))
@@ -110,38 +132,57 @@ def take_delivery(database: Database, webhook_id: int, hold_s: float) -> Deliver
 
 def record_outcome(database: Database, delivery: Delivery, outcome: Outcome) -> None:
     """Logs an attempt and plans the next. A receiver that answers 410 is switched off."""
-    now, is_it = now_ms(), deliveries.c.id == delivery.id
+    now = now_ms()
+    is_hook, is_it = webhooks.c.id == delivery.webhook_id, deliveries.c.id == delivery.id
+    attempt = {"at": to_text(now), "status": outcome.status, "error": outcome.error}
     with database.writing() as connection:
+        hook = connection.execute(select(webhooks).where(is_hook).with_for_update()).first()
         row = connection.execute(select(deliveries).where(is_it).with_for_update()).first()
-        if not row or row.state == "delivered":
+        if not hook or not row or row.state == "delivered":
             return
-        attempt = {"at": to_text(now), "status": outcome.status, "error": outcome.error}
-        state, due_ms, last_ms = "pending", None, row.created_ms + RETRY_MS
-        if outcome.is_success:
-            state = "delivered"
-        elif outcome.status == _GONE or now >= last_ms:
-            state = "failed"
-        else:
-            usual_s = _PAUSES_S[min(len(row.attempts), len(_PAUSES_S) - 1)]
-            pause_s = max(usual_s * random.uniform(0.8, 1), outcome.retry_after_s)
-            due_ms = min(now + to_ms(pause_s), last_ms)
-        changes = {"state": state, "due_ms": due_ms, "attempts": [*row.attempts, attempt]}
+        changes = _next_attempt(row, outcome, now) | {"attempts": [*row.attempts, attempt]}
         connection.execute(update(deliveries).where(is_it).values(changes))
-        if outcome.status == _GONE:
-            gone = update(webhooks).where(webhooks.c.id == delivery.webhook_id)
-            connection.execute(gone.values(active=False))
+        changes = _webhook_after(hook, outcome, now) | {"last_attempt": attempt}
+        connection.execute(update(webhooks).where(is_hook).values(changes))
+
+
+def _next_attempt(row: Row[Any], outcome: Outcome, now: int) -> dict[str, Any]:
+    queued_ms = row.resent_ms or row.created_ms
+    if outcome.is_success:
+        return {"state": "delivered", "due_ms": None}
+    if outcome.status == _GONE or now >= queued_ms + RETRY_MS:
+        return {"state": "failed", "due_ms": None}
+    tries = sum(each["at"] >= to_text(queued_ms) for each in row.attempts)
+    usual_s = _PAUSES_S[min(tries, len(_PAUSES_S) - 1)]
+    pause_s = max(usual_s * random.uniform(0.8, 1), outcome.retry_after_s)
+    return {"state": "pending", "due_ms": min(now + to_ms(pause_s), queued_ms + RETRY_MS)}
+
+
+def _webhook_after(hook: Row[Any], outcome: Outcome, now: int) -> dict[str, Any]:
+    """A receiver that is overloaded or down is so for every message, so the webhook pauses."""
+    if outcome.is_success:
+        return {"failures": 0}
+    failures, pause_s = hook.failures + 1, min(outcome.retry_after_s, _PAUSES_S[-1])
+    step = failures - (1 if outcome.status == _TOO_MANY_REQUESTS else _FAILURES_BEFORE_PAUSING)
+    if step >= 0 and not pause_s:
+        pause_s = _WEBHOOK_PAUSES_S[min(step, len(_WEBHOOK_PAUSES_S) - 1)]
+    return {
+        "failures": failures,
+        "paused_ms": max(hook.paused_ms, now + to_ms(pause_s)),
+        "active": hook.active and outcome.status != _GONE,
+    }
 
 
 def sweep_deliveries(database: Database) -> None:
     """Gives up on what a slow receiver has not got to in its day, and trims the log."""
     now, age = now_ms(), deliveries.c.created_ms
-    old = select(deliveries.c.id).where(age < now - LOG_MS).limit(_SWEPT_AT_ONCE)
+    old = select(deliveries.c.id).where(age < now - LOG_MS, now - LOG_MS > _QUEUED_MS)
     # An hour is left for the last attempt.
     missed = update(deliveries).where(
         deliveries.c.webhook_id.in_(select(webhooks.c.id)),
         deliveries.c.due_ms > 0,
-        age < now - RETRY_MS - 3_600_000,
+        now - RETRY_MS - 3_600_000 > _QUEUED_MS,
     )
     with database.writing() as connection:
         connection.execute(missed.values(state="failed", due_ms=None))
-        connection.execute(delete(deliveries).where(deliveries.c.id.in_(old)))
+        connection.execute(delete(deliveries).where(deliveries.c.id.in_(old.limit(_SWEPT_AT_ONCE))))

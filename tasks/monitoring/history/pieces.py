@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Row, and_, insert, select, upd
 from tasks.moments import now_ms
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.leases import Lease, held_row
+from tasks.monitoring.history.periods import close_gap
 from tasks.monitoring.history.schema import pieces
 from tasks.monitoring.history.streams import set_stream, stream_row
 
@@ -61,24 +62,15 @@ def add_piece(
             return False
         if piece.number > stream.last_piece:
             now = now_ms()
-            connection.execute(
-                insert(pieces).values(
-                    **vars(piece),
-                    size=size,
-                    gap=stream.gap,
-                    created_ms=now,
-                    due_ms=now + SCAN_PATIENCE_MS,
-                    busy_ms=0,
-                    attempts=0,
-                )
-            )
+            times = {"created_ms": now, "due_ms": now + SCAN_PATIENCE_MS, "busy_ms": 0}
+            connection.execute(insert(pieces), vars(piece) | times | {"size": size, "attempts": 0})
             set_stream(
                 connection,
                 stream.id,
                 last_piece=piece.number,
                 bookmark=bookmark,
                 kept_bytes=stream.kept_bytes + size,
-                gap=stream.gap if stream.state == "down" else None,
+                **close_gap(connection, stream, piece.started_ms, piece.ended_ms),
             )
         return True
 
@@ -133,7 +125,12 @@ def pieces_between(connection: Connection, stream_id: int, from_ms: int, to_ms: 
     later = select(pieces).where(pieces.c.stream_id == stream_id, pieces.c.ended_ms > from_ms)
     # No piece lasts a minute, which bounds the search.
     chosen = later.where(pieces.c.ended_ms < to_ms + 60_000, pieces.c.started_ms < to_ms)
-    return [piece_of(row) for row in connection.execute(chosen.order_by(pieces.c.ended_ms))]
+    found: list[Piece] = []
+    for row in sorted(connection.execute(chosen), key=lambda row: -row.number):
+        # Where times have returned to the clock, the later piece is the one that aired.
+        if not found or row.ended_ms <= found[-1].started_ms:
+            found.append(piece_of(row))
+    return found[::-1]
 
 
 def _set_piece(connection: Connection, piece: Piece, **changes: Any) -> None:

@@ -1,151 +1,120 @@
-"""Finished plays. A play's id is its stream, its start and its track, so a retry repeats it."""
+"""Reads finished plays, one at a time or in pages."""
 
-import hashlib
-import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, and_, literal, select, tuple_, update
+from sqlalchemy import Connection, literal, select, tuple_
 
 from fingerprint.errors import InvalidArgumentError
-from fingerprint.results import Match
-from tasks.moments import DAY_MS, parse_moment, to_ms, to_text, zone_named
+from tasks.moments import parse_moment, to_text, zone_named
 from tasks.monitoring.errors import PlayNotFoundError
-from tasks.monitoring.history.arguments import check_id, check_limit
-from tasks.monitoring.history.database import Database, insert_into
-from tasks.monitoring.history.outbox import add_event
+from tasks.monitoring.history.arguments import check_limit
+from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.schema import labels, plays
+from tasks.monitoring.history.selection import END_OF_TIME_MS, selection_of
 from tasks.monitoring.history.streams import stream_row
-from tasks.monitoring.history.tallies import ANY, add_counts, among, count_plays
+from tasks.monitoring.history.tallies import count_plays
 
-_ID = re.compile(r"([0-9]{1,18})-([0-9]{1,18})-([0-9]{1,18})")
-_END_OF_TIME_MS = 32 * DAY_MS * 100_000
-_GROWING = ("reference_end", "tempo_scale", "pitch_scale", "score", "engine")
-_LABELLED = select(plays, labels.c.name, labels.c.metadata).join(
+LABELLED = select(plays, labels.c.name, labels.c.metadata).join(
     labels, labels.c.id == plays.c.label_id
 )
 
-
-def add_plays(connection: Connection, stream_id: int, matches: Sequence[Match]) -> None:
-    """Stores plays, whose times are seconds since 1970, each with its `play.finished` event."""
-    added = []
-    named = {_label_id(match): match for match in matches}
-    for label_id, match in sorted(named.items()):
-        label = insert_into(connection, labels).values(
-            id=label_id, name=match.name, metadata=match.metadata
-        )
-        connection.execute(label.on_conflict_do_nothing())
-    for match in sorted(matches, key=lambda match: match.query_end):
-        row: dict[str, Any] = _growing_part(match) | {
-            "stream_id": stream_id,
-            "started_ms": to_ms(match.query_start),
-            "file_id": match.file_id,
-            "label_id": _label_id(match),
-            "position": match.position,
-        }
-        new = insert_into(connection, plays).values(row).on_conflict_do_nothing()
-        if connection.execute(new.returning(plays.c.file_id)).first():
-            added.append((match.file_id, row["started_ms"]))
-            data = _play_json(row | {"name": match.name, "metadata": match.metadata})
-            add_event(connection, "play.finished", data["id"], data)
-    add_counts(connection, stream_id, added)
-
-
-def extend_play(connection: Connection, stream_id: int, started_ms: int, match: Match) -> None:
-    """A play that was stored when its stream fell quiet has gone on. It gets no second event."""
-    stored = update(plays).where(_is_play(stream_id, started_ms, match.file_id))
-    connection.execute(stored.values(_growing_part(match)))
+# A stream, a start and a track: the form of a play's id, and of its place in the order of pages.
+_KEY = re.compile(r"([0-9]{1,18})-([0-9]{1,18})-([0-9]{1,18})")
+_ORDER = plays.c.started_ms, plays.c.stream_id, plays.c.file_id
+_AS_STORED = (
+    *("file_id", "name", "metadata", "collection", "status", "revision", "position"),
+    *("reference_end", "tempo_scale", "pitch_scale", "score", "engine", "track_duration"),
+)
 
 
 def get_play(database: Database, play_id: str) -> dict[str, Any]:
     with database.reading() as connection:
-        return _play_json(play_row(connection, play_id))
+        return play_json(play_row(connection, play_id))
 
 
 def play_row(connection: Connection, play_id: str) -> Mapping[Any, Any]:
-    key = _ID.fullmatch(play_id)
-    row = key and connection.execute(_LABELLED.where(_is_play(*map(int, key.groups())))).first()
-    if not row:
-        raise PlayNotFoundError(f"There is no play {play_id[:80]!r}.")
-    return row._mapping
+    chosen = LABELLED.where(plays.c.id == play_id)
+    if _KEY.fullmatch(play_id) and (row := connection.execute(chosen).mappings().first()):
+        return row
+    raise PlayNotFoundError(f"There is no play {play_id[:80]!r}.")
 
 
 def list_plays(
     database: Database,
     *,
-    stream_id: int | None = None,
-    file_id: int | None = None,
     start: str | None = None,
     end: str | None = None,
     timezone: str = "UTC",
     after: str | None = None,
     limit: int = 100,
     newest_first: bool = True,
+    **filters: Any,
 ) -> dict[str, Any]:
     """A page of the plays that start from `start` up to, but not at, `end`.
 
-    The answer's `next` is the `after` for the next page, or None on the last.
+    The `filters` are those of `selection_of`. The answer's `next` is the `after` for the next
+    page, or None on the last.
     """
-    check_id("file_id", file_id)
     check_limit(limit)
     zone = zone_named(timezone)
     from_ms = parse_moment(start, zone) if start else 0
-    to_ms = parse_moment(end, zone) if end else _END_OF_TIME_MS
-    wanted = stream_id or ANY, file_id or ANY
-    order = plays.c.started_ms, plays.c.stream_id, plays.c.file_id
-    conditions = among(*wanted, from_ms, to_ms)
+    to_ms = parse_moment(end, zone) if end else END_OF_TIME_MS
+    selection = selection_of(**filters).between(from_ms, to_ms)
+    conditions = selection.conditions()
     if after is not None:
-        if not (key := _ID.fullmatch(after)):
+        if not (key := _KEY.fullmatch(after)):
             raise InvalidArgumentError("after must be the `next` of the page before.")
         stream, started_ms, track = map(int, key.groups())
-        last = tuple_(
-            *(literal(each, plays.c.started_ms.type) for each in (started_ms, stream, track))
-        )
+        last = tuple_(*(literal(each, _ORDER[0].type) for each in (started_ms, stream, track)))
         # The period is narrowed too, since that is what an index can be entered by.
-        rest = (
-            (from_ms, min(to_ms, started_ms + 1))
-            if newest_first
-            else (max(from_ms, started_ms), to_ms)
-        )
-        conditions = [
-            *among(*wanted, *rest),
-            tuple_(*order) < last if newest_first else tuple_(*order) > last,
-        ]
-    page = _LABELLED.where(*conditions).limit(limit + 1)
-    page = page.order_by(*(column.desc() if newest_first else column for column in order))
+        if newest_first:
+            rest = selection.between(from_ms, min(to_ms, started_ms + 1))
+            conditions = [*rest.conditions(), tuple_(*_ORDER) < last]
+        else:
+            rest = selection.between(max(from_ms, started_ms), to_ms)
+            conditions = [*rest.conditions(), tuple_(*_ORDER) > last]
+    page = LABELLED.where(*conditions).limit(limit + 1)
+    page = page.order_by(*(column.desc() if newest_first else column for column in _ORDER))
     with database.reading() as connection:
-        if stream_id is not None:
+        for stream_id in selection.stream_ids:
             stream_row(connection, stream_id)
-        found = [_play_json(row) for row in connection.execute(page).mappings()]
-        total = count_plays(connection, *wanted, from_ms, to_ms)
-    following = found[limit - 1]["id"] if len(found) > limit else None
-    return {"plays": found[:limit], "total": total, "next": following}
+        rows = connection.execute(page).mappings().all()
+        total = count_plays(connection, selection)
+    has_more = len(rows) > limit
+    following = "{stream_id}-{started_ms}-{file_id}".format(**rows[limit - 1]) if has_more else None
+    return {"plays": [play_json(row) for row in rows[:limit]], "total": total, "next": following}
 
 
-def _is_play(stream_id: int, started_ms: int, file_id: int) -> ColumnElement[bool]:
-    return and_(
-        plays.c.stream_id == stream_id, plays.c.started_ms == started_ms, plays.c.file_id == file_id
-    )
-
-
-def _growing_part(match: Match) -> dict[str, Any]:
-    return {"ended_ms": to_ms(match.query_end)} | {name: getattr(match, name) for name in _GROWING}
-
-
-def _label_id(match: Match) -> int:
-    text = json.dumps([match.name, match.metadata], sort_keys=True)
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
-
-
-def _play_json(row: Mapping[Any, Any]) -> dict[str, Any]:
+def play_json(row: Mapping[Any, Any]) -> dict[str, Any]:
     """A match, whose query is the play's own audio."""
+    length_ms = row["ended_ms"] - row["started_ms"]
+    stretches = [[0, length_ms, row["position"]]] if row["stretches"] is None else row["stretches"]
     return {
-        "id": f"{row['stream_id']}-{row['started_ms']}-{row['file_id']}",
+        "id": row["id"],
         "stream_id": row["stream_id"],
         "started_at": to_text(row["started_ms"]),
         "ended_at": to_text(row["ended_ms"]),
-        **{name: row[name] for name in ("file_id", "name", "metadata", "position", *_GROWING)},
+        **{name: row[name] for name in _AS_STORED},
         "query_start": 0.0,
-        "query_end": (row["ended_ms"] - row["started_ms"]) / 1000,
+        "query_end": length_ms / 1000,
+        "heard_s": row["heard_ms"] / 1000,
+        "stretches": [
+            {"query_start": first_ms / 1000, "query_end": last_ms / 1000, "position": position}
+            for first_ms, last_ms, position in stretches
+        ],
+        "share": _share(stretches, row["tempo_scale"], row["track_duration"]),
+        "tied_with": row["tied_with"] or [],
+        "uncertain": row["status"] == "uncertain",
     }
+
+
+def _share(stretches: Sequence[Any], tempo_scale: float, duration_s: float) -> float | None:
+    """How much of the track aired. A passage that was repeated counts once."""
+    aired_s = reached_s = 0.0
+    for first_ms, last_ms, position in sorted(stretches, key=lambda each: each[2]):
+        end_s = position + (last_ms - first_ms) / 1000 * tempo_scale
+        aired_s += max(0.0, end_s - max(position, reached_s))
+        reached_s = max(reached_s, end_s)
+    return round(min(1.0, aired_s / duration_s), 3) if duration_s else None

@@ -1,11 +1,12 @@
-"""Airplay reports. A play counts, with all its seconds, in the period and day of its start."""
+"""Airplay reports. A play counts, with all its airtime, in the period and day of its start."""
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta, tzinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select
+from sqlalchemy import Connection, Row, case, func, literal_column, select
 
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.search.formats import csv_cell, csv_row
@@ -18,25 +19,33 @@ from tasks.moments import (
     to_text,
     zone_named,
 )
-from tasks.monitoring.history.arguments import check_id
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.outages import heard_ms, outages_between
-from tasks.monitoring.history.schema import labels, plays, streams
+from tasks.monitoring.history.labels import present_labels
+from tasks.monitoring.history.marks import Period
+from tasks.monitoring.history.periods import coverage, periods_of
+from tasks.monitoring.history.schema import plays, streams
+from tasks.monitoring.history.selection import COUNTED, Selection, selection_of
 from tasks.monitoring.history.streams import stream_row
-from tasks.monitoring.history.tallies import ANY, among
+
+if TYPE_CHECKING:
+    from fingerprint import Catalog
 
 MOST_DAYS = 3660
 
 _TAGS = ("title", "artist", "album", "isrc")
 _COLUMNS = {
-    "track": ("file_id", "name", *_TAGS, "plays", "seconds"),
-    "stream": ("stream_id", "name", "plays", "seconds", "heard_seconds", "heard"),
-    "day": ("day", "plays", "seconds", "heard_seconds", "heard"),
+    "track": ("file_id", "name", *_TAGS, "plays", "seconds", "uncertain"),
+    "stream": ("stream_id", "name", "plays", "seconds", "heard_seconds", "heard", "uncertain"),
+    "day": ("day", "plays", "seconds", "heard_seconds", "heard", "uncertain"),
 }
 GROUPINGS = tuple(_COLUMNS)
 
-_SUMS = func.count().label("plays"), func.sum(plays.c.ended_ms - plays.c.started_ms).label("ms")
-_LABELS_AT_ONCE = 5000
+_IS_COUNTED = plays.c.status.in_(COUNTED)
+_SUMS = (
+    func.count(case((_IS_COUNTED, 1))).label("plays"),
+    func.sum(case((_IS_COUNTED, plays.c.heard_ms))).label("ms"),
+    func.count(case((plays.c.status == "uncertain", 1))).label("uncertain"),
+)
 
 _Line = dict[str, Any]
 
@@ -48,56 +57,52 @@ def airplay_report(
     start: str | None = None,
     end: str | None = None,
     timezone: str = "UTC",
-    stream_id: int | None = None,
-    file_id: int | None = None,
+    catalog: "Catalog | None" = None,
+    **filters: Any,
 ) -> dict[str, Any]:
     """The period runs from `start`, by default the first of the month, up to `end`, or now.
 
-    `streams` says how much of the period each stream was heard, in seconds and as a share. A
-    day's `heard` is the share over all of them.
+    The `filters` are those of `selection_of`. Tracks are named as the `catalog` has them now.
+    `heard` is the share of the time that was listened to, out of the time in which the streams
+    existed.
     """
     if by not in GROUPINGS:
         raise InvalidArgumentError(f"by must be one of {', '.join(GROUPINGS)}, not {by!r}.")
-    check_id("file_id", file_id)
-    zone = zone_named(timezone)
+    zone, now = zone_named(timezone), now_ms()
     with database.reading() as connection:
-        from_ms, to_ms = _period(connection, start, end, zone)
-        chosen = _streams_of(connection, stream_id, from_ms, to_ms)
-        missed = {each.id: outages_between(connection, each.id, from_ms, to_ms) for each in chosen}
-
-        def heard(stations: Sequence[Row[Any]], first_ms: int, last_ms: int) -> _Line:
-            total_ms = sum(heard_ms(each, missed[each.id], first_ms, last_ms) for each in stations)
-            share = total_ms / ((last_ms - first_ms) * len(stations) or 1)
-            return {"heard_seconds": total_ms / 1000, "heard": round(share, 4)}
-
-        def within(first_ms: int, last_ms: int) -> list[ColumnElement[bool]]:
-            return among(stream_id or ANY, file_id or ANY, first_ms, last_ms)
-
-        coverage = [
-            {"stream_id": each.id, "name": each.name} | heard([each], from_ms, to_ms)
-            for each in chosen
+        span = _period(connection, start, end, zone)
+        selection = selection_of(**filters).between(*span)
+        chosen = _streams_of(connection, selection)
+        periods = [periods_of(connection, each, *span, now) for each in chosen]
+        by_stream = [
+            {"stream_id": each.id, "name": each.name} | _heard([own], *span, now)
+            for each, own in zip(chosen, periods, strict=True)
         ]
         if by == "track":
-            rows = _by_track(connection, within(from_ms, to_ms))
+            rows = _by_track(connection, selection, catalog)
         elif by == "stream":
             rows = [
-                line | _sums(connection, among(line["stream_id"], file_id or ANY, from_ms, to_ms))
-                for line in coverage
+                line | _sums(connection, replace(selection, stream_ids=(line["stream_id"],)))
+                for line in by_stream
             ]
         else:
             rows = [
-                {"day": day} | _sums(connection, within(*bounds)) | heard(chosen, *bounds)
-                for day, bounds in _days(from_ms, to_ms, zone)
+                {"day": day}
+                | _sums(connection, selection.between(*bounds))
+                | _heard(periods, *bounds, now)
+                for day, bounds in _days(*span, zone)
             ]
     return {
-        "from": to_text(from_ms),
-        "to": to_text(to_ms),
+        "from": to_text(selection.from_ms),
+        "to": to_text(selection.to_ms),
         "timezone": timezone,
         "by": by,
         "plays": sum(row["plays"] for row in rows),
         "seconds": round(sum(row["seconds"] for row in rows), 3),
+        "uncertain": sum(row["uncertain"] for row in rows),
+        **_heard(periods, *span, now),
         "rows": rows,
-        "streams": coverage,
+        "streams": by_stream,
     }
 
 
@@ -135,18 +140,21 @@ def _period(
     return from_ms, to_ms
 
 
-def _streams_of(
-    connection: Connection, stream_id: int | None, from_ms: int, to_ms: int
-) -> Sequence[Any]:
-    if stream_id is not None:
-        return [stream_row(connection, stream_id)]
-    existed = select(
-        streams.c.id, streams.c.name, streams.c.heard_from_ms, streams.c.heard_ms
-    ).where(
-        streams.c.heard_from_ms < to_ms,
-        (streams.c.wanted != "removed") | (streams.c.heard_ms > from_ms),
+def _streams_of(connection: Connection, selection: Selection) -> Sequence[Row[Any]]:
+    if selection.stream_ids:
+        return [stream_row(connection, each) for each in selection.stream_ids]
+    has_lasted = (streams.c.state_ms > selection.from_ms) | (streams.c.heard_ms > selection.from_ms)
+    existed = select(streams).where(
+        streams.c.heard_from_ms < selection.to_ms, (streams.c.wanted != "removed") | has_lasted
     )
     return connection.execute(existed.order_by(streams.c.id)).all()
+
+
+def _heard(stations: Sequence[Sequence[Period]], from_ms: int, to_ms: int, now: int) -> _Line:
+    covered = [coverage(periods, from_ms, to_ms, now) for periods in stations]
+    heard_ms = sum(each.heard_ms for each in covered)
+    share = heard_ms / (sum(each.possible_ms for each in covered) or 1)
+    return {"heard_seconds": heard_ms / 1000, "heard": round(share, 4)}
 
 
 def _days(from_ms: int, to_ms: int, zone: tzinfo) -> Iterator[tuple[str, tuple[int, int]]]:
@@ -159,28 +167,22 @@ def _days(from_ms: int, to_ms: int, zone: tzinfo) -> Iterator[tuple[str, tuple[i
         day += timedelta(days=1)
 
 
-def _sums(connection: Connection, conditions: list[ColumnElement[bool]]) -> _Line:
-    row = connection.execute(select(*_SUMS).where(*conditions)).one()
-    return {"plays": row.plays, "seconds": int(row.ms or 0) / 1000}
+def _sums(connection: Connection, selection: Selection) -> _Line:
+    return _played(connection.execute(select(*_SUMS).where(*selection.conditions())).one())
 
 
-def _by_track(connection: Connection, conditions: list[ColumnElement[bool]]) -> list[_Line]:
-    """The most played first. A track that was renamed has one row, under its latest name."""
-    key = plays.c.label_id, plays.c.file_id
-    grouped = select(*key, *_SUMS).where(*conditions).group_by(*key)
-    sums: dict[int, tuple[int, int, int]] = {}
-    for row in connection.execute(grouped.order_by(func.max(plays.c.started_ms))):
-        count, total_ms, _ = sums.get(row.file_id, (0, 0, 0))
-        sums[row.file_id] = count + row.plays, total_ms + int(row.ms), row.label_id
-    wanted = [label_id for _, _, label_id in sums.values()]
-    named: dict[int, _Line] = {}
-    for at in range(0, len(wanted), _LABELS_AT_ONCE):
-        some = select(labels).where(labels.c.id.in_(wanted[at : at + _LABELS_AT_ONCE]))
-        named |= {
-            id: {"name": name, "metadata": data} for id, name, data in connection.execute(some)
-        }
-    lines = [
-        {"file_id": file_id, **named[label_id], "plays": count, "seconds": total_ms / 1000}
-        for file_id, (count, total_ms, label_id) in sums.items()
-    ]
+def _played(row: Any) -> _Line:
+    return {"plays": row.plays, "seconds": int(row.ms or 0) / 1000, "uncertain": row.uncertain}
+
+
+def _by_track(
+    connection: Connection, selection: Selection, catalog: "Catalog | None"
+) -> list[_Line]:
+    """The most played first. A track whose plays were all rejected has no row."""
+    # Grouping by the column itself would tempt SQLite to walk the whole index of tracks.
+    track = (plays.c.file_id + literal_column("0")).label("track")
+    grouped = select(track, *_SUMS).where(*selection.conditions()).group_by(track)
+    rows = [row for row in connection.execute(grouped) if row.plays or row.uncertain]
+    named = present_labels(connection, catalog, [row.track for row in rows])
+    lines = [{"file_id": row.track, **named[row.track]._asdict(), **_played(row)} for row in rows]
     return sorted(lines, key=lambda line: (-line["plays"], -line["seconds"], line["file_id"]))

@@ -19,7 +19,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-VERSION = "1"
+VERSION = "2"
 
 tables = MetaData()
 
@@ -45,23 +45,29 @@ streams = Table(
     _needed("effort", Text),
     _needed("wanted", Text),
     _needed("created_ms"),
-    # The recorder's: `state` is "connecting", "up" or "down", and `gap` says what has kept
-    # audio away since the last piece.
-    Column("lease", Text),
-    _needed("lease_ms"),
+    # The state that events have last announced: "connecting", "up", "silent" or "down".
     _needed("state", Text),
     _needed("state_ms"),
     Column("error", Text),
-    Column("gap", Text),
+    # The recorder's. It last renewed its lease at `seen_ms`, and `marks` explain the time since
+    # the last piece, which ends at `recorded_ms`.
+    Column("lease", Text),
+    _needed("lease_ms"),
+    _needed("seen_ms"),
+    _needed("recorded_ms"),
+    _needed("marks", JSON),
     Column("bookmark", JSON(none_as_null=True)),
     _needed("last_piece"),
     _needed("kept_bytes"),
     # The timeline's: all is a play, an outage or unknown audio from `heard_from_ms` to `heard_ms`.
+    # If the audio is quiet at `heard_ms`, it has been so since `quiet_ms`.
     _needed("joined_piece"),
     _needed("heard_from_ms"),
     _needed("heard_ms"),
     _needed("recent", JSON),
     Column("settle_ms", BigInteger),
+    Column("quiet_ms", BigInteger),
+    _needed("is_silent", Boolean),
     sqlite_autoincrement=True,
 )
 
@@ -73,7 +79,6 @@ pieces = Table(
     _needed("started_ms"),
     _needed("ended_ms"),
     _needed("size"),
-    Column("gap", Text),
     # `due_ms` is when to send its task again, and null once it is scanned. `findings` waits
     # here until the pieces before it are scanned too.
     _needed("created_ms"),
@@ -89,6 +94,18 @@ pieces = Table(
 # A track's name and metadata as they were when it played. Plays share them.
 labels = Table("labels", tables, _key("id"), _needed("name", Text), _needed("metadata", JSON))
 
+# The last label that is known of each track that has aired or was removed.
+tracks = Table(
+    "tracks",
+    tables,
+    _key("file_id"),
+    _needed("label_id"),
+    _needed("seen_ms"),
+    Column("removed_ms", BigInteger),
+    Index("tracks_by_removal", "removed_ms"),
+)
+
+# A station's plays lie together in order of time, so a month's report reads only that month.
 plays = Table(
     "plays",
     tables,
@@ -103,6 +120,21 @@ plays = Table(
     _needed("pitch_scale", Double),
     _needed("score", Double),
     _needed("engine", Text),
+    # `id` stays when the play is corrected, and `revision` counts its versions from 1.
+    _needed("id", Text),
+    _needed("revision"),
+    _needed("collection", Text),
+    _needed("status", Text),
+    _needed("heard_ms"),
+    # This is 0 where it is not known, as for the plays of schema 1.
+    _needed("track_duration", Double),
+    # Each stretch is its start and its end, from the play's start, and its position in seconds.
+    # Null stands for one stretch from the play's start to its end.
+    Column("stretches", JSON(none_as_null=True)),
+    Column("tied_with", JSON(none_as_null=True)),
+    Index("plays_by_id", "id", unique=True),
+    Index("plays_by_collection", "collection", "started_ms", "stream_id", "file_id"),
+    Index("plays_by_status", "status", "started_ms", "stream_id", "file_id"),
     Index("plays_by_time", "started_ms", "stream_id", "file_id"),
     Index("plays_by_track", "file_id", "started_ms", "stream_id"),
     sqlite_with_rowid=False,
@@ -114,6 +146,8 @@ tallies = Table(
     _key("stream_id"),
     _key("file_id"),
     _key("period"),
+    _key("collection", Text),
+    _key("status", Text),
     _needed("plays"),
     sqlite_with_rowid=False,
 )
@@ -137,6 +171,10 @@ webhooks = Table(
     _needed("secret", Text),
     _needed("active", Boolean),
     _needed("created_ms"),
+    # Nothing is sent before `paused_ms`. `failures` counts the attempts since the last success.
+    _needed("paused_ms"),
+    _needed("failures"),
+    Column("last_attempt", JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 
@@ -153,6 +191,7 @@ deliveries = Table(
     _needed("state", Text),
     Column("due_ms", BigInteger),
     _needed("attempts", JSON),
+    Column("resent_ms", BigInteger),
     UniqueConstraint("webhook_id", "event_id", name="deliveries_once"),
     Index("deliveries_by_webhook", "webhook_id", "id"),
     Index("deliveries_due", "webhook_id", "due_ms"),

@@ -4,15 +4,19 @@ Each play is counted four times: under its stream or under 0 for any, and likewi
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import Connection, func, select
 
 from tasks.moments import DAY_MS
 from tasks.monitoring.history.database import insert_into
-from tasks.monitoring.history.schema import plays, tallies
+from tasks.monitoring.history.schema import tallies
+from tasks.monitoring.history.selection import Selection
 
 ANY = 0
+
+_Plays = Iterable[Mapping[Any, Any]]
 
 
 def period_ms(file_id: int) -> int:
@@ -20,17 +24,16 @@ def period_ms(file_id: int) -> int:
     return DAY_MS if file_id == ANY else 32 * DAY_MS
 
 
-def add_counts(connection: Connection, stream_id: int, added: Iterable[tuple[int, int]]) -> None:
-    """Counts new plays, each given as its file ID and its start."""
-    counts = Counter(
-        (stream, track, started_ms // period_ms(track))
-        for file_id, started_ms in added
-        for stream in (ANY, stream_id)
-        for track in (ANY, file_id)
-    )
-    # Streams share rows, and lock them in one order so that they cannot deadlock.
-    rows = [dict(zip(tallies.c.keys(), (*key, counts[key]), strict=True)) for key in sorted(counts)]
-    if rows:
+def add_counts(connection: Connection, added: _Plays, removed: _Plays = ()) -> None:
+    """Counts rows of `plays`. A play that has changed is removed as it was and added as it is.
+
+    Streams share tallies. One call locks them in a fixed order, so a transaction that makes only
+    one call cannot deadlock.
+    """
+    counts = _counts(added)
+    counts.subtract(_counts(removed))
+    changes = [(*key, count) for key, count in sorted(counts.items()) if count]
+    if rows := [dict(zip(tallies.c.keys(), each, strict=True)) for each in changes]:
         new = insert_into(connection, tallies)
         more = {"plays": tallies.c.plays + new.excluded.plays}
         connection.execute(
@@ -38,34 +41,36 @@ def add_counts(connection: Connection, stream_id: int, added: Iterable[tuple[int
         )
 
 
-def among(stream_id: int, file_id: int, from_ms: int, to_ms: int) -> list[ColumnElement[bool]]:
-    """The conditions for plays that start in a period."""
-    return [
-        plays.c.started_ms >= from_ms,
-        plays.c.started_ms < to_ms,
-        *([plays.c.stream_id == stream_id] if stream_id != ANY else []),
-        *([plays.c.file_id == file_id] if file_id != ANY else []),
-    ]
-
-
-def count_plays(
-    connection: Connection, stream_id: int, file_id: int, from_ms: int, to_ms: int
-) -> int:
+def count_plays(connection: Connection, selection: Selection) -> int:
     """Whole periods come from their tallies, and only the two ends are counted one by one."""
 
     def count(start: int, end: int) -> int:
-        counted = select(func.count()).where(*among(stream_id, file_id, start, end))
+        counted = select(func.count()).where(*selection.between(start, end).conditions())
         return connection.execute(counted).scalar_one() if start < end else 0
 
-    length = period_ms(file_id)
+    file_ids, from_ms, to_ms = selection.file_ids or (ANY,), selection.from_ms, selection.to_ms
+    length = period_ms(file_ids[0])
     first, last = -(-from_ms // length), to_ms // length
     if first >= last:
         return count(from_ms, to_ms)
     whole = select(func.sum(tallies.c.plays)).where(
-        tallies.c.stream_id == stream_id,
-        tallies.c.file_id == file_id,
+        tallies.c.stream_id.in_(selection.stream_ids or (ANY,)),
+        tallies.c.file_id.in_(file_ids),
         tallies.c.period >= first,
         tallies.c.period < last,
     )
+    if selection.collections:
+        whole = whole.where(tallies.c.collection.in_(selection.collections))
+    if selection.statuses:
+        whole = whole.where(tallies.c.status.in_(selection.statuses))
     ends = count(from_ms, first * length) + count(last * length, to_ms)
     return int(connection.scalar(whole) or 0) + ends
+
+
+def _counts(rows: _Plays) -> Counter[tuple[int, int, int, str, str]]:
+    return Counter(
+        (stream, track, row["started_ms"] // period_ms(track), row["collection"], row["status"])
+        for row in rows
+        for stream in (ANY, row["stream_id"])
+        for track in (ANY, row["file_id"])
+    )

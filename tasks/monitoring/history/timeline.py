@@ -9,63 +9,62 @@ from dataclasses import asdict, dataclass, field
 from math import inf
 from typing import Any
 
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, Row, bindparam, select, update
 
 from fingerprint.results import Match, build
-from fingerprint.search.joining import LONGEST_GAP_S, Part, join
+from fingerprint.search.joining import LONGEST_GAP_S, Part
 from tasks.moments import now_ms, to_ms
+from tasks.monitoring.history.airings import doubt_plays_after, store_plays
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.outages import add_outage
+from tasks.monitoring.history.periods import add_outage, outages_between
 from tasks.monitoring.history.pieces import Piece, is_piece
-from tasks.monitoring.history.plays import add_plays, extend_play
+from tasks.monitoring.history.recent import RecentPlays
 from tasks.monitoring.history.schema import pieces, streams
-from tasks.monitoring.history.streams import set_stream, stream_row
+from tasks.monitoring.history.streams import change_and_announce, set_stream, stream_row
+from tasks.settings import MonitoringSettings
 
 # A play is over when this much has been heard after it: a dropout, and enough to find it again.
 _OVER_S = LONGEST_GAP_S + 3
 # If no more audio comes, it is stored this long after the next piece would have ended.
 _GRACE_S = 20.0
-# A stored play whose track comes back within this time, as after an outage, is made longer.
-_REMEMBERED_S = 900.0
-_MOST_REMEMBERED = 64
 # After the database was down, recorders need this long to hand in the pieces that they hold.
 _CATCH_UP_S = 5.0
-# The moments that a first connection takes are no outage. A recorder's death takes longer.
-_TUNING_IN_MS = 10_000
+_NEXT_PIECE = (
+    select(pieces)
+    .where(pieces.c.stream_id == bindparam("stream"), pieces.c.number > bindparam("joined"))
+    .order_by(pieces.c.number)
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
 class Findings:
     """A scan that began at `start_s`, with times in seconds since 1970.
 
-    A `fault` is the cause of the outage that the piece is instead.
+    A `fault` is the cause of the outage that the piece is instead. `quiet` has the start and the
+    end of each part of the piece that is below `silence_db`.
     """
 
     start_s: float
     matches: list[Match] = field(default_factory=list)
     fault: str | None = None
+    quiet: list[tuple[float, float]] = field(default_factory=list)
 
 
-@dataclass
-class _Recent:
-    """`stored` is the start, in milliseconds, under which the history has the play."""
-
-    match: Match
-    stored: int | None = None
-
-
-def record_findings(database: Database, piece: Piece, findings: Findings, piece_s: float) -> None:
+def record_findings(
+    database: Database, piece: Piece, findings: Findings, settings: MonitoringSettings
+) -> None:
     """The first findings for a piece stand, and later ones change nothing."""
     with database.writing() as connection:
         stream = stream_row(connection, piece.stream_id, lock=True)
         unscanned = update(pieces).where(
             is_piece(piece.stream_id, piece.number), pieces.c.due_ms.is_not(None)
         )
-        connection.execute(unscanned.values(due_ms=None, findings=asdict(findings)))
-        advance(connection, stream, piece_s)
+        connection.execute(unscanned, {"due_ms": None, "findings": asdict(findings)})
+        advance(connection, stream, settings)
 
 
-def settle_quiet_streams(database: Database, piece_s: float) -> None:
+def settle_quiet_streams(database: Database, settings: MonitoringSettings) -> None:
     """Stores the last plays of streams that have stopped giving audio."""
     if database.has_failed_within(_CATCH_UP_S):
         return
@@ -76,102 +75,112 @@ def settle_quiet_streams(database: Database, piece_s: float) -> None:
         stream_ids = connection.scalars(quiet).all()
     for stream_id in stream_ids:
         with database.writing() as connection:
-            advance(connection, stream_row(connection, stream_id, lock=True), piece_s)
+            advance(connection, stream_row(connection, stream_id, lock=True), settings)
 
 
-def advance(connection: Connection, stream: Row[Any], piece_s: float) -> None:
+def advance(connection: Connection, stream: Row[Any], settings: MonitoringSettings) -> None:
     """Joins the scanned pieces that come next. The caller has locked the stream's row."""
-    timeline = _Timeline(connection, stream)
-    waiting = select(pieces).where(pieces.c.stream_id == stream.id).order_by(pieces.c.number)
-    while row := connection.execute(
-        waiting.where(pieces.c.number > timeline.joined).limit(1)
-    ).first():
-        if row.findings is None:
+    timeline = _Timeline(connection, stream, settings)
+    while timeline.joined < stream.last_piece:
+        place = {"stream": stream.id, "joined": timeline.joined}
+        if not (row := connection.execute(_NEXT_PIECE, place).first()):
+            # The stream's last pieces were deleted unscanned, for want of space.
+            timeline.pass_deleted(stream.last_piece, stream.recorded_ms)
+        elif row.findings is None:
             break
-        timeline.join(row)
-        connection.execute(
-            update(pieces).where(is_piece(stream.id, row.number)).values(findings=None)
-        )
-    else:
-        timeline.pass_deleted()
-    timeline.save(piece_s)
+        else:
+            timeline.join(row)
+            joined = update(pieces).where(is_piece(stream.id, row.number))
+            connection.execute(joined, {"findings": None})
+    timeline.save()
 
 
 class _Timeline:
-    def __init__(self, connection: Connection, stream: Row[Any]) -> None:
-        self._connection, self._stream = connection, stream
-        self._recent = [
-            _Recent(build(Match, each["match"]), each["stored"]) for each in stream.recent
-        ]
-        self._heard_from_ms, self._heard_ms = stream.heard_from_ms, stream.heard_ms
+    def __init__(
+        self, connection: Connection, stream: Row[Any], settings: MonitoringSettings
+    ) -> None:
+        self._connection, self._stream, self._settings = connection, stream, settings
+        self._recent = RecentPlays(stream.id, stream.recent)
+        self._heard_ms: int = stream.heard_ms
+        self._quiet_ms: int | None = stream.quiet_ms
+        self._is_silent: bool = stream.is_silent
         self.joined: int = stream.joined_piece
 
     def join(self, piece: Row[Any]) -> None:
-        stream_id, findings = self._stream.id, piece.findings
-        late_ms = piece.started_ms - self._heard_ms
-        if piece.number == 1 and (late_ms < 0 or (late_ms < _TUNING_IN_MS and not piece.gap)):
-            self._heard_from_ms = self._heard_ms = piece.started_ms
-        gap = "not-scanned" if piece.number > self.joined + 1 else piece.gap or "not-recorded"
-        add_outage(self._connection, stream_id, self._heard_ms, piece.started_ms, gap)
+        findings = piece.findings
+        if piece.number > self.joined + 1:
+            self.pass_deleted(piece.number - 1, piece.started_ms)
+        if piece.started_ms < self._heard_ms:
+            self._return_to_clock(piece.started_ms)
         if findings["fault"]:
-            add_outage(
-                self._connection, stream_id, piece.started_ms, piece.ended_ms, findings["fault"]
-            )
+            self._add_outage(piece.started_ms, piece.ended_ms, findings["fault"])
         else:
             matches = [build(Match, each) for each in findings["matches"]]
-            self._take(Part(findings["start_s"], piece.ended_ms / 1000, matches))
+            part = Part(findings["start_s"], piece.ended_ms / 1000, matches)
+            self._recent.join(part, self._heard_ms / 1000)
+        # Findings that a release before schema 2 has stored have no `quiet`.
+        self._follow_silence(piece, findings.get("quiet", []))
         self._heard_ms, self.joined = piece.ended_ms, piece.number
 
-    def pass_deleted(self) -> None:
-        """The stream's last pieces may have been deleted unscanned, for want of space."""
-        stream = self._stream
-        if self.joined < stream.last_piece:
-            ended_ms = max(self._heard_ms, to_ms(stream.bookmark["ended_at"]))
-            add_outage(self._connection, stream.id, self._heard_ms, ended_ms, "not-scanned")
-            self._heard_ms, self.joined = ended_ms, stream.last_piece
+    def pass_deleted(self, number: int, ended_ms: int) -> None:
+        self._add_outage(self._heard_ms, ended_ms, "not-scanned")
+        self._heard_ms, self.joined = max(self._heard_ms, ended_ms), number
+        self._quiet_ms = None
 
-    def save(self, piece_s: float) -> None:
+    def save(self) -> None:
         """Stores the plays that are over, and remembers the recent ones."""
         stream, now = self._stream, now_ms()
         is_moving = self.joined > stream.joined_piece
         is_quiet = not is_moving and self.joined == stream.last_piece
         is_settling = is_quiet and stream.settle_ms is not None and stream.settle_ms < now
-        over_s, patience_s = self._heard_ms / 1000 - _OVER_S, piece_s + _GRACE_S
+        over_s = self._heard_ms / 1000 - _OVER_S
+        patience_s = self._settings.stream_piece_s + _GRACE_S
         if is_settling:
             # The clock says nothing about audio that has run ahead of it.
             over_s = inf if self._heard_ms > now else max(over_s, now / 1000 - patience_s)
-        unstored = [each for each in self._recent if each.stored is None]
-        over = [each for each in unstored if each.match.query_end <= over_s]
-        add_plays(self._connection, stream.id, [each.match for each in over])
-        for each in over:
-            each.stored = to_ms(each.match.query_start)
-
-        ends = [to_ms(each.match.query_end) for each in unstored if each.stored is None]
+        store_plays(self._connection, stream.id, self._recent.take_over(over_s))
+        ends = [to_ms(each) for each in self._recent.unstored_ends()]
         settle_ms = min(now, *ends) + to_ms(patience_s) if ends else None
-        oldest_s = self._heard_ms / 1000 - _REMEMBERED_S
-        self._recent.sort(key=lambda each: -each.match.query_end)
-        recent = [
-            asdict(each)
-            for rank, each in enumerate(self._recent)
-            if each.stored is None or (each.match.query_end > oldest_s and rank < _MOST_REMEMBERED)
-        ]
         set_stream(
             self._connection,
             stream.id,
             joined_piece=self.joined,
-            heard_from_ms=self._heard_from_ms,
             heard_ms=self._heard_ms,
-            recent=recent,
+            quiet_ms=self._quiet_ms,
+            recent=self._recent.remembered(self._heard_ms / 1000),
             settle_ms=settle_ms if is_moving or is_settling else stream.settle_ms,
         )
 
-    def _take(self, part: Part) -> None:
-        earlier = [each.match for each in self._recent]
-        joined = join(earlier, self._heard_ms / 1000, part, longest_gap_s=inf)
-        kept = []
-        for each, match in zip(self._recent, joined.earlier, strict=True):
-            if match and each.stored is not None and match != each.match:
-                extend_play(self._connection, self._stream.id, each.stored, match)
-            if match or each.stored is not None:
-                kept.append(_Recent(match or each.match, each.stored))
-        self._recent = kept + [_Recent(match) for match in joined.begun]
+    def _follow_silence(self, piece: Row[Any], quiet: list[list[float]]) -> None:
+        """Quiet that lasts for `silence_s` is an outage, however many pieces it lies in."""
+        since_ms = self._quiet_ms if piece.started_ms == self._heard_ms else None
+        self._quiet_ms = None
+        if not quiet or to_ms(quiet[0][0]) > piece.started_ms:
+            since_ms = None
+            self._set_silent(False, piece.started_ms)
+        for start_ms, end_ms in ((to_ms(start_s), to_ms(end_s)) for start_s, end_s in quiet):
+            start_ms, since_ms = since_ms or start_ms, None
+            if self._is_silent or end_ms - start_ms >= to_ms(self._settings.silence_s):
+                self._add_outage(start_ms, end_ms, "silence")
+                self._set_silent(True, end_ms)
+            if end_ms < piece.ended_ms:
+                self._set_silent(False, end_ms)
+            else:
+                self._quiet_ms = start_ms
+
+    def _set_silent(self, is_silent: bool, heard_ms: int) -> None:
+        if is_silent or self._is_silent:
+            changes = {"is_silent": is_silent, "heard_ms": heard_ms}
+            change_and_announce(self._connection, self._stream.id, **changes)
+        self._is_silent = is_silent
+
+    def _return_to_clock(self, at_ms: int) -> None:
+        """The audio before this piece came faster than real time, and was dated too late."""
+        connection, stream_id = self._connection, self._stream.id
+        store_plays(connection, stream_id, self._recent.take_over(inf))
+        self._recent = RecentPlays(stream_id, [])
+        before = outages_between(connection, stream_id, at_ms - 1, at_ms)
+        doubt_plays_after(connection, stream_id, before[0].started_ms if before else at_ms)
+
+    def _add_outage(self, from_ms: int, to_ms: int, cause: str) -> None:
+        add_outage(self._connection, self._stream.id, from_ms, to_ms, cause)

@@ -2,14 +2,14 @@
 
 Audio cannot arrive before it is on air, so the frames that arrive soonest tell the time best.
 While frames come on time they are taken at once, and each piece corrects a little drift. A new
-connection's frames, and frames that come late, are held until it is clear where they belong:
+connection's frames, and frames that come late or early, are held until one of these happens:
 
-- they catch up, and so there was no gap;
-- they repeat the last frames that were taken, as the burst of a reconnection does, and go on;
-- they keep a steady pace, which gives their time, and what lies before that was not heard;
-- they keep coming faster than real time, and their times run ahead of the wall's.
-
-No moment is given to two pieces.
+- They are on time again, so there was no gap.
+- They repeat the last frames that were taken, as the burst of a reconnection does, and go on.
+- They keep a steady pace, which gives their time. What lies before them was not heard, and those
+  whose time is already taken are left out.
+- They keep coming faster than real time, as a file does, and their times run ahead of the clock.
+  If such a source settles to a steady pace after all, its times return to the clock.
 """
 
 import zlib
@@ -22,15 +22,23 @@ from fingerprint.errors import LimitError
 from tasks.monitoring.audio.frames import Frame
 from tasks.monitoring.sources.arrival import Arrival
 
-LONGEST_BURST_S = 300.0
+LONGEST_BURST_S = 900.0
 MOST_HELD_BYTES = 32 << 20
 
 _ON_TIME_S = 1.5
+# An HLS server may list a segment half its length late, and a cache adds to that.
+_LATEST_SEGMENT_S = 4.5
+# Segments that are this late say nothing about the station's clock, since listings are polled.
+_POLLING_S = 1.0
 _JITTER_S = 0.5
-_STEADY_S, _LONGEST_WAIT_S = 6.0, 30.0
+_STEADY_S = 6.0
+# Frames that have gained on the clock for this long are no burst, but a fast source.
+_LONGEST_GAIN_S = 60.0
+# A fast source has settled when its lead over the clock has stayed within this range for so long.
+_SETTLED_RANGE_S, _SETTLED_S = 5.0, 20.0
 _MOST_DRIFT = 0.02
-# A timeline that is farther ahead than this has left the wall clock, and is not pulled back.
-_FAR_AHEAD_S = 90.0
+# Times that are farther ahead than this have left the clock, and return to it in one step.
+_FAR_AHEAD_S = 15.0
 _LONGEST_REPEAT_S = 86_400.0
 _MARK_FRAMES = 16
 _FRAME_OVERHEAD_BYTES = 128
@@ -61,39 +69,50 @@ class Cut:
 
 @dataclass
 class _Held:
-    """Frames whose time is not known yet. `start` is the latest that it can be."""
+    """Frames whose time is not known yet. `start` is the latest that it can be.
+
+    They have come from `since` to `last_at`, and have not gained on the clock after `steady_since`.
+    """
 
     frames: deque[Frame] = field(default_factory=deque)
     seconds: float = 0.0
     size: int = 0
     start: float = inf
     since: float = inf
-    steady_since: float = inf
     last_at: float = 0.0
+    steady_since: float = inf
+    steady_start: float = inf
 
     def arrived(self, at: float) -> None:
-        if at - self.seconds < self.start - _JITTER_S or self.steady_since == inf:
-            self.steady_since = at
         self.start, self.since = min(self.start, at - self.seconds), min(self.since, at)
         self.last_at = at
+        if self.start < self.steady_start - _JITTER_S:
+            self.steady_since, self.steady_start = at, self.start
 
 
 class Cutter:
     """For one connection. Its first piece has `first_share` of the usual length.
 
-    `repeated_s` is how much of the connection was left out as heard before.
+    What a live station repeats from before `added_at` is left out. `repeated_s` is how much of the
+    connection was left out, and `resumed_at` is where its audio last began after a gap.
     """
 
-    def __init__(self, piece_s: float, bookmark: Bookmark, first_share: float = 1.0) -> None:
+    def __init__(
+        self, piece_s: float, bookmark: Bookmark, first_share: float = 1.0, added_at: float = 0.0
+    ) -> None:
         self.bookmark, self.repeated_s = bookmark, 0.0
-        self._piece_s, self._before = piece_s, bookmark
+        self.resumed_at: float | None = None
+        self._piece_s, self._before, self._added_at = piece_s, bookmark, added_at
         self._due_s = piece_s * first_share
         self._held = _Held()
         self._frames: list[Frame] = []
         self._start, self._seconds, self._size, self._least_late_s = bookmark.ended_at, 0.0, 0, inf
         # Whether the held frames follow the last that were taken, with nothing missing.
         self._is_joined = False
-        self._is_live = bookmark.is_live
+        self._is_live, self._is_segmented = bookmark.is_live, False
+        self._on_time_s = _ON_TIME_S
+        # While the source is faster than real time: a moment, and its lead over the clock then.
+        self._lead: tuple[float, float] | None = None
         self._opening: int | None = None
         self._arrived_count = 0
         self._last_arrived: deque[Frame] = deque(maxlen=_MARK_FRAMES)
@@ -105,38 +124,89 @@ class Cutter:
         is_first = self._before.closing is None and self._arrived_count > 0
         return is_first or bool(self._frames) or self.bookmark is not self._before
 
+    @property
+    def ended_at(self) -> float:
+        """The end of the audio that has been given its time."""
+        return self._start + self._seconds
+
     def feed(self, arrival: Arrival) -> list[Cut]:
-        cuts = self.finish() if arrival.after_gap else []
+        cuts = self._skip(arrival.missing_s) if arrival.missing_s else []
+        held_s = self._held.seconds
         for frame in arrival.frames:
             self._hold(frame)
-        held, end = self._held, self._start + self._seconds
+        held = self._held
         if not held.frames:
             return cuts
+        if arrival.missing_s is not None:
+            self._is_segmented = True
+            slack_s = min(_ON_TIME_S + (held.seconds - held_s) / 2, _LATEST_SEGMENT_S)
+            self._on_time_s = max(self._on_time_s, slack_s)
         held.arrived(arrival.at)
-        if self._is_joined and held.start - end <= _ON_TIME_S:
-            self._least_late_s = min(self._least_late_s, held.start - end)
-            return cuts + self._take()
-        if held.seconds > LONGEST_BURST_S or held.size > MOST_HELD_BYTES:
-            if self._is_behind_bookmark:
-                self._drop_held()
-                return cuts
-            self._is_live = False
-            return cuts + self._start_anew(is_fast=True)
-        is_steady = (
-            arrival.at - held.steady_since >= _STEADY_S
-            or arrival.at - held.since >= _LONGEST_WAIT_S
-        )
-        # The last frames that were taken may still come, until their time is well past.
-        if is_steady and not -_STEADY_S < end - arrival.at < _FAR_AHEAD_S:
-            self._is_live = True
-            return cuts + self._start_anew()
-        return cuts
+        late_s = held.start - self.ended_at
+        if self._lead:
+            self._watch_lead(arrival.at, -late_s)
+        if self._is_joined and late_s <= self._on_time_s:
+            if self._lead:
+                return cuts + self._take()
+            if late_s >= -self._on_time_s:
+                self._least_late_s = min(self._least_late_s, late_s)
+                return cuts + self._take()
+        return cuts + self._place_held(arrival.at)
 
     def finish(self) -> list[Cut]:
         """All that is left, when the connection has ended."""
-        cuts = self._start_anew() if self._held.frames else []
-        self._is_joined = False
-        return cuts + self._cut()
+        return self._place_rest() + self._cut()
+
+    def _skip(self, missing_s: float) -> list[Cut]:
+        """The source has said how much is missing, so the audio after it has its time already."""
+        cuts = self.finish()
+        if self._is_joined:
+            self.resumed_at = self._start = self._start + missing_s
+        return cuts
+
+    def _place_held(self, now: float) -> list[Cut]:
+        """Takes the held frames if their time has become clear."""
+        held = self._held
+        is_flood = held.seconds > LONGEST_BURST_S or held.size > MOST_HELD_BYTES
+        if is_flood and self._is_behind_bookmark:
+            self._drop_held()
+            return []
+        if is_flood or held.steady_since - held.since > _LONGEST_GAIN_S:
+            self._is_live, self._lead = False, (now, inf)
+            return self._take_from(self.ended_at if self._is_joined else held.since)
+        # A few late segments in a row are lawful, so segments that follow on get more time.
+        may_catch_up = self._is_segmented and self._is_joined and held.start > self.ended_at
+        if now - held.steady_since < (max(_STEADY_S, self._piece_s) if may_catch_up else _STEADY_S):
+            return []
+        ahead_s = self.ended_at - now
+        # The last frames that were taken may still come, until their time is well past.
+        if not self._is_joined and -_STEADY_S < ahead_s < _FAR_AHEAD_S:
+            return []
+        self._is_live, self._lead = True, None
+        if ahead_s < _FAR_AHEAD_S:
+            return self._take_from(self._leave_out_before(max(self.ended_at, self._added_at)))
+        cuts = self._cut()
+        self.resumed_at = self._start = self._leave_out_before(held.since)
+        return cuts + self._take_from(self._start)
+
+    def _place_rest(self) -> list[Cut]:
+        """Takes the held frames although no more will come to tell their time."""
+        held, end = self._held, self.ended_at
+        if not held.frames:
+            return []
+        came_at_once = held.seconds > 2 * (held.last_at - held.since)
+        # A backlog follows on from the audio before it, and so does the rest of a file.
+        follows_on = self._is_joined and came_at_once and (held.start > end or not self._is_live)
+        if follows_on or end - held.last_at >= _FAR_AHEAD_S:
+            return self._take_from(end)
+        return self._take_from(self._leave_out_before(end))
+
+    def _watch_lead(self, now: float, lead_s: float) -> None:
+        since, earlier_s = self._lead or (now, inf)
+        if abs(lead_s - earlier_s) > _SETTLED_RANGE_S:
+            self._lead = now, lead_s
+        elif now - since >= _SETTLED_S:
+            self._lead = None
 
     @property
     def _is_replay(self) -> bool:
@@ -165,7 +235,7 @@ class Cutter:
         if not self._is_joined and self._is_at_bookmark():
             self._drop_held()
             self._last_taken.extend(self._last_arrived)
-            self._is_joined = True
+            self._is_joined, self.resumed_at = True, self._start
 
     def _is_at_bookmark(self) -> bool:
         if _checksum(self._last_arrived) != self._before.closing:
@@ -179,16 +249,20 @@ class Cutter:
         self.repeated_s += self._held.seconds
         self._held = _Held()
 
-    def _start_anew(self, *, is_fast: bool = False) -> list[Cut]:
-        cuts, held = self._cut(), self._held
-        start = held.since if is_fast else held.start
-        if not is_fast and self._start - held.last_at < _FAR_AHEAD_S:
-            while held.frames and start < self._start - _JITTER_S:
-                seconds = held.frames.popleft().seconds
-                start, self.repeated_s = start + seconds, self.repeated_s + seconds
-        if start > self._start + _JITTER_S:
-            self._start = start
-        self._is_joined = True
+    def _leave_out_before(self, earliest: float) -> float:
+        """Drops the held frames that were on air before then, and gives the time of the rest."""
+        frames, start = self._held.frames, self._held.start
+        while frames and start < earliest - _JITTER_S:
+            seconds = frames.popleft().seconds
+            start, self.repeated_s = start + seconds, self.repeated_s + seconds
+        return max(start, earliest)
+
+    def _take_from(self, start: float) -> list[Cut]:
+        cuts = []
+        if start > self.ended_at + _JITTER_S:
+            cuts = self._cut()
+            self.resumed_at = self._start = max(start, self._start)
+        self._is_joined, self.resumed_at = True, self.resumed_at or self._start
         return cuts + self._take()
 
     def _take(self) -> list[Cut]:
@@ -209,9 +283,11 @@ class Cutter:
     def _cut(self) -> list[Cut]:
         if not self._seconds:
             return []
-        late_s = self._least_late_s if abs(self._least_late_s) < _FAR_AHEAD_S else 0.0
+        late_s = 0.0 if self._least_late_s == inf else self._least_late_s
+        if self._is_segmented and late_s > 0:
+            late_s = max(0.0, late_s - _POLLING_S)
         most_s = _MOST_DRIFT * self._seconds
-        end = self._start + self._seconds + max(-most_s, min(late_s, most_s))
+        end = self.ended_at + max(-most_s, min(late_s, most_s))
         count = self._arrived_count - len(self._held.frames)
         self.bookmark = Bookmark(
             end, self._opening, _checksum(self._last_taken), count, self._is_live

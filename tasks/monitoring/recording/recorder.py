@@ -13,8 +13,11 @@ from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import HistoryError, StorageError, StorageFullError
 from tasks.monitoring.history import leases, pieces
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.marks import Mark
 from tasks.monitoring.history.pieces import Piece
-from tasks.monitoring.recording.station import Health, Recorded, Station
+from tasks.monitoring.recording.follower import Recorded
+from tasks.monitoring.recording.pulse import Pulse
+from tasks.monitoring.recording.station import Station
 from tasks.settings import MonitoringSettings
 
 FARTHEST_AHEAD_MS = 2 * DAY_MS
@@ -29,7 +32,10 @@ log = logging.getLogger(__name__)
 
 
 class Recorder:
-    """`dispatch` is given each piece once it can be scanned. `wake` is set when there is work."""
+    """`dispatch` is given each piece once it can be scanned. `wake` is set when there is work.
+
+    Another thread must call `pulse.beat` a few times a second.
+    """
 
     def __init__(
         self,
@@ -42,7 +48,7 @@ class Recorder:
         self._dispatch = dispatch
         self._stations: dict[int, Station] = {}
         self._renew_at = 0.0
-        self.wake = threading.Event()
+        self.wake, self.pulse = threading.Event(), Pulse()
 
     def step(self) -> None:
         """Call it whenever `wake` is set, and a few times a second in any case."""
@@ -66,20 +72,20 @@ class Recorder:
     def _renew_leases(self) -> None:
         """Renews them, stops the streams that are paused or lost, and takes up new ones."""
         lease_s, stations = self._settings.stream_lease_s, self._stations
-        states = leases.renew(self._database, [each.lease for each in stations.values()], lease_s)
+        marks = leases.renew(self._database, [each.lease for each in stations.values()], lease_s)
         for stream_id, station in list(stations.items()):
-            state, health = states.get(station.lease.token), station.health
-            if not state:
+            stored, own = marks.get(station.lease.token), station.follower.mark
+            if not stored:
                 station.stopping.set()
-            elif health and health.state != state and not station.queue:
+            elif own and _differ(own, stored) and not station.queue:
                 # It was paused and resumed, or taken for abandoned, and went on all the while.
-                leases.report_state(self._database, station.lease, health.error)
-            if station.lease.token not in states:
+                leases.report(self._database, station.lease, own._replace(at_ms=now_ms()))
+            if station.lease.token not in marks:
                 log.warning("Stream %d has gone to another recorder.", stream_id)
                 del stations[stream_id]
         room = min(self._settings.max_streams_per_recorder - len(stations), _CLAIMED_AT_ONCE)
         for lease in leases.claim(self._database, room, lease_s, list(stations)):
-            stations[lease.stream_id] = Station(lease, self._settings, self.wake.set)
+            stations[lease.stream_id] = Station(lease, self._settings, self.pulse, self.wake.set)
             stations[lease.stream_id].start()
 
     def _store(self, until: float) -> None:
@@ -97,10 +103,10 @@ class Recorder:
                 leases.release(self._database, station.lease)
                 del self._stations[stream_id]
 
-    def _store_one(self, station: Station, item: Recorded | Health) -> bool:
+    def _store_one(self, station: Station, item: Recorded | Mark) -> bool:
         """False if it has to wait."""
-        if isinstance(item, Health):
-            leases.report_state(self._database, station.lease, item.error)
+        if isinstance(item, Mark):
+            leases.report(self._database, station.lease, item)
             return True
         ahead_ms = item.piece.started_ms - now_ms()
         if ahead_ms > 0 and not station.stopping.is_set():
@@ -123,3 +129,7 @@ class Recorder:
         except StorageFullError:
             make_room(self._database, self._storage, self._settings, 2 * len(item.data))
             self._storage.put(item.piece.name, item.data)
+
+
+def _differ(one: Mark, other: Mark) -> bool:
+    return one.error != other.error or bool(one.cause) != bool(other.cause)

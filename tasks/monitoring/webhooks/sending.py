@@ -6,6 +6,8 @@ import logging
 import threading
 import time
 from collections import defaultdict
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 
 from fingerprint.errors import QuadprintError
 from tasks.monitoring.errors import HistoryError, StoppedError
@@ -39,8 +41,18 @@ def send(client: Client, delivery: Delivery) -> Outcome:
         answer = client.post(parse_url(delivery.url), headers, body)
     except QuadprintError as error:
         return Outcome(error=str(error))
-    pause = answer.headers.get("Retry-After", "")
-    return Outcome(answer.status, retry_after_s=int(pause[:9]) if pause.isdecimal() else 0)
+    return Outcome(answer.status, retry_after_s=_seconds(answer.headers.get("Retry-After", "")))
+
+
+def _seconds(retry_after: str) -> float:
+    """The header holds a number of seconds or a date."""
+    if retry_after.isdecimal():
+        return int(retry_after[:9])
+    try:
+        date = parsedate_to_datetime(retry_after)
+        return max(0, date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time())
+    except (ValueError, OverflowError):
+        return 0
 
 
 class WebhookSender:
@@ -53,10 +65,10 @@ class WebhookSender:
 
     def tick(self) -> None:
         """Starts one more sender for each webhook with work left. It does not wait for them."""
-        for webhook_id in outbox.webhooks_with_work(self._database):
+        for webhook_id, failures in outbox.webhooks_with_work(self._database).items():
             senders = self._senders[webhook_id]
             senders[:] = filter(threading.Thread.is_alive, senders)
-            if len(senders) < SENDERS_PER_WEBHOOK:
+            if len(senders) < (1 if failures else SENDERS_PER_WEBHOOK):
                 senders.append(threading.Thread(target=self._drain, args=[webhook_id], daemon=True))
                 senders[-1].start()
 

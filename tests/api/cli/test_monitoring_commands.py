@@ -39,7 +39,13 @@ def test_plays_and_reports_are_in_the_time_zone_that_is_asked_for(say):
         8,
         7,
     ]
-    assert say(f"report {MARCH}").splitlines()[1].split() == ["7", *MARKUP.split(), "2", "6:00"]
+    assert say(f"report {MARCH}").splitlines()[1].split() == [
+        "7",
+        *MARKUP.split(),
+        "2",
+        "6:00",
+        "0",
+    ]
     assert "3 plays (8:00) on 1 stream" in say(f"report {MARCH} --by stream")
     days = say(f"report {MARCH} --by day --format csv").splitlines()
     assert (len(days), days[1][:18]) == (32, "2025-03-01,3,480.0")

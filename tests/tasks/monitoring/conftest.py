@@ -9,7 +9,7 @@ from fingerprint import Catalog
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
 from tasks.settings import Settings
-from tests.tasks.monitoring.material import SONGS
+from tests.tasks.monitoring.material import SONGS, Clock, moment
 
 
 @pytest.fixture(scope="session")
@@ -44,6 +44,13 @@ def database(location):
 def sqlite(tmp_path):
     with Database(tmp_path / "history.sqlite") as database:
         yield database
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Stops the history's clock at the start of June 2025."""
+    monkeypatch.setattr("tasks.moments.time", clock := Clock(moment("2025-06-01")))
+    return clock
 
 
 @pytest.fixture

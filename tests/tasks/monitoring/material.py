@@ -10,6 +10,8 @@ from benchmarks.service.monitoring.programmes import airings, song
 from fingerprint import Match
 from tasks.moments import parse_moment, to_ms
 from tasks.monitoring.history import leases, pieces
+from tasks.monitoring.history.airings import play_id_of, store_plays
+from tasks.monitoring.history.marks import Mark
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.streams import add_stream
 from tasks.monitoring.history.timeline import Findings, record_findings
@@ -32,11 +34,11 @@ def moment(text):
     return parse_moment(text) / 1000
 
 
-def match(file_id, start_s, end_s, position=0.0, name=None, metadata=None):
+def match(file_id, start_s, end_s, position=0.0, name=None, metadata=None, **more):
     reference_end = position + end_s - start_s
     name, metadata = name or f"track {file_id}", metadata or {}
     return Match(
-        file_id, name, metadata, position, reference_end, start_s, end_s, 1, 1, 0.9, "quad"
+        file_id, name, metadata, position, reference_end, start_s, end_s, 1, 1, 0.9, "quad", **more
     )
 
 
@@ -66,12 +68,29 @@ class HandFed:
         assert pieces.add_piece(self.database, self.lease, piece, size, {"ended_at": end_s})
         return piece
 
-    def find(self, piece, *matches, lead_s=0, fault=None):
-        findings = Findings(piece.started_ms / 1000 - lead_s, list(matches), fault)
-        record_findings(self.database, piece, findings, SETTINGS.stream_piece_s)
+    def find(self, piece, *matches, lead_s=0, fault=None, quiet=()):
+        findings = Findings(piece.started_ms / 1000 - lead_s, list(matches), fault, list(quiet))
+        record_findings(self.database, piece, findings, SETTINGS)
+
+    def report(self, at_s, cause=None, error=None):
+        leases.report(self.database, self.lease, Mark(to_ms(at_s), cause, error))
+
+    def store(self, *matches):
+        with self.database.writing() as connection:
+            store_plays(connection, self.id, {play_id_of(self.id, each): each for each in matches})
 
     def hear(self, start_s, end_s, *matches, **options):
         self.find(self.record(start_s, end_s), *matches, **options)
+
+
+class Clock:
+    """The history's clock, in seconds since 1970. A test sets `now`."""
+
+    def __init__(self, now):
+        self.now = now
+
+    def time(self):
+        return self.now
 
 
 @contextmanager

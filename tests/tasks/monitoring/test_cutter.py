@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fingerprint import AudioError, LimitError
 from tasks.monitoring.audio.frames import Coding, Frame, pack, unpack
 from tasks.monitoring.recording.cutter import Bookmark, Cutter
-from tasks.monitoring.recording.station import pause_s
+from tasks.monitoring.recording.follower import pause_s
 from tasks.monitoring.sources.arrival import Arrival
 
 T = 1_700_000_000

@@ -19,12 +19,13 @@ from tasks.monitoring.errors import HistoryError
 from tasks.monitoring.history import schema
 from tasks.monitoring.history.copying import backup_history, copy_history
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.outages import list_outages
+from tasks.monitoring.history.periods import list_outages
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.streams import add_stream, list_streams
 from tasks.monitoring.history.timeline import settle_quiet_streams
-from tasks.monitoring.webhooks.subscriptions import add_webhook, list_deliveries
-from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment, plays_of
+from tasks.monitoring.webhooks.log import list_deliveries
+from tasks.monitoring.webhooks.subscriptions import add_webhook
+from tests.tasks.monitoring.material import LOOPBACK, SETTINGS, HandFed, match, moment, plays_of
 
 SCHEMA_1 = Path(__file__).with_name("schema-1")
 
@@ -79,11 +80,13 @@ def test_a_history_of_schema_1_opens_whole_and_moves_to_either_database(database
                 ("Radio Één", 0),
                 ("Two", 1),
             ]
-            assert [o["cause"] for o in list_outages(each, 1, start="2025-06-01")] == [
-                "not-recorded"
+            outages = list_outages(each, 1, start="2025-06-01")
+            assert [(o["cause"], o["ended_at"]) for o in outages] == [
+                ("not-recorded", "2025-06-01T00:01:00.000Z"),
+                ("not-recorded", None),
             ]
             assert list_plays(each)["total"] == len(list_deliveries(each, 1)["deliveries"]) == 1
-            settle_quiet_streams(each, 30)
+            settle_quiet_streams(each, SETTINGS)
             assert [(p["id"], p["metadata"], p["query_end"]) for p in plays_of(each)] == [
                 ("1-1748736002000-7", {"title": "Cœur"}, 10.5),
                 ("1-1748736070000-8", {}, 20),

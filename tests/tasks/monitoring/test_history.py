@@ -10,16 +10,12 @@ from fingerprint.results import build
 from tasks.moments import to_text
 from tasks.monitoring.errors import AddressRefusedError, PlayNotFoundError, StreamNotFoundError
 from tasks.monitoring.history import streams
-from tasks.monitoring.history.plays import add_plays, get_play, list_plays
+from tasks.monitoring.history.airings import store_plays
+from tasks.monitoring.history.plays import get_play, list_plays
 from tasks.monitoring.history.reports import airplay_report, report_csv
 from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment
 
 T = moment("2025-01-01")
-
-
-def store(stream, *matches):
-    with stream.database.writing() as connection:
-        add_plays(connection, stream.id, matches)
 
 
 def test_a_stream_is_added_changed_and_removed_and_its_plays_stay(database):
@@ -27,10 +23,10 @@ def test_a_stream_is_added_changed_and_removed_and_its_plays_stay(database):
     assert (added["name"], added["state"]) == ("127.0.0.1/live", "connecting")
     changed = streams.change_stream(database, added["id"], name="Café'; --", paused=True)
     assert (changed["name"], changed["state"]) == ("Café'; --", "paused")
-    assert streams.list_streams(database) == [changed]
+    assert streams.list_streams(database) == [{k: v for k, v in changed.items() if k != "warnings"}]
     assert "hunter2" not in str([added, changed])
     with database.writing() as connection:
-        add_plays(connection, added["id"], [match(1, T, T + 5)])
+        store_plays(connection, added["id"], {"1-1-1": match(1, T, T + 5)})
     streams.remove_stream(database, added["id"])
     assert streams.list_streams(database) == []
     assert list_plays(database, stream_id=added["id"])["total"] == 1
@@ -65,8 +61,8 @@ def test_bad_arguments_are_refused(database):
 
 def test_a_play_is_a_match_that_keeps_the_name_and_metadata_of_its_time(database):
     stream, metadata = HandFed(database), {"title": "Cœur\0", "z": [1, {"a": None}], "a": 1.5}
-    store(stream, match(7, T, T + 5.5, 2, "old", metadata), match(7, T + 9, T + 12, name="new"))
-    store(stream, match(7, T, T + 5.5, 2, "old", metadata))
+    stream.store(match(7, T, T + 5.5, 2, "old", metadata), match(7, T + 9, T + 12, name="new"))
+    stream.store(match(7, T, T + 5.5, 2, "old", metadata))
     page = list_plays(database)
     newer, older = page["plays"]
     assert (page["total"], newer["name"], get_play(database, older["id"])) == (2, "new", older)
@@ -82,7 +78,7 @@ def test_pages_and_totals_agree_with_counting_by_hand(database):
     rng, plays = random.Random(2), set()
     for stream in (HandFed(database), HandFed(database)):
         own = {(T + 43_200 * rng.randrange(240), stream.id, rng.randint(1, 3)) for _ in range(100)}
-        store(stream, *(match(track, start, start + 9) for start, _, track in own))
+        stream.store(*(match(track, start, start + 9) for start, _, track in own))
         plays |= own
     for _ in range(25):
         first, last = sorted(T + 21_600 * rng.randrange(-5, 490) for _ in range(2))
@@ -119,7 +115,7 @@ def test_pages_and_totals_agree_with_counting_by_hand(database):
 def test_a_day_on_which_the_clocks_change_has_its_own_length(database, zone, first, last, hours):
     stream, start = HandFed(database), moment(first) - 86_400
     stream.hear(start, start + 5 * 86_400)
-    store(stream, *(match(1, start + 1800 * n, start + 1800 * n + 60) for n in range(240)))
+    stream.store(*(match(1, start + 1800 * n, start + 1800 * n + 60) for n in range(240)))
     rows = airplay_report(database, by="day", start=first, end=last, timezone=zone)["rows"]
     assert rows[0]["day"] == first
     assert [(row["plays"], row["seconds"], row["heard_seconds"], row["heard"]) for row in rows] == [
@@ -147,14 +143,14 @@ def test_reports_count_plays_seconds_and_what_was_heard(database):
         (2, 3, 45),
         (1, 1, 30),
     ]
-    assert [each["heard"] for each in report["streams"]] == [0.75, 0.5]
+    assert [each["heard"] for each in report["streams"]] == [0.75, 1]
     assert table(by="stream") == [
-        ["1", "one", "3", "70.0", "2700.0", "0.75"],
-        ["2", "two", "1", "5.0", "1800.0", "0.5"],
+        ["1", "one", "3", "70.0", "2700.0", "0.75", "0"],
+        ["2", "two", "1", "5.0", "1800.0", "1.0", "0"],
     ]
-    assert table(by="day") == [["2025-01-01", "4", "75.0", "4500.0", "0.625"]]
+    assert table(by="day") == [["2025-01-01", "4", "75.0", "4500.0", "0.8333", "0"]]
     assert table(by="day", stream_id=1, file_id=2) == [
-        ["2025-01-01", "2", "40.0", "2700.0", "0.75"]
+        ["2025-01-01", "2", "40.0", "2700.0", "0.75", "0"]
     ]
 
 

@@ -13,7 +13,7 @@ from tasks.monitoring.audio.listening import write_play_audio
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import AudioGoneError, StorageFullError
 from tasks.monitoring.history import pieces
-from tasks.monitoring.history.outages import list_outages
+from tasks.monitoring.history.periods import list_outages
 from tasks.monitoring.scanning import MOST_ATTEMPTS, scan_piece
 from tasks.settings import Settings
 from tests.tasks.monitoring.material import (

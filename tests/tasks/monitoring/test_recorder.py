@@ -9,7 +9,7 @@ from benchmarks.service import wait_until
 from benchmarks.service.monitoring.programmes import as_mp3, encode, unknown
 from benchmarks.service.monitoring.servers import head, whole
 from benchmarks.service.monitoring.stations import on_air
-from tasks.monitoring.history.outages import list_outages
+from tasks.monitoring.history.periods import list_outages
 from tasks.monitoring.history.streams import add_stream, change_stream, get_stream, remove_stream
 from tests.tasks.monitoring.material import (
     JINGLE,

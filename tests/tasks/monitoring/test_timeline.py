@@ -8,11 +8,12 @@ import pytest
 from sqlalchemy import event
 
 from tasks.monitoring.history import leases, pieces
-from tasks.monitoring.history.outages import list_outages
-from tasks.monitoring.history.streams import change_stream, get_stream
+from tasks.monitoring.history.periods import list_outages
+from tasks.monitoring.history.streams import get_stream
 from tasks.monitoring.history.timeline import settle_quiet_streams
-from tasks.monitoring.webhooks.subscriptions import add_webhook, list_deliveries
-from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment, plays_of
+from tasks.monitoring.webhooks.log import list_deliveries
+from tasks.monitoring.webhooks.subscriptions import add_webhook
+from tests.tasks.monitoring.material import LOOPBACK, SETTINGS, HandFed, match, moment, plays_of
 
 T = moment("2025-06-01")
 
@@ -66,38 +67,19 @@ def test_a_play_and_its_event_are_stored_together_or_not_at_all(database, stream
     assert (spans(database), len(events(database))) == ([(1, 1, 5)], 1)
 
 
-def test_a_play_that_an_outage_cuts_is_stored_in_time_and_then_made_longer(database, stream):
-    stream.hear(T, T + 30, match(1, T + 10, T + 30))
-    assert spans(database) == []
-    settle_quiet_streams(database, 30)
-    assert spans(database) == [(1, 10, 30)]
-    leases.report_state(database, stream.lease, "Gone.")
-    assert list_outages(database, stream.id)[-1]["ended_at"] is None
-    leases.report_state(database, stream.lease, None)
-    stream.hear(T + 150, T + 180, match(1, T + 150, T + 160, 140))
-    assert (spans(database), len(events(database))) == ([(1, 10, 160)], 1)
-    assert list_outages(database, stream.id, start="2025-06-01") == [
-        {
-            "started_at": "2025-06-01T00:00:30.000Z",
-            "ended_at": "2025-06-01T00:02:30.000Z",
-            "cause": "unreachable",
-        }
-    ]
-
-
 def test_a_play_under_way_waits_for_the_next_piece_and_for_a_backlog(database, stream):
     live, now = HandFed(database), time.time()
     live.hear(now - 65, now - 35, match(1, now - 60, now - 35))
     stream.hear(T, T + 30, match(1, T + 10, T + 30))
     stream.record(T + 30, T + 60)
-    settle_quiet_streams(database, 30)
+    settle_quiet_streams(database, SETTINGS)
     assert spans(database) == []
 
 
 def test_a_late_piece_hurries_only_the_play_whose_minute_is_running_out(database, stream):
     now = round(time.time())
     stream.hear(now - 68, now - 38, match(1, now - 60, now - 52), match(2, now - 52, now - 38))
-    settle_quiet_streams(database, 30)
+    settle_quiet_streams(database, SETTINGS)
     assert [play["file_id"] for play in plays_of(database)] == [1]
 
 
@@ -108,27 +90,12 @@ def test_a_first_piece_that_is_long_in_coming_follows_an_outage(database, stream
     assert [each["cause"] for each in list_outages(database, stream.id)] == causes
 
 
-def test_outages_have_their_causes_and_neighbours_of_one_cause_are_one(database, stream):
-    stream.hear(T, T + 30)
-    stream.hear(T + 40, T + 70, fault="silence")
-    stream.hear(T + 70, T + 100, fault="silence")
-    change_stream(database, stream.id, paused=True)
-    change_stream(database, stream.id, paused=False)
-    stream.hear(T + 200, T + 230)
-    found = list_outages(database, stream.id, start="2025-06-01", end="2025-06-02")
-    assert [(each["cause"], moment(each["ended_at"]) - T) for each in found] == [
-        ("not-recorded", 40),
-        ("silence", 100),
-        ("paused", 200),
-    ]
-
-
 def test_a_stream_moves_when_its_lease_runs_out_and_the_old_holder_can_write_no_more(
     database, stream
 ):
     stream.record(T, T + 30)
     assert leases.claim(database, 5, 60) == []
-    assert leases.renew(database, [stream.lease], -120) == {stream.lease.token: "connecting"}
+    assert leases.renew(database, [stream.lease], -120)[stream.lease.token].error is None
     leases.report_abandoned(database, 60)
     assert get_stream(database, stream.id)["state"] == "down"
     with ThreadPoolExecutor(4) as nodes:
@@ -137,6 +104,6 @@ def test_a_stream_moves_when_its_lease_runs_out_and_the_old_holder_can_write_no_
     assert (lease.last_piece, lease.bookmark) == (1, {"ended_at": T + 30})
     piece = pieces.Piece(stream.id, 2, 0, 1)
     assert not pieces.add_piece(database, stream.lease, piece, 1, {})
-    assert leases.renew(database, [stream.lease, lease], 60) == {lease.token: "down"}
+    assert list(leases.renew(database, [stream.lease, lease], 60)) == [lease.token]
     assert all(pieces.add_piece(database, lease, piece, 1, {}) for _ in range(2))
     assert pieces.count_waiting(database, stream.id) == 2

@@ -11,10 +11,10 @@ from tasks.moments import DAY_MS, now_ms, parse_moment
 from tasks.monitoring.errors import AddressRefusedError, WebhookNotFoundError
 from tasks.monitoring.history import outbox
 from tasks.monitoring.net.client import Client
+from tasks.monitoring.webhooks.log import list_deliveries
 from tasks.monitoring.webhooks.sending import SENDERS_PER_WEBHOOK, WebhookSender, send
 from tasks.monitoring.webhooks.subscriptions import (
     add_webhook,
-    list_deliveries,
     list_webhooks,
     remove_webhook,
 )
@@ -76,7 +76,7 @@ def test_a_failing_receiver_is_tried_for_a_day_under_one_id(database, server, mo
     times = [now_ms()]
     monkeypatch.setattr(outbox, "now_ms", lambda: times[-1])
     while (entry := attempt(database, hook))["state"] == "pending":
-        assert outbox.webhooks_with_work(database) == []
+        assert outbox.webhooks_with_work(database) == {}
         times.append(parse_moment(entry["next_attempt_at"]))
     pauses = [later - earlier for earlier, later in pairwise(times)]
     assert pauses[0] <= 5000 and pauses[:8] == sorted(pauses[:8])
