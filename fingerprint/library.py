@@ -10,7 +10,7 @@ from fingerprint.catalog import commits
 from fingerprint.catalog.backup import backup_catalog
 from fingerprint.catalog.check import check_catalog
 from fingerprint.catalog.engines import check_engines
-from fingerprint.catalog.merger import Merger
+from fingerprint.catalog.merger import Merger, migrate
 from fingerprint.catalog.metadata import LONGEST_NAME, check_metadata, check_name
 from fingerprint.catalog.part import ShardStore
 from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Track, TrackPage
@@ -244,6 +244,14 @@ class Catalog:
         thread or process is merging is left to it, unless `wait` is true.
         """
         return self._merger.merge(wait=wait)
+
+    def migrate(self) -> int:
+        """Rewrites what an older release has stored in today's format, which is smaller.
+
+        It needs no audio, and is safe to interrupt and to run while the catalog is in use. Gives
+        the number of segments that had an older format. Older releases cannot open the result.
+        """
+        return migrate(self._store)
 
     def warm_up(self, *, index: bool = True) -> None:
         """Compiles every kernel and verifies the index, so that the first query is fast.

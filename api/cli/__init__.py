@@ -43,6 +43,7 @@ _SECTIONS = {
         upkeep.duplicates,
         upkeep.check,
         upkeep.backup,
+        upkeep.migrate,
     ],
     "Measure and train": [evaluate.evaluate, compare.train_rare],
     "Scale out": [service.api, service.worker, service.recorder],

@@ -27,15 +27,18 @@ from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder, decode
 from fingerprint.engines.philips.bits import Words
 from fingerprint.engines.philips.engine import Engine
-from fingerprint.engines.philips.parameters import Parameters
+from fingerprint.engines.philips.parameters import LAYOUT, Parameters
 from fingerprint.engines.philips.query import describe
-from fingerprint.engines.table import Fingerprint, Table, build_directory, build_table
+from fingerprint.engines.table import Fingerprint, Table, build_table
 from fingerprint.search.identify import find_matches
 from fingerprint.search.index import Index
 
 CLIP_S = 3.3
 
 _ENGINE = Engine(Parameters())
+# Packed postings need a large directory, and this tries small ones too.
+_LAYOUT = LAYOUT._replace(spilled_bits=32)
+_ARRAYS = [field.name for field in fields(Table) if field.name != "layout"]
 _DIRECTORY_BITS = range(26, 15, -2)
 _WARM_QUERIES, _COLD_QUERIES, _BRUTE_FORCE_QUERIES = 34, 2, 1
 
@@ -64,18 +67,22 @@ def write_table(
     for seconds in with_progress(durations[len(real) :], "Simulating"):
         fingerprints.append(simulator.track(rng, seconds))
     work.mkdir(parents=True, exist_ok=True)
-    for name, array in vars(build_table(range(len(durations)), durations, fingerprints)).items():
-        _save(work / f"{name}.npy", array)
+    fingerprints = [replace(each, layout=_LAYOUT) for each in fingerprints]
+    table = build_table(range(len(durations)), durations, fingerprints)
+    for name in _ARRAYS:
+        _save(work / f"{name}.npy", getattr(table, name))
 
 
 def open_table(work: Path, bits: int | None = None, *, cold: bool = False) -> Table:
     """Maps the table, with a directory on `bits` bits. `cold` drops it from the page cache."""
-    paths = {field.name: work / f"{field.name}.npy" for field in fields(Table)}
+    paths = {name: work / f"{name}.npy" for name in _ARRAYS}
     if bits:
         paths["directory"] = work / f"directory-{bits}.npy"
         if not paths["directory"].exists():
-            _save(paths["directory"], build_directory(np.load(paths["keys"], "r"), bits))
-    return Table(**{name: _map(path, cold) for name, path in paths.items()})
+            keys = np.load(paths["postings"], "r")
+            borders = keys.searchsorted(_LAYOUT.first_keys(bits, 0, 1 << bits))
+            _save(paths["directory"], np.append(borders, len(keys)).astype(np.uint32))
+    return Table(**{name: _map(path, cold) for name, path in paths.items()}, layout=_LAYOUT)
 
 
 def _save(path: Path, array: np.ndarray) -> None:
@@ -141,7 +148,7 @@ def report(work: Path, known: Sequence[_Query], unknown: Sequence[_Query]) -> No
     for name, queries in (("known", known), ("unknown", unknown)):
         spent_ms, _, right = warm(engine_search, queries, table)
         speed = f"{spent_ms:.2f} ms, {1000 * CLIP_S / spent_ms:,.0f} times real time"
-        print(f"Engine, L = {64 - table.directory_shift}, {name} clips: {speed}, {right:.3f} right")
+        print(f"Engine, L = {table.directory_bits}, {name} clips: {speed}, {right:.3f} right")
     spent_ms, comparisons, right = warm(brute, known[:_BRUTE_FORCE_QUERIES], table)
     print(f"Brute force: {comparisons:,.0f} comparisons, {spent_ms:,.0f} ms, {right:.3f} right")
 
@@ -190,7 +197,7 @@ def main() -> None:
     parser.add_argument("--tracks", type=int, default=10_000, help="when WORK has no table yet")
     args = parser.parse_args()
     use_one_thread()
-    if not (args.work / "directory.npy").exists():
+    if not (args.work / "spilled.npy").exists():
         paths = tracks_of(args.corpus)
         real = [fingerprint_file(path) for path in with_progress(paths, "Fingerprinting")]
         write_table(args.work, real, args.sources, args.tracks)

@@ -1,6 +1,7 @@
 """The two searches that Bellettini and Mazzini compare, on the Philips engine's own table.
 
-Both return the row of the table at which the query's words have the fewest bit errors.
+Both return the row of the table at which the query's words have the fewest bit errors. The
+table's postings must not be packed.
 """
 
 import numpy as np
@@ -17,8 +18,8 @@ _MOST_ERRORS = 0.35
 
 def indexed_search(words: Words, table: Table) -> tuple[int, int]:
     """Compares the whole query at every posting in each word's bucket. Also gives their number."""
-    buckets = hashed(with_sequels(words, 1)) >> np.uint64(table.directory_shift)
-    return _indexed(words, buckets, table.directory, table.refs, table.rows)
+    buckets = hashed(with_sequels(words, 1)) >> np.uint64(64 - table.directory_bits)
+    return _indexed(words, buckets, table.directory, table.spilled, table.rows)
 
 
 def brute_force(words: Words, table: Table) -> tuple[int, int]:

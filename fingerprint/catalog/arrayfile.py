@@ -20,6 +20,9 @@ from numpy.typing import NDArray
 from fingerprint.catalog.damage import damaged, explaining
 from fingerprint.catalog.location import Location
 
+# The format of the catalogs that are written. A file's index names it, unless it is format 1.
+FORMAT = 2
+# The container is the same in every format so far.
 MAGIC = b"quadprint seg 1\n"
 BLOCK_BYTES = 1 << 20
 _ALIGNMENT = 64
@@ -97,7 +100,7 @@ class ArrayWriter:
         # Whole seconds survive archivers, and a time in the past differs from any later write's.
         sealed_at = int(time.time()) - 2
         arrays = {name: column.describe() for name, column in self._columns.items()}
-        content = {"sealed_at": sealed_at, "arrays": arrays}
+        content = {"format": FORMAT, "sealed_at": sealed_at, "arrays": arrays}
         index = json.dumps(content, separators=(",", ":")).encode()
         tail = index + INDEX_LENGTH.pack(len(index))
         with open(self._fd, "wb", closefd=False) as file:
@@ -132,6 +135,7 @@ class ArrayFile:
         weakref.finalize(self, os.close, self._fd)
         self._status = os.fstat(self._fd)
         index = self._read_index()
+        self.format: int = index.get("format", 1)
         self.sealed_at: int = index["sealed_at"]
         self._map = mmap.mmap(self._fd, 0, access=mmap.ACCESS_READ)
         self._stored = {name: self._locate(each) for name, each in index["arrays"].items()}

@@ -1,13 +1,17 @@
 """Checks a catalog. It only reads it, so it runs while the catalog serves."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fingerprint.catalog.damage import damaged
 from fingerprint.catalog.location import Location
 from fingerprint.catalog.manifest import Entry, Manifest
 from fingerprint.catalog.segment import Segment
 from fingerprint.catalog.store import Store
+from fingerprint.catalog.tables import StoredTable, count_by_slot
 from fingerprint.errors import BucketUnavailableError, CatalogError
+
+_POSTINGS_AT_ONCE = 1 << 20
 
 
 def check_catalog(store: Store) -> list[str]:
@@ -70,16 +74,23 @@ def _check_file(segment: Segment) -> None:
         starts, rows = file.mapped(f"{group}.starts"), len(file.unverified(f"{group}.rows"))
         if (starts[0], starts[-1]) != (0, rows) or (np.diff(starts) < 0).any():
             raise damaged(file.where, f"its tracks do not share out its {group} rows")
-        if group not in segment.indexed:
-            continue
-        count = len(file.unverified(f"{group}.keys"))
-        if any(refs.max() >= rows for refs in file.chunks(f"{group}.refs", 0, count)):
-            raise damaged(file.where, f"a {group} posting points past its rows")
-        last = 0
-        for keys in file.chunks(f"{group}.keys", 0, count):
-            if keys[0] < last or (keys[1:] < keys[:-1]).any():
-                raise damaged(file.where, f"its {group} postings are out of order")
-            last = keys[-1]
+        if group in segment.indexed:
+            _check_table(segment.stored(group), starts)
+
+
+def _check_table(table: StoredTable, starts: NDArray[np.int64]) -> None:
+    file, engine = table.file, table.engine
+    last, counts = 0, np.zeros(len(starts) - 1, np.uint32)
+    for piece in table.postings(_POSTINGS_AT_ONCE):
+        rows = piece.refs >> table.layout.place_bits
+        if rows.max() >= table.row_count:
+            raise damaged(file.where, f"a {engine} posting points past its rows")
+        if piece.keys[0] < last or (piece.keys[1:] < piece.keys[:-1]).any():
+            raise damaged(file.where, f"its {engine} postings are out of order")
+        last = piece.keys[-1]
+        counts += count_by_slot(rows, starts)
+    if not np.array_equal(counts, table.counts()):
+        raise damaged(file.where, f"its tracks do not share out its {engine} postings")
 
 
 def _check_tracks(path: Location, manifest: Manifest, segments: list[Segment]) -> list[str]:

@@ -18,11 +18,11 @@ from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.storage import drafting, segment_name
 from fingerprint.catalog.store import Store, retried
 from fingerprint.engines import ENGINE_NAMES
-from fingerprint.engines.table import Fingerprint, Table, build_table
+from fingerprint.engines.table import Fingerprint, Table, build_table, layout_of
 from fingerprint.errors import CatalogError, InvalidArgumentError, LimitError
 
-# Per engine and segment, of rows and of postings. Refs are uint32, and this fits int32 as well.
-MOST_ENTRIES = 2**31 - 1
+# Per engine and segment. A directory counts them in uint32, and this fits int32 as well.
+MOST_POSTINGS = 2**31 - 1
 
 Parameters = Mapping[str, Mapping[str, Any]]
 
@@ -81,9 +81,8 @@ def replace_track(
     with store.writing() as snapshot:
         if to_replace(snapshot, track.name, track.digest) != file_id:
             return None
-        record = snapshot.slot(file_id).record
-        record["metadata"] = check_metadata(record["metadata"] | metadata)
-        slot = Slot(file_id, track.digest, track.duration, record)
+        slot = replace(snapshot.slot(file_id), digest=track.digest, duration=track.duration)
+        slot.record["metadata"] = check_metadata(slot.record["metadata"] | metadata)
         snapshot = _append(store, without(snapshot, [file_id]), [slot], tables, parameters)
         store.sweep()
         return snapshot.track(file_id)
@@ -144,8 +143,9 @@ def _build_tables(tracks: Sequence[NewTrack]) -> dict[str, Table]:
     tables = {}
     for engine in tracks[0].fingerprints:
         prints = [track.fingerprints[engine] for track in tracks]
-        if max(sum(len(p.rows) for p in prints), sum(len(p.keys) for p in prints)) > MOST_ENTRIES:
-            raise LimitError(f"One commit may hold at most {MOST_ENTRIES:,} {engine} features.")
+        rows, postings = sum(len(p.rows) for p in prints), sum(len(p.keys) for p in prints)
+        if rows > layout_of(prints[0]).most_rows or postings > MOST_POSTINGS:
+            raise LimitError(f"These tracks have more {engine} features than one commit may hold.")
         tables[engine] = build_table(range(len(tracks)), [t.duration for t in tracks], prints)
     return tables
 

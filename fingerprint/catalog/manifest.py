@@ -9,12 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.catalog.arrayfile import Seal
+from fingerprint.catalog.arrayfile import FORMAT, Seal
 from fingerprint.catalog.damage import damaged
 from fingerprint.catalog.location import Location
 from fingerprint.errors import CatalogError
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -38,16 +36,20 @@ class Entry:
 
 @dataclass(frozen=True)
 class Manifest:
-    """`engines` index new tracks by default. An engine's `parameters` are fixed at first use."""
+    """`engines` index new tracks by default. An engine's `parameters` are fixed at first use.
+
+    `format` is that of the newest segment, so older releases can read a catalog until it gets one.
+    """
 
     engines: list[str]
     parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
     segments: list[Entry] = field(default_factory=list)
     next_file_id: int = 1
     version: int = 0
+    format: int = FORMAT
 
     def to_bytes(self) -> bytes:
-        content = {"format": FORMAT, **asdict(self)}
+        content = {"format": self.format} | asdict(self)
         return json.dumps(content | {"checksum": _checksum(content)}, indent=1).encode() + b"\n"
 
     @classmethod
@@ -60,15 +62,14 @@ class Manifest:
         if newer:
             raise CatalogError(
                 f"{path} has format {content['format']}, and this version of quadprint reads "
-                f"format {FORMAT}. Upgrade quadprint to open it."
+                f"formats up to {FORMAT}. Upgrade quadprint to open it."
             )
         if content.pop("checksum", None) != _checksum(content):
             raise damaged(path, "it fails its checksum")
-        del content["format"]
         try:
             return cls(**content | {"segments": [Entry(**each) for each in content["segments"]]})
         except (TypeError, KeyError):
-            raise damaged(path, f"its fields are not those of format {FORMAT}") from None
+            raise damaged(path, f"its fields are not those of format {content['format']}") from None
 
 
 def pack_slots(marked: NDArray[np.bool_]) -> str:

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from fingerprint.catalog import policy
-from fingerprint.catalog.commits import MOST_ENTRIES
+from fingerprint.catalog.arrayfile import FORMAT
+from fingerprint.catalog.commits import MOST_POSTINGS
 from fingerprint.catalog.damage import FileError, explaining
 from fingerprint.catalog.manifest import Entry, pack_slots
 from fingerprint.catalog.merge import merge_segments
@@ -29,8 +30,10 @@ _log = logging.getLogger(__name__)
 
 
 class Merger:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    """One that is `migrating` also rewrites each segment of an older format."""
+
+    def __init__(self, store: Store, *, migrating: bool = False) -> None:
+        self._store, self._migrating = store, migrating
         self._threads: dict[str, threading.Thread] = {}
         self._damaged: set[str] = set()
         self._fingerprints = not store.storage.remote
@@ -87,7 +90,10 @@ class Merger:
 
     def _due(self, lane: str, thorough: bool = False) -> list[Segment]:
         segments = self._candidates()
-        sizes = [measure(each) for each in segments.values()]
+        sizes = [
+            replace(measure(each), outdated=self._migrating and each.file.format < FORMAT)
+            for each in segments.values()
+        ]
         return [segments[name] for name in policy.next_merge(sizes, lane, thorough=thorough)]
 
     def _run(self, lane: str, *, wait: bool, thorough: bool = False) -> bool:
@@ -141,6 +147,20 @@ class Merger:
             self._store.sweep()
 
 
+def migrate(store: Store) -> int:
+    """Rewrites the segments of older formats, each as one commit, and gives their number."""
+
+    def count_outdated() -> int:
+        return sum(each.file.format < FORMAT for each in store.snapshot().segments)
+
+    store.require_writable()
+    outdated = count_outdated()
+    # A merge is given up when another writer empties or replaces one of its inputs.
+    while count_outdated():
+        Merger(store, migrating=True).merge(wait=True)
+    return outdated
+
+
 @contextmanager
 def _logging_failure() -> Iterator[None]:
     try:
@@ -153,11 +173,11 @@ def measure(segment: Segment) -> policy.Sizes:
     # The second added to each track gives those of no length some weight.
     weights = segment.durations + 1
     dead_share = float(weights[~segment.live].sum() / weights.sum())
-    arrays = [f"{engine}.{name}" for engine in segment.indexed for name in ("rows", "keys")]
-    entries = max((len(segment.file.unverified(name)) for name in arrays), default=0)
+    tables = [segment.stored(engine) for engine in segment.indexed]
     load = max(
         float(segment.durations[segment.live].sum()) / policy.MOST_SEGMENT_S,
         segment.entry.size * (1 - dead_share) / policy.MOST_SEGMENT_BYTES,
-        entries / MOST_ENTRIES,
+        *(table.row_count / table.layout.most_rows for table in tables),
+        *(table.posting_count / MOST_POSTINGS for table in tables),
     )
     return policy.Sizes(segment.entry.name, segment.entry.size, load, dead_share)

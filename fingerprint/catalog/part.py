@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.catalog import policy
+from fingerprint.catalog.arrayfile import FORMAT
 from fingerprint.catalog.commits import without
 from fingerprint.catalog.damage import FileError, explaining
 from fingerprint.catalog.location import PathLike, cache_folder
@@ -106,7 +107,7 @@ class _Part:
         self._shard = shard
         self._path = cache / f"shard-{shard.number}-of-{shard.count}"
         self._store = Store(self._path, preload=preload)
-        self.merger = Merger(self._store)
+        self.merger = Merger(self._store, migrating=True)
         self._sums: weakref.WeakKeyDictionary[Segment, dict[str, int]] = weakref.WeakKeyDictionary()
         with explaining("keep a cache in", cache):
             weakref.finalize(self, os.close, _claim(self._path, shard))
@@ -137,7 +138,7 @@ class _Part:
         with self._store.writing() as part:
             if not _same_parameters(whole, part):
                 stale = np.concatenate([each.file_ids for each in whole.segments + part.segments])
-            facts = whole.manifest
+            facts = replace(whole.manifest, format=FORMAT)
             left = without(part, stale).manifest
             self._store.commit(replace(facts, segments=left.segments, version=left.version))
             self._store.sweep()

@@ -15,12 +15,16 @@ REWRITE_AT_DEAD_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Sizes:
-    """`load` is the share of one segment's capacity that its live tracks take."""
+    """`load` is the share of one segment's capacity that its live tracks take.
+
+    A segment that is `outdated` is rewritten even if there is nothing to merge it with.
+    """
 
     name: str
     size_bytes: int
     load: float
     dead_share: float
+    outdated: bool = False
 
     @property
     def live_bytes(self) -> float:
@@ -44,7 +48,7 @@ def next_merge(segments: Sequence[Sizes], lane: str, *, thorough: bool = False) 
         group = fill(largest, in_lane[rank + 1 :])
         others = sum(each.live_bytes for each in group[1:])
         grown = len(group) >= fewest and others >= fair_part * largest.live_bytes
-        if grown or largest.dead_share >= REWRITE_AT_DEAD_SHARE:
+        if grown or largest.outdated or largest.dead_share >= REWRITE_AT_DEAD_SHARE:
             return [each.name for each in group]
     return []
 

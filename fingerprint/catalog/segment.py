@@ -2,8 +2,9 @@
 
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.catalog.arrayfile import ArrayFile, ArrayWriter, Seal
+from fingerprint.catalog.format1 import Format1Table
 from fingerprint.catalog.manifest import Entry, unpack_slots
 from fingerprint.catalog.metadata import search_text
+from fingerprint.catalog.tables import StoredTable, write_table
 from fingerprint.engines.table import Table
 
-TABLE_ARRAYS = ("starts", "rows", "keys", "refs", "directory")
+DEFAULT_COLLECTION = "default"
 # A table up to this size is verified whole before its first search, in under a tenth of a second.
 VERIFIED_AT_ONCE_BYTES = 64 << 20
 # A larger one is verified a block at a time, this often at most, which takes 1% of a core.
@@ -31,6 +34,7 @@ class Slot:
     digest: bytes
     duration: float
     record: dict[str, Any]
+    collection: str = DEFAULT_COLLECTION
 
 
 def write_segment(path: Path, slots: Sequence[Slot], tables: Mapping[str, Table]) -> Seal:
@@ -45,14 +49,20 @@ def write_segment(path: Path, slots: Sequence[Slot], tables: Mapping[str, Table]
         writer.write("file_ids", np.array([slot.file_id for slot in slots], "<i8"))
         writer.write("durations", np.array([slot.duration for slot in slots], "<f8"))
         writer.write("digests", digests.reshape(len(slots), 4))
+        write_collections(writer, [slot.collection for slot in slots])
         for group, items in texts.items():
             writer.write(f"{group}.starts", np.cumsum([0, *map(len, items)], dtype="<i8"))
             writer.write(f"{group}.rows", np.frombuffer(b"".join(items), np.uint8))
         for engine, table in tables.items():
-            writer.write(f"{engine}.indexed", np.ones(len(slots), np.bool_))
-            for name in TABLE_ARRAYS:
-                writer.write(f"{engine}.{name}", getattr(table, name))
+            write_table(writer, engine, table)
         return writer.seal()
+
+
+def write_collections(writer: ArrayWriter, collections: Sequence[str]) -> None:
+    """Writes the names that occur, and for each slot the number of its collection among them."""
+    numbers = {name: number for number, name in enumerate(sorted(set(collections)))}
+    writer.write("collections", np.array([numbers[name] for name in collections], "<u4"))
+    writer.write("collection_names", np.frombuffer(json.dumps([*numbers]).encode(), np.uint8))
 
 
 class Segment:
@@ -76,6 +86,22 @@ class Segment:
         self._tables: dict[str, Table] = {}
         self._scrubbed_at: dict[str, float] = {}
 
+    @cached_property
+    def collections(self) -> tuple[list[str], NDArray[np.uint32]]:
+        """Names, and each slot's number among them. A track's is that of its `current` slot."""
+        if self.file.format == 1:
+            return [DEFAULT_COLLECTION], np.zeros(len(self.file_ids), np.uint32)
+        names = json.loads(self.file.mapped("collection_names").tobytes())
+        return names, self.file.mapped("collections")
+
+    def in_collections(self, wanted: Collection[str]) -> NDArray[np.bool_]:
+        """The current slots whose track is in one of these collections."""
+        names, numbers = self.collections
+        return self.current & np.array([name in wanted for name in names])[numbers]
+
+    def stored(self, engine: str) -> StoredTable:
+        return (Format1Table if self.file.format == 1 else StoredTable)(self.file, engine)
+
     def slot_of(self, file_id: int) -> int | None:
         """The live slot of this track, if it has one here."""
         slot = int(self.file_ids.searchsorted(file_id))
@@ -95,11 +121,13 @@ class Segment:
         return self.file.mapped(f"{group}.rows", start, stop)
 
     def slot(self, slot: int) -> Slot:
+        names, numbers = self.collections
         return Slot(
             file_id=int(self.file_ids[slot]),
             digest=self.file.mapped("digests", slot, slot + 1).tobytes(),
             duration=float(self.durations[slot]),
             record=json.loads(self.rows("records", slot).tobytes()),
+            collection=names[numbers[slot]],
         )
 
     def containing(self, word: bytes) -> NDArray[np.bool_]:
@@ -132,21 +160,21 @@ class Segment:
         Reading gigabytes would delay every new process. So a large table in a file that nothing
         has written to is searched at once, and the calls that follow verify it block by block.
         """
-        bulk = [f"{engine}.{name}" for name in ("refs", "rows", "keys")]
+        stored = self.stored(engine)
+        bulk = stored.bulk
         if engine not in self._tables:
             self.file.fill()
             size = sum(self.file.unverified(name).nbytes for name in bulk)
-            trusted = size > VERIFIED_AT_ONCE_BYTES and self.file.untouched
-            refs, rows, keys = map(self.file.unverified if trusted else self.file.mapped, bulk)
+            if size <= VERIFIED_AT_ONCE_BYTES or not self.file.untouched:
+                for name in bulk:
+                    self.file.mapped(name)
             self._tables[engine] = Table(
                 file_ids=self.file_ids,
                 durations=self.durations,
                 live=self.indexed[engine],
                 starts=self.file.mapped(f"{engine}.starts"),
-                rows=rows,
-                keys=keys,
-                refs=refs,
-                directory=self.file.mapped(f"{engine}.directory"),
+                rows=self.file.unverified(f"{engine}.rows"),
+                **stored.packed()._asdict(),
             )
         now = time.monotonic()
         if now - self._scrubbed_at.setdefault(engine, now) > SCRUB_EVERY_S:

@@ -10,6 +10,7 @@ from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
+from fingerprint.catalog.arrayfile import FORMAT
 from fingerprint.catalog.damage import explaining
 from fingerprint.catalog.location import PathLike
 from fingerprint.catalog.manifest import Entry, Manifest
@@ -135,6 +136,8 @@ class Store:
 
         `drafts` are its new segments by name, which have been staged.
         """
+        if drafts:
+            manifest = replace(manifest, format=FORMAT)
         data, base = replace(manifest, version=manifest.version + 1).to_bytes(), self._parsed
         if not (
             base

@@ -32,7 +32,7 @@ def retrieve(
     later: list[tuple[str, Pass]] = []
     # An engine is loaded only once those before it have made their first passes.
     for name in index.retrievers:
-        if tables := [_without(each, without) for each in index.tables(name) if len(each.keys)]:
+        if tables := [_without(each, without) for each in index.tables(name) if len(each.postings)]:
             scope = Scope(tables, index.duration_s, index.parameters.retrieval)
             for each in index.engines[name].passes(query, scope):
                 if each.depth == Depth.FIRST:

@@ -279,7 +279,7 @@ def test_an_engine_works_with_the_parameters_that_the_catalog_recorded(catalog):
 
     record({"quads_per_second": 2})
     catalog.add(flac(1))
-    assert 0 < len(Store(catalog.path).snapshot().tables("quad")[0].keys) <= 2 * 12
+    assert 0 < len(Store(catalog.path).snapshot().tables("quad")[0].postings) <= 2 * 12
     record({"from_the_future": 1})
     with pytest.raises(EngineError, match=r"from_the_future.*Upgrade"):
         catalog.identify(flac(1))

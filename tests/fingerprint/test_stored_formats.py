@@ -71,3 +71,10 @@ def test_format_1_takes_new_tracks_and_merges(tmp_path):
         for engine in ENGINES:
             assert_every_track_is_found(catalog, engine)
             assert [match.file_id for match in matches(catalog, 108, engine)] == [8]
+
+
+def test_format_1_answers_with_every_engine_after_a_migration(tmp_path):
+    catalog = Catalog(shutil.copytree(FORMAT_1, tmp_path / "copy"))
+    assert catalog.migrate()
+    for engine in ENGINES:
+        assert_every_track_is_found(catalog, engine)

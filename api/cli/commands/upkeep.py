@@ -1,4 +1,4 @@
-"""`stats`, `duplicates`, `check` and `backup`."""
+"""`stats`, `duplicates`, `check`, `backup` and `migrate`."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from api.cli.terminal import (
     print_table,
     progress_bar,
 )
-from fingerprint import CatalogError
+from fingerprint import Catalog, CatalogError
 
 _SIDE = (Column("ID", True), Column("Track"), Column("Part", True))
 _DUPLICATE_COLUMNS = (
@@ -123,3 +123,25 @@ def backup(destination: Path, target: Target, as_json: bool) -> None:
         tracks = counted(copied.tracks, "track")
         history = " and the history" if has_history else ""
         print_line(f"Copied {tracks} ({size(copied.size_bytes)}){history} to {copy.location}.")
+
+
+@click.command(epilog=examples("quadprint migrate", "quadprint migrate --data s3://music/catalog"))
+@folder_options
+@json_option
+def migrate(target: Target, as_json: bool) -> None:
+    """Rewrite a catalog of an older format in today's, which is smaller.
+
+    It needs no audio files, and is safe to interrupt and to run while the service runs. Upgrade
+    every node first, because older releases cannot open the result.
+    """
+    before = target.catalog().stats()
+    with progress_bar("Migrating"), Catalog(target.data, cache=target.cache) as catalog:
+        rewritten = catalog.migrate()
+    after = catalog.stats()
+    if as_json:
+        print_json({"migrated_segments": rewritten, **after.to_dict()})
+    elif rewritten:
+        sizes = f"from {size(before.size_bytes)} to {size(after.size_bytes)}"
+        print_line(f"Migrated {counted(rewritten, 'segment')}. The catalog went {sizes}.")
+    else:
+        print_line("The catalog already has today's format.")

@@ -20,6 +20,8 @@ from fingerprint.catalog.locks import locked
 FILL_LOCK = "fill.lock"
 
 _REQUEST_BYTES = 8 * BLOCK_BYTES
+# A merge reads a table's words, its spilled bits and its directory side by side.
+_READERS = 3
 
 
 class CachedFile(ArrayFile):
@@ -85,7 +87,7 @@ class CachedFile(ArrayFile):
         for block in range(offset // BLOCK_BYTES, -(-(offset + size) // BLOCK_BYTES)):
             if name not in self._last or self._last[name][0] != block:
                 data = self._checked(name, block, self._ahead.read(name, *self._place(name, block)))
-                self._last = dict(list(self._last.items())[-1:]) | {name: (block, data)}
+                self._last = dict(list(self._last.items())[1 - _READERS :]) | {name: (block, data)}
             first = offset - block * BLOCK_BYTES
             pieces.append(self._last[name][1][max(first, 0) : first + size])
         return b"".join(pieces)
@@ -129,7 +131,7 @@ class CachedFile(ArrayFile):
 
 
 class _ReadAhead:
-    """Serves two readers that each go forward through an object, with few requests."""
+    """Serves a few readers that each go forward through an object, with few requests."""
 
     def __init__(self, fetch: Callable[[int, int], bytes], size: int) -> None:
         self._fetch, self._size = fetch, size
@@ -142,7 +144,7 @@ class _ReadAhead:
         else:
             first, data = start, self._fetch(start, min(start + _REQUEST_BYTES, self._size))
         others = [each for each in self._windows.items() if each[0] != reader]
-        self._windows = dict(others[-1:]) | {reader: (first, data)}
+        self._windows = dict(others[1 - _READERS :]) | {reader: (first, data)}
         return memoryview(data)[start - first : start - first + size]
 
 

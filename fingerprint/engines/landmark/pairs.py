@@ -1,13 +1,12 @@
 """Landmarks: pairs of peaks, hashed.
 
-A key holds the two peaks' bins in 9 bits each, the frames between them in 10, and the first
-peak's frame within its row in 4. The times come last, so one range of keys covers a tolerance.
+The gap between the two peaks comes last in a key, so one range of keys covers a tolerance.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fingerprint.engines.landmark.parameters import Parameters
+from fingerprint.engines.landmark.parameters import LAYOUT, Parameters
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Integers, Rows, unpack
 from fingerprint.engines.table import Fingerprint
 from fingerprint.signal.kernels import kernel
@@ -29,12 +28,13 @@ def fingerprint_of(rows: Rows, parameters: Parameters) -> Fingerprint:
         peaks = unpack(rows[first : first + _BATCH_ROWS + zone_rows])
         bins, uses = np.rint(peaks.bins).astype(np.int64), np.zeros_like(peaks.ranks)
         _choose(peaks.frames, bins, peaks.ranks, *zone, uses, options, keys[first:][:_BATCH_ROWS])
-    return Fingerprint(rows, keys[keys > 0], np.nonzero(keys)[0].astype(np.uint32))
+    chosen, row = keys[keys > 0], np.nonzero(keys)[0].astype(np.uint32)
+    return Fingerprint(rows, chosen // ROW_FRAMES, row * ROW_FRAMES + chosen % ROW_FRAMES, LAYOUT)
 
 
 @kernel
 def key_of(first_bin: int, second_bin: int, gap: int) -> int:
-    return first_bin << 23 | second_bin << 14 | gap << 4
+    return first_bin << 13 | second_bin - first_bin + 128 << 5 | gap
 
 
 @kernel
@@ -48,7 +48,10 @@ def _choose(
     options: Integers,
     keys: NDArray[np.uint32],
 ) -> None:
-    """Fills in `keys`, a line for each row. `uses` and `options` are room to work in."""
+    """Fills in `keys`, a line for each row. Each key is followed by its frame within the row.
+
+    `uses` and `options` are room to work in.
+    """
     first = 0
     for row in range(len(keys)):
         count = 0
@@ -77,4 +80,4 @@ def _choose(
             uses[one] += 1
             uses[other] += 1
             key = key_of(bins[one], bins[other], frames[other] - frames[one])
-            keys[row, place] = key | frames[one] % ROW_FRAMES
+            keys[row, place] = key * ROW_FRAMES + frames[one] % ROW_FRAMES

@@ -2,6 +2,13 @@
 
 from dataclasses import dataclass
 
+from fingerprint.engines.packing import Layout
+
+# A key is the first peak's bin in 9 bits, the step to the second peak's bin plus 128 in 8, and the
+# frames between the two in 5. A ref is the first peak's frame.
+LAYOUT = Layout(key_bits=22, word_bits=32, place_bits=4)
+MOST_STEP_BINS, MOST_GAP_FRAMES = 127, 31
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -19,3 +26,9 @@ class Parameters:
     # How far a pair's second peak may lie from its first.
     zone_frames: int = 31
     zone_bins: int = 80
+
+    def __post_init__(self) -> None:
+        if self.zone_frames > MOST_GAP_FRAMES or self.zone_bins > MOST_STEP_BINS:
+            raise ValueError(
+                f"A key has room for a zone of {MOST_GAP_FRAMES} frames and {MOST_STEP_BINS} bins."
+            )

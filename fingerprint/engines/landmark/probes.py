@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fingerprint.engines.landmark.pairs import key_of
-from fingerprint.engines.landmark.parameters import Parameters
+from fingerprint.engines.landmark.parameters import MOST_GAP_FRAMES, MOST_STEP_BINS, Parameters
 from fingerprint.engines.landmark.peaks import (
     HIGHEST_BIN,
     ROW_FRAMES,
@@ -105,12 +105,15 @@ def _probe(
     for pair in range(min(most, len(pairs.frames))):
         gap = round(pairs.gaps[pair] * tempo)
         first, second = pairs.first_bins[pair] / pitch + 0.5, pairs.second_bins[pair] / pitch + 0.5
-        if max(first, second) > HIGHEST_BIN + 1 or gap < -SLACK_FRAMES:
+        if max(first, second) > HIGHEST_BIN + 1 or abs(second - first) > MOST_STEP_BINS - 2:
+            continue
+        shortest, longest = max(gap - SLACK_FRAMES, 0), min(gap + SLACK_FRAMES, MOST_GAP_FRAMES)
+        if shortest > longest:
             continue
         for one in range(int(first - slack), int(first + slack) + 1):
             for other in range(int(second - slack), int(second + slack) + 1):
-                probes.bounds[2 * count] = key_of(one, other, max(gap - SLACK_FRAMES, 0))
-                probes.bounds[2 * count + 1] = key_of(one, other, gap + SLACK_FRAMES + 1)
+                probes.bounds[2 * count] = key_of(one, other, shortest)
+                probes.bounds[2 * count + 1] = key_of(one, other, longest) + 1
                 probes.frames[count] = round(pairs.frames[pair] * tempo)
                 probes.gaps[count], probes.doubts[count] = gap, pairs.doubts[pair]
                 count += 1

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint import counters
+from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.landmark.peaks import Integers
 from fingerprint.engines.landmark.probes import SLACK_FRAMES, Probes
 from fingerprint.engines.table import Table
@@ -23,9 +24,7 @@ _LEAST_POSTINGS = 1 << 20
 _PRICE_STEPS, _STEPS_PER_LOG = 160, 4
 # Among this many votes for each offset that is wanted, only those in company are worth sorting.
 _VOTES_PER_OFFSET, _COMPANY, _CELLS_PER_VOTE = 100, 3, 10
-# So many binary searches run side by side, so that their waits for memory overlap.
-_SIDE_BY_SIDE, _PROBES_AHEAD, _VOTES_AHEAD = 64, 6, 24
-_FIRST_LEAP = 8
+_PROBES_AHEAD, _VOTES_AHEAD = 6, 24
 
 
 def likely_offsets(probes: Probes, table: Table, wanted: int, most_votes: int) -> Integers:
@@ -34,12 +33,19 @@ def likely_offsets(probes: Probes, table: Table, wanted: int, most_votes: int) -
     Common landmarks cost most and say least, so the rarest vote first, up to `most_votes` votes.
     """
     places, prices = np.empty_like(probes.bounds), np.empty_like(probes.frames)
-    look_up(table.keys, table.directory, table.directory_shift, probes.bounds, places)
+    look_up(
+        table.postings,
+        table.ref_bits,
+        table.directory,
+        table.directory_shift,
+        probes.bounds,
+        places,
+    )
     votes = np.empty(_ration(places, probes.doubts, most_votes, prices), np.int64)
     worthless = round(
-        _STEPS_PER_LOG * np.log(_WORTHLESS_SHARE * max(len(table.keys), _LEAST_POSTINGS))
+        _STEPS_PER_LOG * np.log(_WORTHLESS_SHARE * max(len(table.postings), _LEAST_POSTINGS))
     )
-    _cast(probes, places, worthless - prices, table.keys, table.refs, votes)
+    _cast(probes, places, worthless - prices, table.postings, table.ref_bits, votes)
     counters.count("probes", len(prices))
     counters.count("votes", len(votes))
     is_crowded = len(votes) > _VOTES_PER_OFFSET * wanted
@@ -53,47 +59,16 @@ def likely_offsets(probes: Probes, table: Table, wanted: int, most_votes: int) -
 
 
 @kernel
-def look_up(keys: Words, directory: Words, shift: int, bounds: Integers, places: Integers) -> None:
-    """For each bound, the first place that holds it or a larger key. They come as low and high."""
-    sizes, pending = np.empty(2 * _SIDE_BY_SIDE, np.int64), np.empty(_SIDE_BY_SIDE, np.uint64)
-    for start in range(0, len(bounds), 2 * _SIDE_BY_SIDE):
-        sought, found = (
-            bounds[start : start + 2 * _SIDE_BY_SIDE],
-            places[start : start + 2 * _SIDE_BY_SIDE],
-        )
-        searching = 0
-        for low in range(0, len(sought), 2):
-            bucket = sought[low] >> shift
-            found[low] = min(int(np.int64(directory[bucket])), len(keys))
-            end = min(int(np.int64(directory[bucket + 1])), len(keys))
-            sizes[low], pending[searching] = max(end - found[low], 0) + 1, low
-            prefetch(keys, found[low] + (sizes[low] >> 1) - 1)
-            searching += sizes[low] > 1
-        while searching:
-            count, searching = searching, 0
-            for number in range(count):
-                low = pending[np.uint64(number)]
-                half = sizes[low] >> 1
-                size, place = sizes[low] - half, found[low]
-                place += half * (np.int64(keys[np.uint64(place + half - 1)]) < sought[low])
-                prefetch(keys, place + (size >> 1) - 1)
-                sizes[low], found[low], pending[np.uint64(searching)] = size, place, low
-                searching += size > 1
-        for low in range(0, len(sought), 2):
-            found[low + 1] = _gallop(keys, found[low], sought[low + 1])
-
-
-@kernel
-def _gallop(keys: Words, place: int, bound: int) -> int:
-    """The first place from this one on that holds `bound` or a larger key. It is mostly near."""
-    step = _FIRST_LEAP
-    while place + step <= len(keys) and keys[np.uint64(place + step - 1)] < bound:
-        place, step = place + step, 2 * step
-    while step > 1:
-        step >>= 1
-        key = np.int64(keys[np.uint64(min(place + step, len(keys)) - 1)])
-        place += step * int((place + step <= len(keys)) & (key < bound))
-    return place
+def look_up(
+    postings: Words, ref_bits: int, directory: Words, shift: int, bounds: Integers, places: Integers
+) -> None:
+    """For each bound, the first place that holds it or a larger key."""
+    for at in range(len(bounds)):
+        prefetch(directory, bounds[min(at + 4 * _PROBES_AHEAD, len(bounds) - 1)] >> shift)
+        bucket, word = bounds[at] >> shift, bounds[at] << ref_bits & 0xFFFFFFFF
+        first = np.int64(directory[bucket])
+        end = np.int64(directory[bucket + 1]) if shift else first
+        places[at] = first_at_least(postings, first, end, word)
 
 
 @kernel
@@ -123,20 +98,25 @@ def _ration(places: Integers, doubts: NDArray[np.float64], most: int, prices: In
 
 @kernel
 def _cast(
-    probes: Probes, places: Integers, rarities: Integers, keys: Words, refs: Words, votes: Integers
+    probes: Probes,
+    places: Integers,
+    rarities: Integers,
+    postings: Words,
+    ref_bits: int,
+    votes: Integers,
 ) -> None:
     """Each vote is its offset, then its weight in 8 bits."""
     count = 0
     for probe in range(len(rarities)):
         coming = places[2 * min(probe + _PROBES_AHEAD, len(rarities) - 1)]
-        prefetch(keys, coming)
-        prefetch(refs, coming)
+        prefetch(postings, coming)
         rarity = min(max(rarities[probe], 1), 40)
         origin, gap = _BIAS_FRAMES - probes.frames[probe], probes.gaps[probe]
         for at in range(np.uint64(places[2 * probe]), np.uint64(places[2 * probe + 1])):
-            key = np.int64(keys[at])
-            offset = (np.int64(refs[at]) << 4 | key & 15) + origin
-            closeness = max(SLACK_FRAMES + 2 - abs((key >> 4 & 1023) - gap), 1)
+            posting = np.int64(postings[at])
+            offset = (posting & (1 << ref_bits) - 1) + origin
+            # The gap is within two frames of the probe's, so its low two bits say how far.
+            closeness = SLACK_FRAMES + 2 - abs(((posting >> ref_bits) - gap + 2 & 3) - 2)
             votes[np.uint64(count)] = offset << 8 | rarity * closeness
             count += 1
 

@@ -14,7 +14,7 @@ from fingerprint.engines.philips.bits import (
     sum_bands,
     telling,
 )
-from fingerprint.engines.philips.keys import hashed, with_sequels
+from fingerprint.engines.philips.keys import fingerprint_of
 from fingerprint.engines.philips.parameters import BITS, Parameters
 from fingerprint.engines.table import Fingerprint
 from fingerprint.signal.spectrogram import Power, Spectrogram
@@ -69,5 +69,4 @@ def index_rows(rows: Words, merits: NDArray[np.float32], parameters: Parameters)
     firsts = size * np.arange(len(groups))[:, None]
     refs = (firsts + np.sort(np.stack((best, second), axis=1), axis=1)).ravel()
     refs = refs[groups.ravel()[refs] > 0]
-    keys = hashed(with_sequels(rows, parameters.sequel_frames)[refs])
-    return Fingerprint(rows if len(refs) else rows[:0], keys, refs.astype(np.uint32))
+    return fingerprint_of(rows if len(refs) else rows[:0], refs, parameters)

@@ -39,7 +39,7 @@ def flip_order() -> NDArray[np.int64]:
 
 def exact_bits(table: Table) -> int:
     """How many leading bits of a sub-fingerprint a probe must get right: L, or the hashed ones."""
-    return max(64 - table.directory_shift, HASHED_BITS)
+    return max(table.directory_bits, HASHED_BITS)
 
 
 def look_up(query: Description, sequel_frames: int, table: Table, probes: range) -> Hits:
@@ -48,18 +48,21 @@ def look_up(query: Description, sequel_frames: int, table: Table, probes: range)
     exact = exact_bits(table)
     flips = flip_order()[probes.start : probes.stop]
     frames, keys = _probes(pairs, ones | twos, query.ranks, flips, exact, HASH_MULTIPLIER)
+    # The weights move to where a posting has the bits of its key that need not be exact.
+    dropped, ref_bits = np.uint64(64 - table.layout.key_bits), np.uint64(table.ref_bits)
     rest = np.uint64((1 << 64 - exact) - 1)
     hit_frames, postings = _scan(
         frames,
-        keys,
-        ones & rest,
-        twos & rest,
-        rest,
+        keys >> dropped,
+        (ones & rest) >> dropped << ref_bits,
+        (twos & rest) >> dropped << ref_bits,
+        np.uint64((1 << table.layout.key_bits - exact + table.ref_bits) - 1),
         table.directory,
         table.directory_shift,
-        table.keys,
+        table.postings,
+        ref_bits,
     )
-    refs = table.refs[postings]
+    refs = table.refs_at(postings)
     # A damaged file must not send a kernel outside the table.
     sound = refs < len(table.rows)
     return Hits(hit_frames[sound], refs[sound])
@@ -110,7 +113,8 @@ def _scan(
     rest: np.uint64,
     directory: NDArray[np.uint32],
     shift: int,
-    keys: Keys,
+    words: Keys,
+    ref_bits: np.uint64,
 ) -> tuple[NDArray[np.int32], NDArray[np.uint32]]:
     hit_frames = np.empty(len(ones) * _MOST_HITS_PER_FRAME, np.int32)
     postings = np.empty(len(hit_frames), np.uint32)
@@ -123,7 +127,7 @@ def _scan(
             prefetch(directory, probes[index + 2 * _PROBES_AHEAD] >> drop)
             coming = directory[probes[index + _PROBES_AHEAD] >> drop]
             for line in range(4):
-                prefetch(keys, coming + 8 * line)
+                prefetch(words, coming + 8 * line)
         frame, probe = frames[index], probes[index]
         one, two = ones[frame], twos[frame]
         if frame != current:
@@ -133,12 +137,12 @@ def _scan(
             allowed = int((total - _HIT_DEVIATIONS * np.sqrt(variance)) / 2)
         bucket = np.int64(probe >> drop)
         first, last = int(np.int64(directory[bucket])), int(np.int64(directory[bucket + 1]))
-        step = 1
+        step, packed = 1, probe << ref_bits
         if last - first > _MOST_READ:
             step = (last - first) // _MOST_READ + 1
             first += frame % step
         while first < last:
-            wrong = keys[np.uint64(first)] ^ probe
+            wrong = words[np.uint64(first)] ^ packed
             errors = count_ones(wrong & one) + 2 * count_ones(wrong & two)
             if errors <= allowed and wrong <= rest and count < room:
                 hit_frames[count], postings[count] = frame, first

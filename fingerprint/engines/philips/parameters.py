@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+from fingerprint.engines.packing import Layout
+
 BITS = 32
+# A key lacks the last 8 bits of its sequel. The ref takes their room and that of the directory's.
+LAYOUT = Layout(key_bits=56, word_bits=64, marks_rows=True)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from fingerprint.audio import Samples
 from fingerprint.engines.protocol import Pass, Scope
 from fingerprint.engines.quad.grouping import Zone, group_quads
 from fingerprint.engines.quad.hashing import quad_points
-from fingerprint.engines.quad.parameters import Parameters
+from fingerprint.engines.quad.parameters import LAYOUT, Parameters
 from fingerprint.engines.quad.search import retrieve
 from fingerprint.engines.quad.tree import pack_keys
 from fingerprint.engines.table import Fingerprint
@@ -44,7 +44,7 @@ class Engine:
         quads = group_quads(peaks, np.ascontiguousarray(peaks["strength"]), zone)
         rows, places = encode_peaks(peaks)
         keys = pack_keys(quad_points(peaks, quads))
-        return Fingerprint(rows, keys, places[quads["root"]].astype(np.uint32))
+        return Fingerprint(rows, keys, places[quads["root"]].astype(np.uint32), LAYOUT)
 
     def query_picker(self) -> PeakPicker:
         return PeakPicker(QUERY_NEIGHBOURHOOD, self.neighbourhood)

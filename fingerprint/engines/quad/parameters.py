@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+from fingerprint.engines.packing import Layout
+
+# A key fills a word, so only the high half of a ref fits in the room that the directory makes.
+LAYOUT = Layout(key_bits=64, word_bits=64, spilled_bits=16)
+
 
 @dataclass(frozen=True)
 class Parameters:

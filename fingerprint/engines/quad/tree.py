@@ -26,7 +26,7 @@ Keys = NDArray[np.uint64]
 
 _LEAF_BITS = 38
 _CELL_BITS = np.array([6, 6, 6, 4], np.int32)
-_LEAF = np.dtype([("start", "i8"), ("end", "i8"), ("box", "i4"), ("semitones", "i4", 3)])
+_LEAF = np.dtype([("start", "i8"), ("end", "i8"), ("box", "i4"), ("cells", "i4", 4)])
 # A large tree is far bigger than the processor's cache, so memory is asked for this far ahead.
 _AHEAD = 8
 
@@ -41,8 +41,9 @@ def search_tree(
     """
     cells = (high[:, : DELAY + 1] >> _CELL_BITS) - (low[:, : DELAY + 1] >> _CELL_BITS) + 1
     leaves = np.empty(np.maximum(cells, 0).prod(axis=1).sum(), _LEAF)
+    words, ref_bits = table.postings, table.ref_bits
     leaves = leaves[
-        : _descend(table.keys, table.directory, table.directory_shift, low, high, leaves)
+        : _descend(words, ref_bits, table.directory, table.directory_shift, low, high, leaves)
     ]
     sizes = leaves["end"] - leaves["start"]
     if sizes.sum() > budget:
@@ -52,10 +53,10 @@ def search_tree(
         affordable[cheapest] = np.cumsum(costs[cheapest]) - costs[cheapest] <= budget
         leaves = leaves.take(np.flatnonzero(affordable[leaves["box"]]))
     postings = np.empty((leaves["end"] - leaves["start"]).sum() + 1, np.uint32)
-    counts = _scan(table.keys, leaves, low, high, postings)
+    counts = _scan(words, ref_bits, leaves, low, high, postings)
     points = np.empty((counts.sum(), AXES), np.int32)
-    _read_points(table.keys, leaves, counts, postings, points)
-    return np.repeat(leaves["box"], counts), points, table.refs.take(postings[: len(points)])
+    _read_points(words, ref_bits, leaves, counts, postings, points)
+    return np.repeat(leaves["box"], counts), points, table.refs_at(postings[: len(points)])
 
 
 @kernel
@@ -78,16 +79,20 @@ def pack_keys(points: Points) -> Keys:
 
 
 @kernel
-def _first_at(keys: Keys, directory: NDArray[np.uint32], shift: int, path: int) -> int:
+def _first_at(
+    words: Keys, ref_bits: int, directory: NDArray[np.uint32], shift: int, path: int
+) -> int:
     """The first posting whose path is `path` or later."""
     key = np.uint64(path) << np.uint64(_LEAF_BITS)
     bucket = np.int64(key >> np.uint64(shift))
-    return first_at_least(keys, np.int64(directory[bucket]), np.int64(directory[bucket + 1]), key)
+    first, end = np.int64(directory[bucket]), np.int64(directory[bucket + 1])
+    return first_at_least(words, first, end, key << np.uint64(ref_bits))
 
 
 @kernel
 def _descend(
-    keys: Keys,
+    words: Keys,
+    ref_bits: int,
     directory: NDArray[np.uint32],
     shift: int,
     low: Points,
@@ -103,8 +108,8 @@ def _descend(
                 for third in range(max(least[2] >> 6, second), (most[2] >> 6) + 1):
                     for coarse in range(least[DELAY] >> 4, (most[DELAY] >> 4) + 1):
                         leaf, path = leaves[count], _path(first, second, third, coarse)
-                        leaf["box"], semitones = box, leaf["semitones"]
-                        semitones[0], semitones[1], semitones[2] = first, second, third
+                        leaf["box"], cells = box, leaf["cells"]
+                        cells[0], cells[1], cells[2], cells[3] = first, second, third, coarse
                         leaf["start"] = path + least[DELAY + 1]
                         leaf["end"] = path + most[DELAY + 1] + 1
                         count += 1
@@ -113,10 +118,10 @@ def _descend(
         if index + 2 * _AHEAD < count:
             prefetch(directory, leaves[index + 2 * _AHEAD]["start"] >> (shift - _LEAF_BITS))
             bucket = leaves[index + _AHEAD]["start"] >> (shift - _LEAF_BITS)
-            prefetch(keys, (np.int64(directory[bucket]) + directory[bucket + 1]) >> 1)
+            prefetch(words, (np.int64(directory[bucket]) + directory[bucket + 1]) >> 1)
         leaf = leaves[index]
-        leaf["start"] = _first_at(keys, directory, shift, leaf["start"])
-        leaf["end"] = _first_at(keys, directory, shift, leaf["end"])
+        leaf["start"] = _first_at(words, ref_bits, directory, shift, leaf["start"])
+        leaf["end"] = _first_at(words, ref_bits, directory, shift, leaf["end"])
         if leaf["end"] > leaf["start"]:
             leaves[filled] = leaf
             filled += 1
@@ -125,19 +130,26 @@ def _descend(
 
 @kernel
 def _scan(
-    keys: Keys, leaves: NDArray[np.void], low: Points, high: Points, postings: NDArray[np.uint32]
+    words: Keys,
+    ref_bits: int,
+    leaves: NDArray[np.void],
+    low: Points,
+    high: Points,
+    postings: NDArray[np.uint32],
 ) -> NDArray[np.int64]:
     """Lists the postings that are inside their leaf's box, and counts them by leaf."""
     count, counts = 0, np.empty(len(leaves), np.int64)
     for index in range(len(leaves)):
-        prefetch(keys, leaves[min(index + _AHEAD, len(leaves) - 1)]["start"])
+        prefetch(words, leaves[min(index + _AHEAD, len(leaves) - 1)]["start"])
         leaf, first = leaves[index], count
         least, most = low[leaf["box"]], high[leaf["box"]]
         a0, b0, c0, d0, root0, span0 = least[0], least[1], least[2], least[3], least[5], least[6]
         a1, b1, c1, d1, root1, span1 = most[0], most[1], most[2], most[3], most[5], most[6]
         cells = _cells(leaf)
         for posting in range(leaf["start"], leaf["end"]):
-            a, b, c, d, _, root, span = _unpack(np.int64(keys[np.uint64(posting)]), cells)
+            a, b, c, d, _, root, span = _unpack(
+                np.int64(words[np.uint64(posting)]) >> ref_bits, cells
+            )
             # No branch to mispredict: any coordinate outside its range sets the sign bit.
             outside = (a - a0) | (a1 - a) | (b - b0) | (b1 - b) | (c - c0) | (c1 - c) | (d - d0)
             outside |= (d1 - d) | (root - root0) | (root1 - root) | (span - span0) | (span1 - span)
@@ -149,7 +161,8 @@ def _scan(
 
 @kernel
 def _read_points(
-    keys: Keys,
+    words: Keys,
+    ref_bits: int,
     leaves: NDArray[np.void],
     counts: NDArray[np.int64],
     postings: NDArray[np.uint32],
@@ -159,25 +172,26 @@ def _read_points(
     for index in range(len(leaves)):
         cells = _cells(leaves[index])
         for found in range(first, first + counts[index]):
-            point = _unpack(np.int64(keys[postings[found]]), cells)
+            point = _unpack(np.int64(words[postings[found]]) >> ref_bits, cells)
             for axis in range(AXES):
                 points[found, axis] = point[axis]
         first += counts[index]
 
 
 @kernel
-def _cells(leaf: np.void) -> tuple[int, int, int]:
-    semitones = leaf["semitones"]
-    return semitones[0] << 6, semitones[1] << 6, semitones[2] << 6
+def _cells(leaf: np.void) -> tuple[int, ...]:
+    cells = leaf["cells"]
+    return cells[0] << 6, cells[1] << 6, cells[2] << 6, cells[3] << 4
 
 
 @kernel
-def _unpack(key: Any, cells: tuple[int, int, int]) -> tuple[int, ...]:
+def _unpack(key: Any, cells: tuple[int, ...]) -> tuple[int, ...]:
+    """A posting may lack the top 17 bits of its key, so those come from the leaf's cells."""
     return (
         cells[0] | key >> 28 & 63,
         cells[1] | key >> 22 & 63,
         cells[2] | key >> 16 & 63,
-        (key >> 47 & 31) << 4 | key >> 34 & 15,
+        cells[3] | key >> 34 & 15,
         key >> _LEAF_BITS & 511,
         key >> 8 & 255,
         key & 255,

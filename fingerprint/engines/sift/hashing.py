@@ -63,12 +63,13 @@ def nearest(descriptors: Descriptors, table: Table, tables: int, count: int) -> 
     probes = _keys(sides)[..., None] ^ _PLACE_VALUES[doubtful] @ subsets
     shape = len(descriptors), count
     found = Neighbours(np.full(shape, -1), np.full(shape, 1 << 30))
+    # These postings are not packed: each word is a whole key, and the whole ref spills.
     _search(
         descriptors,
         probes.reshape(len(descriptors), tables << _DOUBTFUL_BITS),
         _PLANES - bits,
-        table.keys,
-        table.refs,
+        table.postings,
+        table.spilled,
         table.directory,
         table.directory_shift,
         table.rows.view(np.uint8).reshape(-1, table.rows.itemsize),

@@ -1,7 +1,11 @@
 """Tracks with random fingerprints, so that storage is tested without engines or audio."""
 
 import hashlib
+import itertools
 import multiprocessing
+import os
+import signal
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,17 +15,28 @@ import pytest
 from fingerprint.catalog import commits, folder
 from fingerprint.catalog.bucket.access import PROBE, Bucket
 from fingerprint.catalog.store import Store
-from fingerprint.engines.table import Fingerprint, build_directory
+from fingerprint.engines.packing import Layout
+from fingerprint.engines.table import Fingerprint
 
-# Per engine: the type and trailing shape of its rows, and the type of its keys.
+# Per engine: the type and trailing shape of its rows, and how its postings are packed.
 LAYOUTS = {
-    "quad": (np.dtype([("delay", "u1"), ("tone", "<u2")]), (), np.uint64),
-    "philips": (np.dtype("<u4"), (), np.uint32),
-    "landmark": (np.dtype([("place", "<u2"), ("level", "u1")]), (12,), np.uint16),
-    "sift": (np.dtype([("time", "<u8"), ("code", "u1", (5,))], align=True), (), np.uint8),
+    "quad": (np.dtype([("delay", "u1"), ("tone", "<u2")]), (), Layout(64, 64, spilled_bits=16)),
+    "philips": (np.dtype("<u4"), (), Layout(56, 64, marks_rows=True)),
+    "landmark": (
+        np.dtype([("place", "<u2"), ("level", "u1")]),
+        (12,),
+        Layout(22, 32, place_bits=4),
+    ),
+    "sift": (
+        np.dtype([("time", "<u8"), ("code", "u1", (5,))], align=True),
+        (),
+        Layout.plain(np.dtype("u1")),
+    ),
 }
 PARAMETERS = {engine: {} for engine in LAYOUTS}
 FORK = multiprocessing.get_context("fork")
+# Whatever changes the disk, or takes a lock.
+STEPS = {"open", "pwrite", "flush", "fsync", "utime", "replace", "rename", "unlink", "flock"}
 
 
 def start(function, *arguments):
@@ -35,18 +50,36 @@ def finish(process):
     return process.exitcode
 
 
+def die_at_step(number, action, place):
+    steps = itertools.count()
+
+    def watch(frame, event, function):
+        if str(place).startswith("s3://"):
+            # Each write to the bucket, and each change of the cache but those within a draft.
+            step = event == "return" and frame.f_code.co_name in ("upload", "put_if", "delete")
+            step |= event == "c_return" and function.__name__ in ("fsync", "rename", "unlink")
+        else:
+            step = event == "c_return" and function.__name__ in STEPS
+        if step and next(steps) == number:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.setprofile(watch)
+    action(place)
+
+
 def fingerprint(seed, engine, most_rows=40):
     """Some are empty. Many keys repeat, within a track and between tracks."""
-    row_type, trailing, key_type = LAYOUTS[engine]
+    row_type, trailing, layout = LAYOUTS[engine]
     rng = np.random.default_rng([seed, list(LAYOUTS).index(engine)])
     count = 0 if seed % 7 == 6 else int(rng.integers(most_rows // 2, most_rows))
     rows = np.zeros((count, *trailing), row_type)
     for field in [rows[name] for name in row_type.names] if row_type.names else [rows]:
         field[...] = rng.integers(0, 256, field.shape)
-    highest = np.iinfo(key_type).max
+    key_type, highest = layout.word_type.type, (1 << layout.key_bits) - 1
     keys = rng.integers(0, highest, 2 * count, key_type, endpoint=True)
     keys[::3] = rng.choice(np.array([0, 5, highest], key_type), len(keys[::3]))
-    return Fingerprint(rows, keys, rng.integers(0, max(count, 1), len(keys), np.uint32))
+    refs = rng.integers(0, max(count, 1) << layout.place_bits, len(keys), np.uint32)
+    return Fingerprint(rows, keys, refs, layout)
 
 
 def track(seed, engines=("quad", "philips"), most_rows=40, metadata=None):
@@ -107,17 +140,16 @@ def assert_holds(snapshot, seeds, most_rows=40):
     for engine in LAYOUTS:
         found = {}
         for table in snapshot.tables(engine):
-            assert np.array_equal(np.lexsort((table.refs, table.keys)), np.arange(len(table.keys)))
-            bits = table.keys.itemsize * 8 - table.directory_shift
-            assert np.array_equal(table.directory, build_directory(table.keys, bits))
+            stored = table.unpacked()
+            assert np.array_equal(np.lexsort((stored.refs, stored.keys)), np.arange(len(stored)))
             for slot in np.flatnonzero(table.live):
-                first, end = table.starts[slot : slot + 2]
-                own = (table.refs >= first) & (table.refs < end)
+                first, end = table.starts[slot : slot + 2] << table.layout.place_bits
+                own = (stored.refs >= first) & (stored.refs < end)
                 assert table.file_ids[slot] not in found
                 found[table.file_ids[slot]] = (
                     table.rows_of(slot),
-                    table.keys[own],
-                    table.refs[own] - first,
+                    stored.keys[own],
+                    stored.refs[own] - first,
                 )
         assert found.keys() == seeds.get(engine, {}).keys()
         for file_id, (rows, keys, refs) in found.items():

@@ -69,7 +69,7 @@ def test_a_changed_byte_of_the_manifest_is_an_error_or_changes_nothing(store):
         flip(path, offset)
 
 
-@pytest.mark.parametrize("array", ["starts", "rows", "keys", "refs", "directory", "indexed"])
+@pytest.mark.parametrize("array", ["starts", "rows", "postings", "spilled", "directory", "indexed"])
 @pytest.mark.parametrize("already_open", [False, True])
 def test_no_engine_is_given_a_damaged_table(store, array, already_open):
     path = only_segment(store)
@@ -99,7 +99,7 @@ def test_a_large_table_is_verified_as_queries_go_and_a_match_before_it_counts(st
 def test_a_large_table_that_was_written_to_is_verified_before_any_query(store, monkeypatch):
     monkeypatch.setattr(segment, "VERIFIED_AT_ONCE_BYTES", 0)
     path = only_segment(store)
-    flip(path, offset_of(path, "quad.keys"))
+    flip(path, offset_of(path, "quad.postings"))
     with pytest.raises(CatalogError, match=path.name):
         Store(store.storage.path).snapshot().tables("quad")
 
@@ -107,7 +107,7 @@ def test_a_large_table_that_was_written_to_is_verified_before_any_query(store, m
 def test_preloading_verifies_everything(store, tmp_path):
     path = only_segment(store)
     assert Catalog(store.storage.path, preload=True).stats().tracks == 2
-    flip(path, offset_of(path, "philips.keys"), silently=True)
+    flip(path, offset_of(path, "philips.postings"), silently=True)
     with pytest.raises(CatalogError, match=path.name):
         Catalog(store.storage.path, preload=True, cache=tmp_path / "another node")
 
@@ -126,7 +126,7 @@ def test_a_segment_that_is_lost_or_cut_short_under_a_reader_is_named(store, left
 
 def test_a_merge_does_not_hide_damage_and_goes_on_without_the_segment(store):
     path = only_segment(store)
-    flip(path, offset_of(path, "philips.refs"), silently=True)
+    flip(path, offset_of(path, "philips.postings"), silently=True)
     for seed in range(2, 8):
         made_up.add(store, seed)
     with Catalog(store.storage.path) as catalog:
@@ -141,8 +141,8 @@ def test_a_merge_does_not_hide_damage_and_goes_on_without_the_segment(store):
 
 
 def test_a_newer_format_asks_for_an_upgrade(store):
-    as_file(store.storage.manifest).write_bytes(b'{"format": 2, "something": "else"}')
-    with pytest.raises(CatalogError, match=r"format 2.*Upgrade"):
+    as_file(store.storage.manifest).write_bytes(b'{"format": 3, "something": "else"}')
+    with pytest.raises(CatalogError, match=r"format 3.*Upgrade"):
         Catalog(store.storage.path)
 
 
@@ -177,7 +177,7 @@ def test_a_backup_refuses_damage_and_never_overwrites(store, tmp_path, monkeypat
         catalog.backup(copy)
     made_up.add(store, 2)
     path = as_file(store.snapshot().segments[1].file.where)
-    flip(path, offset_of(path, "quad.keys"), silently=True)
+    flip(path, offset_of(path, "quad.postings"), silently=True)
     with pytest.raises(CatalogError, match=path.name):
         catalog.backup(f"{copy}-2")
     assert made_up.stored_files(f"{copy}-2") == {}

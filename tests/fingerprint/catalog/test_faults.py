@@ -19,27 +19,7 @@ from fingerprint.catalog import commits
 from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.store import Store
 from tests.fingerprint.catalog import made_up
-from tests.fingerprint.catalog.made_up import FORK, finish, start
-
-# Whatever changes the disk, or takes a lock.
-STEPS = {"open", "pwrite", "flush", "fsync", "utime", "replace", "rename", "unlink", "flock"}
-
-
-def die_at_step(number, action, place):
-    steps = itertools.count()
-
-    def watch(frame, event, function):
-        if str(place).startswith("s3://"):
-            # Each write to the bucket, and each change of the cache but those within a draft.
-            step = event == "return" and frame.f_code.co_name in ("upload", "put_if", "delete")
-            step |= event == "c_return" and function.__name__ in ("fsync", "rename", "unlink")
-        else:
-            step = event == "c_return" and function.__name__ in STEPS
-        if step and next(steps) == number:
-            os.kill(os.getpid(), signal.SIGKILL)
-
-    sys.setprofile(watch)
-    action(place)
+from tests.fingerprint.catalog.made_up import FORK, die_at_step, finish, start
 
 
 def state_of(catalog):

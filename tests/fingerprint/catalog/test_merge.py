@@ -9,8 +9,12 @@ from hypothesis import strategies as st
 
 from fingerprint import Catalog
 from fingerprint.catalog import commits, merge, policy
+from fingerprint.catalog.arrayfile import ArrayFile
+from fingerprint.catalog.manifest import Entry
 from fingerprint.catalog.merger import Merger
-from fingerprint.catalog.postings import Postings, merge_postings
+from fingerprint.catalog.postings import merge_postings
+from fingerprint.catalog.segment import Segment, Slot, write_segment
+from fingerprint.engines.packing import Postings
 from fingerprint.engines.table import Fingerprint
 from tests.fingerprint.catalog import made_up
 
@@ -98,6 +102,22 @@ def test_streams_merge_as_sorting_would_in_pieces_of_bounded_size(lists, step, k
     merged = [pair for piece in pieces for pair in zip(piece.keys, piece.refs, strict=True)]
     assert merged == sorted(pair for each in lists for pair in each)
     assert all(0 < len(piece) <= step * len(lists) for piece in pieces)
+
+
+def test_a_merge_keeps_each_tracks_collection(tmp_path):
+    def opened(name, seal):
+        return Segment(ArrayFile(tmp_path / name, seal), Entry(name, seal.size, seal.checksum))
+
+    def written(name, collections):
+        record = {"name": name, "metadata": {}}
+        slots = [Slot(key, bytes(32), 1.0, record, each) for key, each in collections.items()]
+        return opened(name, write_segment(tmp_path / name, slots, {}))
+
+    inputs = [written("a", {1: "radio", 3: "default"}), written("b", {2: "Füße", 4: "radio"})]
+    merged = opened("c", merge.merge_segments(inputs, tmp_path / "c"))
+    names = [merged.slot(slot).collection for slot in range(4)]
+    assert names == ["radio", "Füße", "default", "radio"]
+    assert merged.file_ids[merged.in_collections({"radio", "other"})].tolist() == [1, 4]
 
 
 def test_tables_of_many_blocks_survive_a_merge_that_drops_a_track(place):

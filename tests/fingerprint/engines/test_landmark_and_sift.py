@@ -33,7 +33,8 @@ def test_the_fingerprint_does_not_depend_on_the_blocks(name, cuts):
 @pytest.mark.parametrize("samples", [0, 1, 20_000])
 def test_silence_gives_empty_arrays_of_the_usual_types(name, samples):
     usual, empty = extract(name, piece(1)), extract(name, np.zeros(samples, np.float32))
-    for field, array in vars(empty).items():
+    for field in ("rows", "keys", "refs"):
+        array = getattr(empty, field)
         assert array.shape == (0, *getattr(usual, field).shape[1:])
         assert array.dtype == getattr(usual, field).dtype
     assert search(name, piece(1), build_table([1], [0], [empty])) == []
@@ -95,10 +96,11 @@ def test_the_longer_of_two_cuts_wins_when_it_plays(name):
 
 def test_damaged_postings_and_rows_do_not_crash_a_search(name):
     table, rng = four_tracks(name), np.random.default_rng(0)
-    refs, rows = table.refs.copy(), table.rows.copy()
+    field = "spilled" if len(table.spilled) else "postings"
+    refs, rows = getattr(table, field).copy(), table.rows.copy()
     refs[::5] = rng.integers(1 << 32, size=len(refs[::5]))
     rows.view(np.uint8).ravel()[::97] = 255
-    assert found_ids(name, piece(3), replace(table, refs=refs, rows=rows)) == [3]
+    assert found_ids(name, piece(3), replace(table, rows=rows, **{field: refs})) == [3]
 
 
 def test_unknown_music_and_speech_match_nothing(name):

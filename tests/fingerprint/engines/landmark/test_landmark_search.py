@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -5,7 +7,7 @@ import soxr
 
 from benchmarks.material.simulation.landmark import Simulator
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.engines.table import Fingerprint, build_table
+from fingerprint.engines.table import build_table
 from fingerprint.signal.alignment import Alignment
 from tests.searching import (
     babble,
@@ -75,7 +77,7 @@ def test_a_drifting_clock_is_followed_and_measured():
 def test_positions_are_right_ten_hours_in():
     late, rows = extract("landmark", piece(2)), 140_625
     padded = np.concatenate((np.zeros((rows, *late.rows.shape[1:]), late.rows.dtype), late.rows))
-    table = build_table([1], [36_030], [Fingerprint(padded, late.keys, late.refs + rows)])
+    table = build_table([1], [36_030], [replace(late, rows=padded, refs=late.refs + 16 * rows)])
     assert only_match(excerpt(piece(2), 7, 5), table).position == pytest.approx(36_007, abs=0.02)
 
 

@@ -14,6 +14,7 @@ from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, rank_peaks, 
 from fingerprint.engines.landmark.probes import _RANKING, pairs_of, probes_of
 from fingerprint.engines.landmark.screening import screen
 from fingerprint.engines.landmark.voting import _drop_lonely, likely_offsets, look_up
+from fingerprint.engines.table import build_table
 from fingerprint.parameters import DEFAULTS
 from tests.searching import excerpt, extract, four_tracks, heard, piece
 
@@ -41,10 +42,10 @@ def test_every_key_names_two_stored_peaks_and_every_row_has_its_share():
     stored = extract("landmark", piece(1))
     peaks = unpack(stored.rows)
     places = set(zip(peaks.frames.tolist(), np.rint(peaks.bins).tolist(), strict=True))
-    for key, row in zip(stored.keys.tolist(), stored.refs.tolist(), strict=True):
-        frame = row * ROW_FRAMES + key % 16
-        assert {(frame, key >> 23), (frame + (key >> 4) % 1024, (key >> 14) % 512)} <= places
-    per_row = np.bincount(stored.refs)
+    for key, frame in zip(stored.keys.tolist(), stored.refs.tolist(), strict=True):
+        first, step, gap = key >> 13, (key >> 5) % 256 - 128, key % 32
+        assert {(frame, first), (frame + gap, first + step)} <= places
+    per_row = np.bincount(stored.refs // ROW_FRAMES)
     assert np.median(per_row) == per_row.max() == Parameters().pairs_per_row
 
 
@@ -71,21 +72,20 @@ def test_probes_cover_every_pair_in_the_zone_with_two_frames_to_spare(query, tem
         apart = round((later - frame) * tempo)
         for gap in range(max(apart - 2, 0), min(apart + 2, 31) + 1) if later >= frame else ():
             if 2 < abs(first - second) <= 80 and max(first, second) < picking.HIGHEST_BIN:
-                key, tried = first << 23 | second << 14 | gap << 4, tried + 1
-                covers = (probes.bounds[::2] <= key) & (key + 15 < probes.bounds[1::2])
+                key, tried = first << 13 | second - first + 128 << 5 | gap, tried + 1
+                covers = (probes.bounds[::2] <= key) & (key < probes.bounds[1::2])
                 assert round(frame * tempo) in probes.frames[covers]
     assert tried > 400
 
 
-def test_the_look_up_is_a_binary_search():
-    table = four_tracks("landmark")
-    rng, most = np.random.default_rng(0), (1 << 32) - 1
-    lows = np.append(rng.integers(0, 1 << 31, 999), [0, *table.keys[::50], table.keys[-1], most])
-    highs = np.minimum(lows + (1 << rng.integers(0, 33, len(lows))) - 1, most)
-    wanted = np.column_stack((lows, highs)).ravel()
+@pytest.mark.parametrize("bits", [None, 19, 22])
+def test_the_look_up_is_a_binary_search(bits):
+    table = build_table([1], [30], [extract("landmark", piece(1))], bits)
+    keys = table.unpacked().keys
+    wanted = np.append(np.random.default_rng(0).integers(0, 1 << 22, 999), [0, *keys, keys[-1] + 1])
     places = np.empty_like(wanted)
-    look_up(table.keys, table.directory, table.directory_shift, wanted, places)
-    assert np.array_equal(places, table.keys.searchsorted(wanted))
+    look_up(table.postings, table.ref_bits, table.directory, table.directory_shift, wanted, places)
+    assert np.array_equal(places, keys.searchsorted(wanted))
 
 
 @pytest.mark.parametrize("most_votes", [10**6, 100])
@@ -94,10 +94,10 @@ def test_the_likeliest_offset_is_the_mode_of_a_linear_search(query, most_votes):
         four_tracks("landmark"),
         probes_of(pairs_of(query, Parameters()), 1500, 1.0, 1.0, 0.15),
     )
-    frames = table.refs.astype(int) * ROW_FRAMES + table.keys % 16
+    keys, frames = table.unpacked().keys, table.unpacked().refs.astype(int)
     votes = Counter()
     for (low, high), frame in zip(probes.bounds.reshape(-1, 2), probes.frames, strict=True):
-        votes.update(frames[(table.keys >= low) & (table.keys < high)] - frame)
+        votes.update(frames[(keys >= low) & (keys < high)] - frame)
     ((mode, _),) = votes.most_common(1)
     assert likely_offsets(probes, table, 1, most_votes).tolist() == [mode]
     assert mode == table.starts[1] * ROW_FRAMES + 500

@@ -44,7 +44,9 @@ def test_block_size_never_changes_a_fingerprint(cuts):
 @pytest.mark.parametrize("samples", [0, 1, 40000])
 def test_silence_gives_empty_arrays_of_the_usual_types(samples):
     usual = fingerprint_of(cut(music(1), 0, 1))
-    for name, array in vars(fingerprint_of(np.zeros(samples, np.float32))).items():
+    empty = fingerprint_of(np.zeros(samples, np.float32))
+    for name in ("rows", "keys", "refs"):
+        array = getattr(empty, name)
         assert (len(array), array.dtype) == (0, getattr(usual, name).dtype)
 
 
@@ -57,8 +59,8 @@ def test_a_steady_tone_is_not_posted():
 def test_each_key_is_that_of_its_row_and_of_the_sequel():
     found = fingerprint_of(music(1))
     sequels = np.pad(found.rows, (0, PARAMETERS.sequel_frames))[PARAMETERS.sequel_frames :]
-    assert np.array_equal(found.keys & 0xFFFFFFFF, sequels[found.refs])
-    assert np.array_equal(found.keys >> 32 & 0xFFFF, found.rows[found.refs] & 0xFFFF)
+    assert np.array_equal(found.keys & 0xFFFFFF, sequels[found.refs] >> 8)
+    assert np.array_equal(found.keys >> 24 & 0xFFFF, found.rows[found.refs] & 0xFFFF)
 
 
 def test_the_hash_gives_each_pattern_its_own_key():
@@ -71,6 +73,6 @@ def test_unpack_is_the_inverse_of_pack(words):
     assert pack(unpack(np.array(words, np.uint32))).tolist() == words
 
 
-def test_an_hour_takes_about_two_megabytes():
-    size = sum(array.nbytes for array in vars(catalog()).values())
-    assert 1.8e6 < size / (5 * TRACK_S) * 3600 < 2.1e6
+def test_an_hour_takes_under_two_megabytes():
+    size = sum(getattr(catalog(), name).nbytes for name in ("rows", "postings", "directory"))
+    assert 1.5e6 < size / (5 * TRACK_S) * 3600 < 1.7e6

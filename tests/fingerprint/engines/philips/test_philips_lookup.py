@@ -10,7 +10,7 @@ from fingerprint.engines.philips.agreement import cross_correlation, frame_gains
 from fingerprint.engines.philips.bits import band_energies, differences, unpack
 from fingerprint.engines.philips.lookup import flip_order, look_up
 from fingerprint.engines.philips.query import describe
-from fingerprint.engines.table import Fingerprint, build_directory, build_table
+from fingerprint.engines.table import build_table
 from fingerprint.signal.alignment import Alignment
 from tests.philips import PARAMETERS, catalog, cut, fingerprint_of, music, noisy
 from tests.searching import search
@@ -23,13 +23,19 @@ def weights_of(query):
     return unpack(query.bits.ones) + 2 * unpack(query.bits.twos).astype(int)
 
 
+def with_directory(table, bits):
+    keys = table.unpacked().keys
+    borders = np.append(keys.searchsorted(table.layout.first_keys(bits, 0, 1 << bits)), len(keys))
+    return replace(table, directory=borders.astype(np.uint32))
+
+
 def plain_hits(query, table, exact_bits, probes):
     """Compares every frame with every posted row."""
 
     def paired(columns):
-        return np.hstack((columns, np.pad(columns, ((0, SEQUEL), (0, 0)))[SEQUEL:]))
+        return np.hstack((columns, np.pad(columns, ((0, SEQUEL), (0, 0)))[SEQUEL:]))[:, :56]
 
-    refs = table.refs
+    refs = table.unpacked().refs
     stored = np.vstack([paired(unpack(table.rows_of(slot))) for slot in range(5)])[refs]
     hits = set()
     bits, weights = paired(unpack(query.bits.words)), paired(weights_of(query))
@@ -44,7 +50,7 @@ def plain_hits(query, table, exact_bits, probes):
 
 @pytest.mark.parametrize(("bits", "probes"), [(7, range(1)), (16, range(8)), (21, range(4, 32))])
 def test_the_table_finds_what_a_scan_of_all_postings_finds(bits, probes):
-    table = replace(catalog(), directory=build_directory(catalog().keys, bits))
+    table = with_directory(catalog(), bits)
     query = describe(noisy(cut(music(3), 7.005, 1.5), 25), PARAMETERS)
     hits = look_up(query, SEQUEL, table, probes)
     expected = plain_hits(query, table, max(bits, 16), probes)
@@ -76,9 +82,9 @@ def test_flipping_weak_bits_finds_more_of_the_true_rows():
 
 
 def test_a_damaged_posting_is_skipped():
-    refs = catalog().refs.copy()
-    refs[::3] |= 1 << 31
-    (found,) = search("philips", cut(music(2), 4, 3), replace(catalog(), refs=refs))
+    postings = catalog().postings.copy()
+    postings[::3] |= (1 << catalog().ref_bits) - 1
+    (found,) = search("philips", cut(music(2), 4, 3), replace(catalog(), postings=postings))
     assert found.file_id == 2
 
 
@@ -118,7 +124,7 @@ def test_the_cross_correlation_equals_a_matrix_product():
 
 
 def test_the_directory_of_a_large_segment_still_finds_a_noisy_clip():
-    table = replace(catalog(), directory=build_directory(catalog().keys, 22))
+    table = with_directory(catalog(), 22)
     assert search("philips", noisy(cut(music(2), 11.1, 10), 0), table)[0].file_id == 2
 
 
@@ -126,8 +132,11 @@ def test_a_bucket_too_full_to_read_whole_still_gives_its_track():
     loop = fingerprint_of(np.tile(cut(music(1), 0, 2.56), 3))
     refs = loop.refs[(loop.refs >= 160) & (loop.refs < 320)]
     keys, laps = loop.keys[np.isin(loop.refs, refs)], 160 * np.arange(3000, dtype=np.uint32)
-    track = Fingerprint(
-        np.tile(loop.rows[160:320], 3000), np.tile(keys, 3000), (laps[:, None] + refs - 160).ravel()
+    track = replace(
+        loop,
+        rows=np.tile(loop.rows[160:320], 3000),
+        keys=np.tile(keys, 3000),
+        refs=(laps[:, None] + refs - 160).ravel(),
     )
     (found,) = search("philips", cut(music(1), 0.5, 2), build_table([1], [2.56 * 3000], [track]))
     assert found.position % 2.56 == pytest.approx(0.5, abs=0.005)

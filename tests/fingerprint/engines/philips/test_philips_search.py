@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.engines.table import Fingerprint, build_table
+from fingerprint.engines.table import build_table
 from fingerprint.signal.alignment import Alignment
 from tests import searching
 from tests.philips import PARAMETERS, catalog, cut, fingerprint_of, music, noisy, table_of
@@ -85,7 +85,7 @@ def test_a_removed_track_is_not_found():
 
 def test_positions_are_right_ten_hours_in():
     ending, frames = fingerprint_of(music(1)), 36_000 * SAMPLE_RATE // PARAMETERS.hop_samples
-    track = Fingerprint(np.pad(ending.rows, (frames, 0)), ending.keys, ending.refs + frames)
+    track = replace(ending, rows=np.pad(ending.rows, (frames, 0)), refs=ending.refs + frames)
     (found,) = search(cut(music(1), 12.345, 3), build_table([1], [36_030], [track]))
     assert found.position == pytest.approx(36_012.345, abs=0.002)
 

@@ -3,12 +3,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fingerprint.engines.quad.hashing import AXES, LARGEST
+from fingerprint.engines.quad.parameters import LAYOUT
 from fingerprint.engines.quad.tree import pack_keys, search_tree
 from fingerprint.engines.table import Fingerprint, build_table
 
 
-@given(st.integers(0, 2**32), st.integers(0, 3000), st.sampled_from([0, 3, 40, 2000]))
-def test_the_tree_finds_exactly_what_brute_force_does(seed, count, radius):
+@given(
+    st.integers(0, 2**32),
+    st.integers(0, 3000),
+    st.sampled_from([0, 3, 40, 2000]),
+    st.sampled_from([1, 700_001]),
+)
+def test_the_tree_finds_exactly_what_brute_force_does(seed, count, radius, stride):
     rng = np.random.default_rng(seed)
     # Clusters, two of them in the corners of the space, so that boxes hold many points.
     centres = np.vstack(([0] * AXES, LARGEST, rng.integers(0, LARGEST, (6, AXES))))
@@ -16,7 +22,9 @@ def test_the_tree_finds_exactly_what_brute_force_does(seed, count, radius):
     points[:, :3].sort(axis=1)
     points = points.astype(np.int32)
     refs = np.arange(count, dtype=np.uint32)
-    table = build_table([1], [1.0], [Fingerprint(refs, pack_keys(points), refs)])
+    # Rows that take no memory, so that the refs can be as long as those of the largest table.
+    rows = np.empty((count * stride, 0), np.uint8)
+    table = build_table([1], [1.0], [Fingerprint(rows, pack_keys(points), refs * stride, LAYOUT)])
     middles = rng.choice(np.vstack((points, centres)), 12)
     low = np.maximum(middles - rng.integers(0, radius + 1, middles.shape), 0).astype(np.int32)
     high = np.minimum(middles + rng.integers(0, radius + 1, middles.shape), LARGEST).astype(
@@ -24,6 +32,7 @@ def test_the_tree_finds_exactly_what_brute_force_does(seed, count, radius):
     )
 
     boxes, found, found_refs = search_tree(table, low, high)
+    found_refs //= stride
 
     inside = ((points >= low[:, None]) & (points <= high[:, None])).all(axis=2)
     expected = list(zip(*np.nonzero(inside), strict=True))
