@@ -1,35 +1,36 @@
-// Shows the view that the address names, and hands it the files that are dropped on the page.
+// Lists the views, and starts the page afresh whenever the key changes.
 
-import { byId } from "./parts/dom.js";
+import { byId, fill } from "./parts/dom.js";
 import { onDrop } from "./parts/files.js";
+import { problemNotice } from "./parts/notices.js";
 import { onKeyChange } from "./service/key.js";
-import * as activity from "./views/activity.js";
-import * as catalog from "./views/catalog.js";
-import * as identify from "./views/identify.js";
-import * as scan from "./views/scan.js";
-import * as streams from "./views/streams.js";
+import { learnRole } from "./service/role.js";
+import { currentView, showViews } from "./shell/views.js";
+import activity from "./views/activity.js";
+import catalog from "./views/catalog.js";
+import identify from "./views/identify.js";
+import job from "./views/job.js";
+import report from "./views/report.js";
+import scan from "./views/scan.js";
+import stations from "./views/stations.js";
+import webhooks from "./views/webhooks.js";
 
-// Each view has `enter`, and may have `leave` and `takeFiles`.
-const VIEWS = new Map(Object.entries({ identify, scan, streams, catalog, activity }));
-let current;
+// In the order of the menus. The first is shown when the address names none.
+const VIEWS = [identify, scan, stations, report, webhooks, catalog, activity, job];
 
-function show() {
-  const name = VIEWS.has(location.hash.slice(1)) ? location.hash.slice(1) : "identify";
-  current?.leave?.();
-  current = VIEWS.get(name);
-  for (const each of VIEWS.keys()) byId(`${each}-view`).hidden = each !== name;
-  for (const link of document.querySelectorAll("nav a")) {
-    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
-    if (link.ariaCurrent) document.title = `${link.textContent} · quadprint`;
+let session = null;
+
+async function start() {
+  session?.abort();
+  const { signal } = (session = new AbortController());
+  try {
+    await learnRole(signal);
+    if (!signal.aborted) showViews(VIEWS, signal);
+  } catch (problem) {
+    if (!signal.aborted) fill(byId("views"), problemNotice(problem, start));
   }
-  current.enter();
-  return name;
 }
 
-addEventListener("hashchange", () => byId(`${show()}-title`).focus({ preventScroll: true }));
-onKeyChange(show);
-onDrop((files, skipped) => current.takeFiles?.(files, skipped));
-for (const button of document.querySelectorAll("[data-close]")) {
-  button.addEventListener("click", () => button.closest("dialog").close(""));
-}
-show();
+onKeyChange(start);
+onDrop((files, skipped) => currentView()?.takeFiles?.(files, skipped));
+start();

@@ -54,11 +54,60 @@ export function row(cells, attributes = {}) {
   );
 }
 
-/** Resolves to the value of the button that closed the dialog, or "". */
-export function ask(dialog) {
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((resolve) =>
-    dialog.addEventListener("close", () => resolve(dialog.returnValue), { once: true }),
+/** `choices` maps each value to its label. */
+export function select(choices, chosen, attributes = {}) {
+  const option = ([value, label]) => h("option", { value, selected: value === chosen }, label);
+  return h("select", attributes, Object.entries(choices).map(option));
+}
+
+/** `entries` are pairs of a term and its text. False ones are left out. */
+export const definitions = (name, entries) =>
+  h(
+    `dl.${name}`,
+    entries.filter(Boolean).map(([term, text]) => h("div", h("dt", term), h("dd", text))),
   );
+
+/** `tone` is "good", "waiting", "bad" or "plain". */
+export const badge = (label, tone) => h(`span.badge.${tone}`, label);
+
+export const closeButton = (label, onclick) =>
+  button(".quiet.close", "×", onclick, { "aria-label": label });
+
+const drawn = new WeakMap();
+
+/**
+ * Fills an element with what `build` returns, unless `data` is what it was the last time.
+ * The focus stays on the control that has the same id.
+ */
+export function redraw(element, data, build) {
+  if (drawn.get(element) === JSON.stringify(data)) return;
+  drawn.set(element, JSON.stringify(data));
+  const focused = element.contains(document.activeElement) && document.activeElement.id;
+  fill(element, build());
+  if (focused) byId(focused)?.focus({ preventScroll: true });
+}
+
+/**
+ * Returns a function that keeps one card in `list` for each of the records that it is given.
+ * Cards stay in place, so that neither the focus nor anything open in them is lost.
+ * `create` returns a card: its `element`, `show(record)`, and perhaps `discard()`.
+ */
+export function cardList(list, create) {
+  const cards = new Map();
+  return (records) => {
+    const present = new Set(records.map(({ id }) => id));
+    for (const [id, card] of cards) {
+      if (present.has(id)) continue;
+      card.discard?.();
+      card.element.remove();
+      cards.delete(id);
+    }
+    for (const record of records) {
+      if (!cards.has(record.id)) {
+        cards.set(record.id, create());
+        list.append(cards.get(record.id).element);
+      }
+      cards.get(record.id).show(record);
+    }
+  };
 }

@@ -1,6 +1,6 @@
 // Takes files from a chooser or a drop. Listeners get them, and how many were skipped.
 
-import { byId } from "./dom.js";
+import { h } from "./dom.js";
 
 const HIDDEN = /^\._|^\.[^.]*$/;
 // The command line reads the same list. Without it, every file is tried.
@@ -12,16 +12,17 @@ const companions = fetch(new URL("companions.json", import.meta.url))
   ])
   .catch(() => []);
 
-export function onChoose(buttonId, inputId, take) {
-  const input = byId(inputId);
-  byId(buttonId).addEventListener("click", () => input.click());
-  input.addEventListener("change", () => {
-    const files = [...input.files];
-    // Otherwise choosing the same file again would not count as a change.
-    input.value = "";
-    if (input.webkitdirectory) handOver([], files, take);
-    else if (files.length) take(files, 0);
-  });
+/** Opens the browser's chooser. `attributes` are those of a file input. */
+export function chooseFiles(attributes, take) {
+  const onchange = () => {
+    if (input.webkitdirectory) handOver([], [...input.files], take);
+    else if (input.files.length) take([...input.files], 0);
+  };
+  const input = h("input", { type: "file", hidden: true, onchange, ...attributes });
+  // Some browsers report a choice only to an input that is in the document.
+  document.querySelector("body > input")?.remove();
+  document.body.append(input);
+  input.click();
 }
 
 export function onDrop(take) {

@@ -37,6 +37,8 @@ export function changes({ tempo_scale: tempo, pitch_scale: pitch }) {
   ].join(", ");
 }
 
+export const span = (startS, endS) => `${clock(startS)} – ${clock(endS)}`;
+
 export function certainty(score) {
   if (score >= 0.9) return "Very sure";
   return score >= 0.7 ? "Sure" : "Likely";
@@ -52,6 +54,12 @@ function field(track, key) {
 
 export const titleOf = (track) => field(track, "title") || track.name;
 
+/** The title, with enough beside it to tell two tracks of one title apart. */
+export function fullNameOf(track) {
+  const name = titleOf(track) === track.name ? "" : `${track.name}, `;
+  return `${titleOf(track)} (${name}track ${track.file_id})`;
+}
+
 /** What is known about a track besides its title. */
 export function creditsOf(track) {
   const name = field(track, "title") && track.name;
@@ -60,6 +68,19 @@ export function creditsOf(track) {
 
 export const timeOfDay = (milliseconds) =>
   new Date(milliseconds).toLocaleTimeString([], { timeStyle: "medium", hourCycle: "h23" });
+
+/** The time of day, with its date unless that is today's. `time` is anything that Date takes. */
+export function moment(time) {
+  const date = new Date(time);
+  if (isoDay(date) === isoDay(new Date())) return timeOfDay(date);
+  return date.toLocaleString([], { dateStyle: "medium", timeStyle: "short", hourCycle: "h23" });
+}
+
+export const percentage = (share) =>
+  share.toLocaleString("en", { style: "percent", maximumFractionDigits: 1 });
+
+/** "A, B and C" */
+export const listed = (words) => new Intl.ListFormat("en-GB").format(words);
 
 /** "2025-03-01", in the browser's time zone. */
 export function isoDay(date) {

@@ -1,21 +1,12 @@
 // One request to the API. It is an XMLHttpRequest, because fetch cannot report an upload's progress.
 
 import { currentKey, replaceKey } from "./key.js";
+import { Problem } from "./problems.js";
 
-export class Problem extends Error {
-  /** `status` is 0 when there was no answer. */
-  constructor(message, status, type = "", retryAfterS = 0) {
-    super(message);
-    Object.assign(this, { status, type, retryAfterS });
-  }
-
-  /** Whether the same request may work later. */
-  get passing() {
-    return [0, 429, 502, 503, 504].includes(this.status);
-  }
-}
-
-/** Resolves to the parsed JSON, or with `blob` to the body as it is. Rejects with a Problem. */
+/**
+ * Resolves to the parsed JSON, or with `blob` to the body as it is. Rejects with a Problem.
+ * In `query`, a list repeats its option, and an empty value is left out.
+ */
 export async function request(method, path, options = {}) {
   for (;;) {
     const key = currentKey();
@@ -24,15 +15,36 @@ export async function request(method, path, options = {}) {
     const data = await parse(body);
     if (status === 204 || (status >= 200 && status < 300 && data)) return data;
     if (status === 401 && (await replaceKey(key))) continue;
-    const message = data?.detail ?? `The service answered with status ${status}.`;
-    throw new Problem(message, status, data?.type, retryAfterS);
+    throw Problem.from(data, status, retryAfterS);
+  }
+}
+
+/** The first `count` pages of a list, whose entries are under `key`, fetched one after another. */
+export async function firstPages(path, key, count, { query, signal }) {
+  const items = [];
+  let page = { next: null };
+  do {
+    page = await request("GET", path, { query: { ...query, after: page.next }, signal });
+    items.push(...page[key]);
+  } while (--count > 0 && page.next !== null);
+  return { items, total: page.total, hasMore: page.next !== null };
+}
+
+/** Resolves also if someone else has removed the thing already. */
+export async function remove(path) {
+  try {
+    await request("DELETE", path);
+  } catch (problem) {
+    if (problem.status !== 404) throw problem;
   }
 }
 
 function send(method, path, key, { query = {}, json, body, headers = {}, signal, onUpload }) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
-    const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+    const given = Object.entries(query)
+      .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+      .filter(([, value]) => value != null && value !== "");
     const xhr = new XMLHttpRequest();
     const abort = () => xhr.abort();
     xhr.open(method, given.length ? `${path}?${new URLSearchParams(given)}` : path);
@@ -45,7 +57,7 @@ function send(method, path, key, { query = {}, json, body, headers = {}, signal,
       const retryAfterS = Number(xhr.getResponseHeader("Retry-After")) || 0;
       resolve({ status: xhr.status, body: xhr.response, retryAfterS });
     };
-    xhr.onerror = () => reject(new Problem("The service does not answer. Is it running?", 0));
+    xhr.onerror = () => reject(new Problem("The service does not answer.", 0));
     xhr.onabort = () => reject(signal?.reason ?? new Problem("The request was cut off.", 0));
     xhr.onloadend = () => signal?.removeEventListener("abort", abort);
     signal?.addEventListener("abort", abort);

@@ -1,6 +1,8 @@
 // Keeps the API key, and asks for it.
 
-import { ask, byId } from "../parts/dom.js";
+import { field, formDialog } from "../parts/dialogs.js";
+import { button, byId, h } from "../parts/dom.js";
+import { withStorage } from "./storage.js";
 
 const NAME = "quadprint-key";
 const listeners = [];
@@ -25,35 +27,41 @@ export function askForKey(reason) {
 }
 
 async function openDialog(reason) {
-  byId("key-reason").textContent = reason || "Whoever runs the service can give you one.";
-  byId("key").value = "";
-  byId("forget-key").hidden = !key;
-  const answer = await ask(byId("key-dialog"));
-  declined = answer !== "use";
-  if (answer) keep(declined ? "" : byId("key").value.trim());
+  const entered = h("input", {
+    type: "password",
+    autocomplete: "off",
+    required: true,
+    pattern: "\\s*[!-~]+\\s*",
+    title: "A key has letters, digits and punctuation, and no spaces.",
+  });
+  const remember = h("input", { type: "checkbox" });
+  const forget = ({ target }) => {
+    keep("", false);
+    target.closest("dialog").close();
+  };
+  const answer = await formDialog({
+    title: key && !reason ? "Use another key" : "This service needs a key",
+    text: reason || "Whoever runs the service can give you one.",
+    fields: [field("API key", entered), h("label", remember, "Remember it on this device")],
+    extra: key && button(".quiet", "Forget the key", forget),
+    action: "Use this key",
+    submit: () => entered.value.trim(),
+  });
+  declined = !answer;
+  if (answer) keep(answer, remember.checked);
   return !declined;
 }
 
-function keep(entered) {
+function keep(entered, onDevice) {
   key = entered;
   withStorage(() => {
     sessionStorage.removeItem(NAME);
     localStorage.removeItem(NAME);
-    if (key) (byId("remember-key").checked ? localStorage : sessionStorage).setItem(NAME, key);
+    if (key) (onDevice ? localStorage : sessionStorage).setItem(NAME, key);
   });
   // Later, so that a refusal of the new key finds this dialog finished.
   for (const listener of listeners) setTimeout(listener);
 }
 
-/** A browser can forbid storage. The key then lasts until the page is left. */
-function withStorage(use) {
-  try {
-    return use();
-  } catch {
-    return null;
-  }
-}
-
 byId("key-button").hidden = !key;
 byId("key-button").addEventListener("click", () => askForKey());
-byId("forget-key").addEventListener("click", () => byId("key-dialog").close("forget"));

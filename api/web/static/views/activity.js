@@ -1,14 +1,46 @@
-// The catalog's size, the workers and the latest jobs, refreshed while they are in sight.
+// The catalog's size, the workers and the latest jobs.
 
-import { button, byId, fill, h, row, table } from "../parts/dom.js";
+import { actionButton } from "../parts/actions.js";
+import { badge, definitions, h, redraw, row, select, table } from "../parts/dom.js";
+import { liveRegion } from "../parts/live.js";
 import { emptyState, problemNotice } from "../parts/notices.js";
-import { counted, length, size } from "../parts/words.js";
+import { counted, length, listed, moment, size } from "../parts/words.js";
 import { request } from "../service/http.js";
+import { jobPath } from "../service/jobs.js";
+import { Problem } from "../service/problems.js";
+import { may } from "../service/role.js";
+import { addressOf, keepInAddress } from "../shell/address.js";
+
+export default {
+  name: "activity",
+  section: "Activity",
+  tab: "Activity",
+  needs: "identify",
+  title: "Activity",
+  lead: "See what the service is doing, and open the answer of any recent job.",
+  create,
+};
 
 const REFRESH_MS = 1500;
 const JOBS = 25;
 const KINDS = { identify: "Identify", scan: "Scan", ingest: "Add" };
 const DOING = { identify: "identifying", scan: "scanning", ingest: "adding" };
+const STATUSES = {
+  "": "All",
+  queued: "Queued",
+  running: "Running",
+  succeeded: "Succeeded",
+  failed: "Failed",
+  cancelled: "Cancelled",
+};
+const TONES = {
+  succeeded: "good",
+  ready: "good",
+  running: "waiting",
+  draining: "waiting",
+  failed: "bad",
+  broken: "bad",
+};
 const COLUMNS = {
   status: "Status",
   track: "Job",
@@ -17,63 +49,55 @@ const COLUMNS = {
   tools: h("span.unseen", "Actions"),
 };
 
-let watching = null;
-const drawn = new Map();
+function create() {
+  const [overview, list] = [h("div.overview"), h("div")];
+  const status = select(STATUSES, "", { "aria-label": "Show jobs by status" });
+  const toolbar = h("div.toolbar", h("h2", "Latest jobs"), status);
+  const live = liveRegion([overview, toolbar, list], REFRESH_MS, load);
 
-export async function enter() {
-  leave();
-  const { signal } = (watching = new AbortController());
-  let mayManage = true;
-  while (!signal.aborted) {
-    try {
-      if (!document.hidden) {
-        await showJobs(signal);
-        if (mayManage) await showOverview(signal);
-        redraw("activity-problem", null, () => null);
-      }
-    } catch (problem) {
-      if (signal.aborted) return;
-      byId("overview").hidden = true;
-      // A key that may only identify still sees its own jobs.
-      if (problem.status === 403) mayManage = false;
-      else redraw("activity-problem", problem.message, () => problemNotice(problem));
-      if (problem.status === 401) return;
-    }
-    await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
+  async function load(signal) {
+    const get = (path, query) => request("GET", path, { query, signal });
+    const [page, stats, workers] = await Promise.all([
+      get("v1/jobs", { limit: JOBS, status: status.value }),
+      ...(may("manage") ? [get("v1/stats"), get("v1/workers")] : []),
+    ]);
+    redraw(list, page, () => jobTable(page, live.reload));
+    if (!stats) return;
+    const figures = figuresOf(stats);
+    redraw(overview, [figures, workers.nodes], () => [
+      definitions("figures", figures),
+      h("h2", "Workers"),
+      h("div.nodes", nodeCards(workers.nodes)),
+    ]);
   }
+
+  status.addEventListener("change", () => {
+    keepInAddress({ status: status.value });
+    live.reload();
+  });
+
+  function enter({ query }, signal) {
+    status.value = query.get("status") in STATUSES ? query.get("status") : "";
+    live.watch(signal);
+  }
+
+  return { content: live.element, enter };
 }
 
-export const leave = () => watching?.abort();
-
-/** Leaves an element alone while its data is the same, and keeps the focus when it is not. */
-function redraw(id, data, build) {
-  if (drawn.get(id) === JSON.stringify(data)) return;
-  drawn.set(id, JSON.stringify(data));
-  const focused = document.activeElement.id;
-  fill(byId(id), build());
-  if (focused) byId(focused)?.focus({ preventScroll: true });
-}
-
-async function showOverview(signal) {
-  const [{ catalog, queues }, { nodes }] = await Promise.all(
-    ["v1/stats", "v1/workers"].map((path) => request("GET", path, { signal })),
-  );
+function figuresOf({ catalog, queues }) {
   const sum = (key) => Object.values(queues).reduce((total, queue) => total + queue[key], 0);
-  const figures = Object.entries({
+  return Object.entries({
     Tracks: catalog.tracks.toLocaleString("en"),
     Audio: length(catalog.duration),
     Index: size(catalog.size_bytes),
     Running: sum("running").toLocaleString("en"),
     Queued: sum("queued").toLocaleString("en"),
   });
-  redraw("figures", figures, () =>
-    figures.map(([term, text]) => h("div", h("dt", term), h("dd", text))),
-  );
+}
+
+function nodeCards(nodes) {
   const advice = "Jobs will wait for one. After the first start, compiling takes a minute or so.";
-  redraw("nodes", nodes, () =>
-    nodes.length ? nodes.map(nodeCard) : emptyState("No worker is ready", advice),
-  );
-  byId("overview").hidden = false;
+  return nodes.length ? nodes.map(nodeCard) : emptyState("No worker is ready", advice);
 }
 
 function nodeCard(node) {
@@ -88,52 +112,46 @@ function nodeCard(node) {
       h("span", doing.join(", ") || "idle"),
     ),
   );
-  const kinds = node.queues.map((kind) => KINDS[kind].toLowerCase()).join(", ");
+  const work = listed(node.queues.map((kind) => DOING[kind] ?? kind));
   return h(
     "article.node",
-    h("header", h("bdi.title", node.host), h(`span.badge.${node.state}`, node.state)),
-    h("p.muted", `Takes ${kinds} · catalog version ${node.catalog_version}`),
+    h("header", h("bdi.title", node.host), badge(node.state, TONES[node.state])),
+    h("p.muted", `It does the ${work}, with version ${node.catalog_version} of the catalog.`),
     node.error && problemNotice({ message: node.error }),
     h("ul.cores", chips),
   );
 }
 
-async function showJobs(signal) {
-  const query = { limit: JOBS, status: byId("job-status").value };
-  const { jobs, total } = await request("GET", "v1/jobs", { query, signal });
-  redraw("job-list", [jobs, total], () =>
-    jobs.length
-      ? [
-          h("div.sheet", table("jobs", COLUMNS, jobs.map(jobRow))),
-          total > jobs.length &&
-            h("p.muted.centred", `The latest ${jobs.length} of ${counted(total, "job")}`),
-        ]
-      : emptyState("No jobs", "Each file that is added, identified or scanned shows up here."),
-  );
+function jobTable({ jobs, total }, reload) {
+  if (!jobs.length)
+    return emptyState("No jobs", "Each file that is added, identified or scanned shows up here.");
+  const rows = jobs.map((job) => jobRow(job, reload));
+  const count = `These are the latest ${jobs.length} of ${counted(total, "job")}.`;
+  return [
+    h("div.sheet", table("jobs", COLUMNS, rows)),
+    total > jobs.length && h("p.muted.centred", count),
+  ];
 }
 
-function jobRow(job) {
+function jobRow(job, reload) {
   const share =
     job.status === "running" && job.progress ? ` ${Math.round(100 * job.progress)}%` : "";
   const tookS =
     job.started_at &&
     job.finished_at &&
     (new Date(job.finished_at) - new Date(job.started_at)) / 1000;
-  const cancel = () =>
-    request("DELETE", `v1/jobs/${job.id}`).then(enter, (problem) =>
-      redraw("activity-problem", problem.message, () => problemNotice(problem)),
-    );
+  const cancel = () => request("DELETE", jobPath(job.id)).then(reload);
   const label = { id: `cancel-${job.id}`, "aria-label": `Cancel ${job.name}` };
+  const link = { id: `open-${job.id}`, href: addressOf("job", job.id) };
+  const cause = job.error && job.status === "failed" && Problem.from(job.error).message;
   return row({
-    status: h(`span.badge.${job.status}`, job.status + share),
+    status: badge(job.status + share, TONES[job.status] ?? "plain"),
     track: [
-      h("bdi.title", job.name),
-      h("span.credits", [KINDS[job.kind], job.error?.detail].filter(Boolean).join(" · ")),
+      h("a.title", link, h("bdi", job.name)),
+      h("span.credits", [KINDS[job.kind] ?? job.kind, cause].filter(Boolean).join(" · ")),
     ],
-    when: new Date(job.created_at).toLocaleTimeString(),
+    when: moment(job.created_at),
     length: tookS && (tookS < 1 ? `${Math.round(1000 * tookS)} ms` : length(tookS)),
-    tools: !job.finished_at && button(".quiet.small", "Cancel", cancel, label),
+    tools: !job.finished_at && actionButton(".quiet.small", "Cancel", cancel, label),
   });
 }
-
-byId("job-status").addEventListener("change", enter);
