@@ -19,7 +19,8 @@ from fingerprint.errors import (
     QuadprintError,
     TrackNotFoundError,
 )
-from fingerprint.results import Evidence, HeardStretch, Match, Quality, Result
+from fingerprint.results import Evidence, FileTimecode, HeardStretch, Match, Quality, Result
+from fingerprint.search.formats import export
 
 if TYPE_CHECKING:
     from fingerprint.library import Catalog
@@ -33,6 +34,7 @@ __all__ = [
     "Duplicate",
     "EngineError",
     "Evidence",
+    "FileTimecode",
     "HeardStretch",
     "InvalidArgumentError",
     "LimitError",
@@ -44,6 +46,7 @@ __all__ = [
     "Track",
     "TrackNotFoundError",
     "TrackPage",
+    "export",
 ]
 
 

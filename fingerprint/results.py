@@ -83,6 +83,22 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class FileTimecode:
+    """What a scanned file states about its timecode. A field that it does not state is null.
+
+    `frame_rate` is written as in "25" or "29.97". `start` is the timecode of the first picture,
+    written with colons even if it is `drop_frame`. That picture is shown at the second `start_s`
+    of the query. A Broadcast WAV file gives its start as `since_midnight_s` instead.
+    """
+
+    frame_rate: str | None = None
+    drop_frame: bool = False
+    start: str | None = None
+    start_s: float = 0.0
+    since_midnight_s: float | None = None
+
+
+@dataclass(frozen=True)
 class Result:
     """The answer for one query. No match is an empty `matches`, not an error."""
 
@@ -91,15 +107,17 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     evidence: Evidence | None = None
     quality_asked: bool = field(default=False, repr=False)
+    timecode: FileTimecode | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form, which has `quality` and `evidence` only where they were asked for."""
+        """The JSON form, which leaves out `quality`, `evidence` and `timecode` if it has none."""
         data = asdict(self)
         if not data.pop("quality_asked"):
             for match in data["matches"]:
                 del match["quality"]
-        if self.evidence is None:
-            del data["evidence"]
+        for name in ("evidence", "timecode"):
+            if data[name] is None:
+                del data[name]
         return data
 
     @classmethod
@@ -111,7 +129,8 @@ class Result:
         ]
         asked = any("quality" in match for match in data["matches"])
         evidence = data.get("evidence") and build(Evidence, data["evidence"])
-        return cls(data["duration"], matches, data["warnings"], evidence, asked)
+        timecode = data.get("timecode") and build(FileTimecode, data["timecode"])
+        return cls(data["duration"], matches, data["warnings"], evidence, asked, timecode)
 
 
 def build(record: type[Record], data: Mapping[str, Any], **parts: Any) -> Record:

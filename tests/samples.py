@@ -8,6 +8,7 @@ import soundfile
 
 from fingerprint import Catalog
 from fingerprint.signal.synthesis import synthesize_music
+from tests.films import write_film
 
 RATE = 16_000
 SEEDS = {"battle.ogg": 11, "harbour.flac": 12, "nocturne.mp3": 13}
@@ -41,6 +42,19 @@ def sample_files():
     }
     files = {name: encode(samples, name) for name, samples in audio.items()}
     return files | {"tracks.csv": SHEET.encode()}
+
+
+def write_episode(folder):
+    """A video with Battle from 2 to 22 s, cut once at 12 s, and Nocturne from 30 to 42 s."""
+    battle, nocturne = (_music(SEEDS[name], 40) for name in ("battle.ogg", "nocturne.mp3"))
+    sound = np.zeros(45 * RATE)
+    for track, start, position, seconds in (
+        (battle, 2, 0, 10),
+        (battle, 12, 28, 10),
+        (nocturne, 30, 5, 12),
+    ):
+        sound[start * RATE : (start + seconds) * RATE] = track[position * RATE :][: seconds * RATE]
+    write_film(folder / "episode.mov", sound, RATE)
 
 
 def write_samples(folder):

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fingerprint.results import Match
+
 
 def clock(seconds: float) -> str:
     """1:03, or 2:01:03."""
@@ -18,6 +20,13 @@ def span(start_s: float, end_s: float) -> str:
 def change(factor: float) -> str:
     """+8.0% for 1.08. A change too small to tell from an error of measurement is "same"."""
     return "same" if abs(factor - 1) < 0.002 else f"{factor - 1:+.1%}"
+
+
+def doubt(match: Match) -> str:
+    """Why a person should check this match, or nothing."""
+    if match.tied_with:
+        return f"tied with {', '.join(map(str, match.tied_with))}"
+    return "uncertain" if match.uncertain else ""
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -14,10 +14,11 @@ _MOST_FITTED_ROWS = 1000
 
 
 class Column(NamedTuple):
-    """A `figure` is set flush right and never wrapped."""
+    """A `figure` is set flush right and never wrapped. An `optional` column shows only if used."""
 
     title: str
     figure: bool = False
+    optional: bool = False
 
 
 def printable(text: str) -> str:
@@ -75,7 +76,9 @@ def print_facts(facts: Mapping[str, str]) -> None:
 
 def print_table(columns: Sequence[Column], rows: Sequence[Sequence[str]]) -> None:
     """Fits the table to a terminal's width. In a pipe, each row stays whole on its line."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    shown = [n for n, each in enumerate(columns) if not each.optional or any(r[n] for r in rows)]
+    columns = [columns[n] for n in shown]
+    cells = [[printable(row[n]) for n in shown] for row in rows]
     if not cells:
         return
     if sys.stdout.isatty() and len(cells) <= _MOST_FITTED_ROWS:
@@ -91,7 +94,7 @@ def _print_fitted(columns: Sequence[Column], rows: list[list[str]]) -> None:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for title, figure in columns:
+    for title, figure, _ in columns:
         table.add_column(
             title, justify="right" if figure else "left", no_wrap=figure, overflow="fold"
         )

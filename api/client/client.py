@@ -211,10 +211,20 @@ class Client(Monitoring):
         """Asks a job to stop. One that has ended stays as it is."""
         return parse(Job, self._connection.json("DELETE", _job_path(job_id)))
 
-    def download(self, job_id: str, format: str) -> bytes:
-        """A finished scan as json, csv, cue, audacity or pexeso."""
+    def download(
+        self,
+        job_id: str,
+        format: str,
+        *,
+        frame_rate: str | float | None = None,
+        start_timecode: str | None = None,
+        total_by: str | None = None,
+    ) -> bytes:
+        """A finished scan as a file. The formats and options are those of `fingerprint.export`."""
+        query = {"format": format, "frame_rate": frame_rate, "start_timecode": start_timecode}
+        query["total_by"] = _text(total_by)
         path = f"{_job_path(job_id)}/download"
-        return self._connection.request("GET", path, params={"format": format}).content
+        return self._connection.request("GET", path, params=query).content
 
     def _run(
         self, kind: Kind, source: Audio, options: Mapping[str, Any], progress: Progress | None

@@ -115,7 +115,25 @@ class TrackEdit(Strict):
 
 
 class Downloading(Strict):
-    format: _Format = "json"
+    format: _Format = Field(
+        "json",
+        description="`cuesheet` is a programme's music cue sheet, and `cue` a CD's CUE file.",
+    )
+    frame_rate: str | None = Field(
+        None,
+        max_length=40,
+        description="For `cuesheet` and `edl`, in place of the file's own: `25`, `29.97df`, …",
+    )
+    start_timecode: str | None = Field(
+        None,
+        max_length=40,
+        description="For `cuesheet` and `edl`, in place of the file's own, as in `10:00:00:00`.",
+    )
+    total_by: str | None = Field(
+        None,
+        max_length=1000,
+        description="For `cuesheet`: a row of totals for each value of this metadata key.",
+    )
 
 
 def read_object() -> dict[str, Any]:

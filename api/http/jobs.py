@@ -14,7 +14,7 @@ from api.http.inputs import Downloading, JobFilter, Waiting
 from api.http.openapi import answer, documented
 from fingerprint.errors import LimitError
 from fingerprint.results import Result
-from fingerprint.search.formats import FORMATS, render
+from fingerprint.search.formats import FORMATS, export
 from tasks.jobs.listing import list_jobs
 from tasks.jobs.record import STATUSES, Job
 from tasks.problems import ServiceError
@@ -80,7 +80,7 @@ def download(id: str, query: Downloading) -> Response:
     if job.result is None:
         raise ServiceError(f"The job has no result: its status is {job.status}.", "no-timeline")
     chosen = FORMATS[query.format]
-    text = "".join(render(query.format, Result.from_dict(job.result).matches, job.name))
+    text = export(Result.from_dict(job.result), name=job.name, **query.model_dump(mode="json"))
     stem = re.sub(r"[^\w .,()+-]", "_", PurePosixPath(job.name).stem)[:100].strip(". ") or "scan"
     return send_file(
         BytesIO(text.encode()),

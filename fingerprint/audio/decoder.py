@@ -16,6 +16,7 @@ from fingerprint.audio.interrupts import interrupt_deferred
 from fingerprint.audio.reading import Block, Notes, TooLongError
 from fingerprint.audio.tracks import all_tracks
 from fingerprint.errors import AudioError
+from fingerprint.results import FileTimecode
 
 __all__ = ["LONGEST_FILE_S", "Decoded", "Decoder", "Source", "TooLongError", "decode"]
 
@@ -64,6 +65,11 @@ class Decoder:
     def tags(self) -> dict[str, str]:
         """Those of `title`, `artist`, `album` and `isrc` that the file has."""
         return self._notes.tags
+
+    @property
+    def timecode(self) -> FileTimecode | None:
+        """The frame rate and the start that the file states, if it states either."""
+        return self._notes.timecode
 
     @property
     def warnings(self) -> list[str]:

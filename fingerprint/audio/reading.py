@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.errors import AudioError, LimitError
+from fingerprint.results import FileTimecode
 
 LOWEST_RATE = 1_000
 HIGHEST_RATE = 2_822_400
@@ -56,6 +57,7 @@ class Notes:
     tags: dict[str, str] = field(default_factory=dict)
     best_tags: dict[str, str] = field(default_factory=dict)
     """Those that FFmpeg reads in part, and that win over its own."""
+    timecode: FileTimecode | None = None
     warnings: list[str] = field(default_factory=list)
     heard_s: float = 0.0
     failure: Exception | None = None
@@ -71,6 +73,11 @@ class Notes:
         """Newer tags win, but those of the first sound stand for the whole input."""
         if not self.heard_s:
             self.tags |= tags | self.best_tags
+
+    def add_timecode(self, timecode: FileTimecode | None) -> None:
+        """In files that were joined, the timecode of the first one runs on through the others."""
+        if timecode and not self.heard_s:
+            self.timecode = timecode
 
     def check_track(self) -> None:
         if self.audio_track and self.audio_track > self.track_count:

@@ -24,6 +24,7 @@ def all_tracks(read: Callable[[Notes], Iterator[Samples]], notes: Notes) -> Iter
             tracks.append(chain([next(blocks, np.empty(0, np.float32))], blocks))
         except AudioError as error:
             failures[number] = error
+        notes.add_timecode(own.timecode)
         notes.track_count = max(notes.track_count, own.track_count)
         if notes.track_count > MOST_TRACKS:
             raise LimitError(f"At most {MOST_TRACKS} audio tracks can be mixed. Choose one.")

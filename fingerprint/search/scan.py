@@ -50,7 +50,8 @@ def scan_stream(
         raise
     report(scanner.finish())
     matches.sort(key=lambda match: (match.query_start, match.file_id))
-    return Result(round(decoder.duration, 3), matches, decoder.warnings + scanner.warnings)
+    warnings = decoder.warnings + scanner.warnings
+    return Result(round(decoder.duration, 3), matches, warnings, timecode=decoder.timecode)
 
 
 class Scanner:

@@ -45,8 +45,8 @@ def scan_in_pieces(attempt: JobAttempt) -> Result:
     (audio_track, options), limit_s = _split_options(attempt), attempt.settings.max_scan_s
     with Decoder(attempt.audio, max_duration_s=limit_s, audio_track=audio_track) as decoder:
         result = _Scan(attempt, decoder, options).run()
-    warnings = decoder.warnings + result.warnings
-    return replace(result, duration=round(decoder.duration, 3), warnings=warnings)
+    duration, warnings = round(decoder.duration, 3), decoder.warnings + result.warnings
+    return replace(result, duration=duration, warnings=warnings, timecode=decoder.timecode)
 
 
 def _split_options(attempt: JobAttempt) -> tuple[Any, Options]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.manual import PAGES, blocks_of, check_command_line, command_lines, links_of, prose_of
-from tests.samples import write_samples
+from tests.samples import write_episode, write_samples
 from tests.service import Service
 
 DOCUMENTED_ADDRESS = "127.0.0.1:8000"
@@ -60,6 +60,8 @@ def test_the_examples_run(page, samples, service, tmp_path, monkeypatch):
     blocks = blocks_of(page)
     if not shutil.which("curl") and any(b.runs and "curl " in b.code for b in blocks):
         pytest.skip("needs Debian's package curl")
+    if any("episode.mov" in block.code for block in blocks):
+        write_episode(Path.cwd())
     namespace = {"__name__": "example"}
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         code = block.code.replace(DOCUMENTED_ADDRESS, service.url.removeprefix("http://"))

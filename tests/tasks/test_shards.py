@@ -22,6 +22,7 @@ from tasks.monitoring.errors import AudioGoneError, HistoryError
 from tasks.monitoring.history.database import open_history
 from tasks.settings import Settings
 from tests.bucket import use_bucket
+from tests.films import write_film
 from tests.service import code_of, found, music, refusal, wait_until, wav
 
 SONGS = {seed: synthesize_music(seed, 40) for seed in range(1, 5)}
@@ -94,6 +95,14 @@ def assert_same_plays(result, expected):
     for play, other in zip(result["matches"], expected, strict=True):
         times = play["query_start"], play["query_end"]
         assert times == pytest.approx((other.query_start, other.query_end), abs=0.5)
+
+
+def test_a_scan_in_pieces_on_shards_keeps_the_file_s_timecode(cluster, tmp_path):
+    film = write_film(tmp_path / "a.mov", np.concatenate([SONGS[2], SONGS[3]]), SAMPLE_RATE)
+    job = cluster.ended(cluster.submit("scan", film.read_bytes()))
+    sheet = cluster.http.get(f"/v1/jobs/{job['id']}/download?format=cuesheet").text
+    first, second = (row.split(",")[2] for row in sheet.splitlines()[1:])
+    assert "10:00:00:00" <= first < "10:00:01:00" and "10:00:39:00" < second < "10:00:41:00"
 
 
 def test_a_scan_in_pieces_has_the_same_plays_and_a_kill_repeats_one_part(cluster):

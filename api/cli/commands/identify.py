@@ -20,7 +20,7 @@ from api.cli.options import (
     json_option,
     target_options,
 )
-from api.cli.phrases import change, clock, counted, track_label
+from api.cli.phrases import change, clock, counted, doubt, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, print_json, print_line, print_table, warn
 
@@ -34,7 +34,9 @@ _COLUMNS = (
     Column("Clip"),
     Column("ID", True),
     Column("Track"),
-    *(Column(title, True) for title in ("At", "Tempo", "Pitch", "Score")),
+    *(Column(title, True) for title in ("At", "Heard", "Tempo", "Pitch", "Score")),
+    Column("Quality", optional=True),
+    Column("Note", optional=True),
 )
 
 
@@ -95,7 +97,7 @@ def identify(
             else:
                 results.append((file, result))
     if not as_json:
-        _print_results(results, quality, batch.failed)
+        _print_results(results, batch.failed)
     if batch.failed:
         raise SystemExit(1)
 
@@ -109,10 +111,8 @@ def _identify(
     return catalog.identify(source_of(file), **options)
 
 
-def _print_results(results: list[tuple[str, Result]], quality: bool, failed: int) -> None:
-    columns = [*_COLUMNS, Column("Quality")] if quality else _COLUMNS
-    rows = [row[: len(columns)] for file, result in results for row in _rows(file, result)]
-    print_table(columns, rows)
+def _print_results(results: list[tuple[str, Result]], failed: int) -> None:
+    print_table(_COLUMNS, [row for file, result in results for row in _rows(file, result)])
     for file, result in results:
         warn(result.warnings, file)
     if len(results) + failed > 1:
@@ -123,15 +123,17 @@ def _print_results(results: list[tuple[str, Result]], quality: bool, failed: int
 
 def _rows(file: str, result: Result) -> Iterator[tuple[str, ...]]:
     if not result.matches:
-        yield file, "", "no match", "", "", "", "", ""
+        yield file, "", "no match", *[""] * (len(_COLUMNS) - 3)
     for match in result.matches:
         yield (
             file,
             str(match.file_id),
             track_label(match.name, match.metadata),
             clock(match.position),
+            clock(match.heard_s),
             change(match.tempo_scale),
             change(match.pitch_scale),
             f"{match.score:.2f}",
             f"{match.quality.grade}, {match.quality.snr_db:.0f} dB" if match.quality else "",
+            doubt(match),
         )

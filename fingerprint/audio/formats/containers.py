@@ -26,6 +26,8 @@ _BETTER_TAGS: dict[str | None, Callable[[Input], dict[str, str]]] = {
     **dict.fromkeys(("mp4", "asf"), several_artists),
     **dict.fromkeys(("aiff", "dsf"), embedded_id3v2_tags),
 }
+# The header of an MP4 file in fragments, which is written before any of them.
+_NO_DURATION = re.compile(rb"mvhd(\0.{15}\0{4}|\x01.{23}\0{8})", re.DOTALL)
 # Writers disagree on whether a size counts the header that holds it.
 _SLACK_BYTES = 12
 
@@ -33,8 +35,10 @@ _SLACK_BYTES = 12
 def needs_a_file(head: bytes) -> bool:
     """Whether the format cannot be read in one pass from a pipe."""
     name = container_name(head)
-    index_comes_last = name == "mp4" and b"moov" not in head
-    return index_comes_last or name in _SEEKING_FORMATS or head.startswith(_SEEKING_SIGNATURES)
+    if name == "mp4":
+        # FFmpeg seeks to read a timecode track. A file in fragments may be live, and cannot wait.
+        return b"moov" not in head or (b"tmcd" in head and not _NO_DURATION.search(head))
+    return name in _SEEKING_FORMATS or head.startswith(_SEEKING_SIGNATURES)
 
 
 def read_blocks(cursor: Cursor, notes: Notes) -> Iterator[Block]:

@@ -13,6 +13,7 @@ from fingerprint.audio.readers import Reader, read_range, sndfile, with_ffmpeg
 from fingerprint.audio.reading import CUT_SHORT, Block, Notes
 from fingerprint.audio.tags.chunks import TAG_CHUNKS, chunk_tags
 from fingerprint.audio.tags.fields import MOST_TAG_BYTES
+from fingerprint.audio.tags.timecode import TIMECODE_CHUNKS, chunk_timecode
 
 # PCM, float, A-law and mu-law, which libsndfile reads faster.
 _PLAIN_CODECS = (1, 3, 6, 7)
@@ -33,6 +34,7 @@ class _Layout:
     """`is_open_ended`: the header gives no length or too short a one, as after a crash."""
 
     codec: int = 0
+    sample_rate: int = 0
     is_open_ended: bool = False
     long_length: int | None = None
     tag_chunks: dict[bytes, bytes] = field(default_factory=dict)
@@ -54,7 +56,7 @@ def read_blocks(cursor: Cursor, notes: Notes) -> Iterator[Block]:
     deque(map(cursor.skip, spans), 0)
     end = cursor.position if layout.is_open_ended else source.size
     _skip_late_chunks(cursor, layout)
-    notes.add_tags(chunk_tags(layout.tag_chunks))
+    _note_chunks(layout, notes)
     readers: list[Reader] = [
         partial(with_ffmpeg, format="wav", to_the_end=layout.is_open_ended),
         sndfile.read_blocks,
@@ -73,7 +75,7 @@ def _spans(cursor: Cursor, layout: _Layout, notes: Notes) -> Iterator[int]:
         if name in (b"data", b""):
             break
         yield 8 + length + length % 2
-    notes.add_tags(chunk_tags(layout.tag_chunks))
+    _note_chunks(layout, notes)
     yield 8
     if layout.long_length is not None:
         length = layout.long_length
@@ -88,6 +90,11 @@ def _spans(cursor: Cursor, layout: _Layout, notes: Notes) -> Iterator[int]:
     yield from cursor.spans_until(_NEXT_FILE)
 
 
+def _note_chunks(layout: _Layout, notes: Notes) -> None:
+    notes.add_tags(chunk_tags(layout.tag_chunks))
+    notes.add_timecode(chunk_timecode(layout.tag_chunks, layout.sample_rate))
+
+
 def _read_chunk(cursor: Cursor, layout: _Layout) -> tuple[bytes, int]:
     """Notes what the chunk at the cursor says, and gives its name and length."""
     head = cursor.peek(48)
@@ -97,7 +104,8 @@ def _read_chunk(cursor: Cursor, layout: _Layout) -> tuple[bytes, int]:
     elif name == b"fmt ":
         codec = _number(body[:2])
         layout.codec = _number(body[24:26]) if codec == _EXTENSIBLE else codec
-    elif name in TAG_CHUNKS and (name != b"list" or body.startswith(b"INFO")):
+        layout.sample_rate = _number(body[4:8])
+    elif name in TAG_CHUNKS + TIMECODE_CHUNKS and (name != b"list" or body.startswith(b"INFO")):
         layout.tag_chunks[name] = cursor.peek(min(length, MOST_TAG_BYTES), 8)
     return name, length
 

@@ -11,6 +11,7 @@ from fingerprint.audio.readers.collector import MOST_FAILURES_IN_A_ROW, PADDING_
 from fingerprint.audio.readers.container import Sound, open_sound, stream_tags
 from fingerprint.audio.readers.rates import with_new_setups
 from fingerprint.audio.reading import CUT_SHORT, DAMAGED, Block, Notes, UnreadableError
+from fingerprint.audio.tags.timecode import container_timecode
 from fingerprint.errors import AudioError, LimitError
 
 _LONGEST_PAUSE_PACKETS = 30_000  # of AMR, which has 50 a second
@@ -26,6 +27,7 @@ def read_blocks(
 ) -> Iterator[Block]:
     with open_sound(source, notes, format, to_the_end=to_the_end) as sound:
         notes.add_tags(stream_tags(sound.stream))
+        notes.add_timecode(container_timecode(sound.stream.container))
         reader = _Reader(source, sound, notes, programme or Programme())
         for block in reader.blocks():
             done = min(1.0, reader.position / source.size) if source.size else None

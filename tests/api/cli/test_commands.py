@@ -19,8 +19,8 @@ def objects(result):
 
 def test_identify_prints_a_table_for_people(run):
     header, row = run("identify clip.mp3").stdout.splitlines()
-    assert header.split() == ["Clip", "ID", "Track", "At", "Tempo", "Pitch", "Score"]
-    clip, file_id, track, at, tempo, pitch, _ = row.split()
+    assert header.split() == ["Clip", "ID", "Track", "At", "Heard", "Tempo", "Pitch", "Score"]
+    clip, file_id, track, at, _, tempo, pitch, _ = row.split()
     assert (clip, file_id, track, at, pitch) == ("clip.mp3", "1", "Battle", "0:12", "same")
     assert float(tempo.rstrip("%")) == pytest.approx(8, abs=0.5)
 

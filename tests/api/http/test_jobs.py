@@ -6,14 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from api.client import Client
 from api.http import waiting
 from api.http.serving.steps import run_in_steps
 from fingerprint import Result
-from fingerprint.search.formats import FORMATS, render
+from fingerprint.search.formats import FORMATS, export
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.app import App
 from tasks.jobs.store import ENDED_CHANNEL
 from tasks.settings import Settings
+from tests.films import write_film
 from tests.service import HeldJob, found, music, refusal, wait_until, wav
 
 
@@ -113,16 +115,30 @@ def test_jobs_are_listed_newest_first_by_page_and_filter(service, http, clip):
 def test_a_finished_scan_downloads_in_every_format(service, http):
     mix = np.concatenate([synthesize_music(seed, 15) for seed in (98, 1)])
     job = service.ended(service.submit("scan", wav(mix), name='Mix\r\n"1"/夜.wav'))
-    matches = Result.from_dict(job["result"]).matches
-    assert [(each.file_id, round(each.query_start / 5)) for each in matches] == [(1, 3)]
+    result = Result.from_dict(job["result"])
+    assert [(each.file_id, round(each.query_start / 5)) for each in result.matches] == [(1, 3)]
     for name, kind in FORMATS.items():
         answer = http.get(f"/v1/jobs/{job['id']}/download", params={"format": name})
-        assert answer.text == "".join(render(name, matches, job["name"]))
+        assert answer.text == export(result, name, name=job["name"])
         assert answer.headers["Content-Type"].startswith(kind.media_type)
         assert answer.headers["Content-Disposition"].endswith(f"%E5%A4%9C{kind.suffix}")
     rows = csv.DictReader(http.get(f"/v1/jobs/{job['id']}/download?format=csv").iter_lines())
     assert [row["name"] for row in rows] == ["one.wav"]
     assert refusal(http.get(f"/v1/jobs/{job['id']}/download?format=pdf"))[0] == 422
+
+
+def test_a_film_s_job_keeps_its_timecode_for_any_later_download(service, http, tmp_path):
+    film = write_film(
+        tmp_path / "a.mxf", synthesize_music(1, 10), 8000, "30000/1001", "10:00:00;00"
+    )
+    with Client(service.url) as client:
+        job = client.wait(client.submit("scan", film).id)
+        assert b",10:00:00;" in client.download(job.id, "cuesheet")
+        moved = client.download(job.id, "edl", frame_rate=24, start_timecode="01:00:00:00")
+        assert b"(24 fps)" in moved and b" 01:00:00:" in moved
+        assert b"\nOne,One,1," in client.download(job.id, "cuesheet", total_by="title")
+    refused = http.get(f"/v1/jobs/{job.id}/download?format=edl&frame_rate=26")
+    assert refusal(refused)[0] == 422 and "frame_rate must be one of" in refused.text
 
 
 def test_only_a_job_with_matches_downloads(service, http):

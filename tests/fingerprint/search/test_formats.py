@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fingerprint import InvalidArgumentError, Match
-from fingerprint.search.formats import FORMATS, render
+from fingerprint.search.formats import render
+from fingerprint.search.formats.plays import WRITERS
 
 TAGS = {"title": "Battle", "artist": "Ann", "isrc": "US-ABC-12-34567"}
 FIRST = Match(7, "battle.ogg", TAGS, 12.4, 52.6, 61.52, 101.7, 1.0, 1.02, 0.9, "quad")
@@ -79,7 +80,7 @@ def test_a_backslash_never_escapes_a_closing_quote_in_a_cue_sheet():
     assert re.findall('"(.*)"', sheet) == ["mix\\ ", "AC\\ ", "a\\'b\\\\ "]
 
 
-@pytest.mark.parametrize("format", sorted(set(FORMATS) - {"cue"}))
+@pytest.mark.parametrize("format", sorted(set(WRITERS) - {"cue"}))
 def test_a_play_is_written_before_the_next_is_asked_for(format):
     def live():
         yield FIRST
