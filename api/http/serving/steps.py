@@ -8,13 +8,15 @@ the wait is over. So it must not hold a lock or a transaction across an `await`.
 import asyncio
 import types
 from collections.abc import Awaitable, Callable, Coroutine, Generator
-from concurrent.futures import Executor
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from contextvars import Context, ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
+
+_STEPS_AT_ONCE, _TURN_S = 8, 0.05
 
 _loop: ContextVar[asyncio.AbstractEventLoop] = ContextVar("loop")
 
@@ -25,19 +27,34 @@ def on_loop(wait: Callable[[], Awaitable[Value]]) -> Generator[Any, Any, Value]:
     return (yield wait)
 
 
-async def run_in_steps(request: Coroutine[Any, Any, Value], threads: Executor) -> Value:
-    # Flask keeps the request in context variables, so these follow it from thread to thread.
-    loop, context = asyncio.get_running_loop(), Context()
-    context.run(_loop.set, loop)
-    resume: Callable[[], Any] = partial(request.send, None)
-    while True:
-        is_done, value = await loop.run_in_executor(threads, context.run, _step, resume)
-        if is_done:
-            return value
-        try:
-            resume = partial(request.send, await value())
-        except Exception as error:
-            resume = partial(request.throw, error)
+class StepRunner:
+    """Only a few steps run at once, because more would only compete for the interpreter.
+
+    A step that lasts is waiting for Redis, the disk or the bucket, and then another starts beside
+    it, up to `most_threads`. So a burst of requests waits in line and does not become threads.
+    """
+
+    def __init__(self, most_threads: int) -> None:
+        self._threads = ThreadPoolExecutor(most_threads)
+        self._turns = asyncio.Semaphore(_STEPS_AT_ONCE)
+
+    async def run(self, request: Coroutine[Any, Any, Value], *, is_urgent: bool = False) -> Value:
+        """An urgent request does not wait in line."""
+        # Flask keeps the request in context variables, so these follow it from thread to thread.
+        loop, context = asyncio.get_running_loop(), Context()
+        context.run(_loop.set, loop)
+        resume: Callable[[], Any] = partial(request.send, None)
+        while True:
+            async with nullcontext() if is_urgent else self._turns:
+                step = loop.run_in_executor(self._threads, context.run, _step, resume)
+                await asyncio.wait([step], timeout=_TURN_S)
+            is_done, value = await step
+            if is_done:
+                return value
+            try:
+                resume = partial(request.send, await value())
+            except Exception as error:
+                resume = partial(request.throw, error)
 
 
 def _step(resume: Callable[[], Any]) -> tuple[bool, Any]:

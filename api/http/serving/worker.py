@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import socket
-from concurrent.futures import ThreadPoolExecutor
 
 import h11
 from gunicorn.workers.base import Worker
@@ -16,13 +15,14 @@ from api.http.serving.dispatch import answer
 from api.http.serving.exchange import Exchange
 from api.http.serving.heads import environ_of, read_head
 from api.http.serving.sockets import ClientSocket
-from api.http.serving.steps import run_in_steps
+from api.http.serving.steps import StepRunner
 from tasks.problems import ServiceError, problem
 from tasks.processes import allow_open_files
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.2
+_PROBES = ("/healthz", "/readyz")
 # Threads beyond those of uploads, each of which may be busy storing its file in the bucket.
 _SPARE_THREADS = 64
 
@@ -33,7 +33,7 @@ class EventLoopWorker(Worker):
     def run(self) -> None:
         self._settings = settings = self.wsgi.extensions["quadprint"].settings
         self._proxies = TrustedProxies(settings)
-        self._threads = ThreadPoolExecutor(settings.max_uploads + _SPARE_THREADS)
+        self._runner = StepRunner(settings.max_uploads + _SPARE_THREADS)
         # A connection may have a file open beside its socket, and Redis and the catalog need some.
         self._most_connections = min(settings.max_connections, int(0.4 * allow_open_files()))
         self._connections: set[asyncio.Task[None]] = set()
@@ -100,7 +100,9 @@ class EventLoopWorker(Worker):
         client.is_idle = False
         self._proxies.restore_client(environ := environ_of(request, peer))
         steps = answer(self.wsgi, environ, exchange, lambda: not self.alive)
-        await exchange.send(await run_in_steps(steps, self._threads))
+        await exchange.send(
+            await self._runner.run(steps, is_urgent=environ["PATH_INFO"] in _PROBES)
+        )
         return exchange.parser.trailing_data[0] if exchange.parser.our_state is h11.DONE else None
 
 

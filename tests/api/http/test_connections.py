@@ -1,7 +1,9 @@
 """The server itself, as raw connections meet it. No worker runs, so jobs stay queued."""
 
+import asyncio
 import json
 import socket
+import threading
 from contextlib import ExitStack
 from http.client import HTTPResponse
 from urllib.parse import urlsplit
@@ -10,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from api.http.serving.steps import StepRunner
 from benchmarks.service.stalls import STALLS, stalled
 from tests.service import Cluster, code_of, wait_until
 
@@ -141,3 +144,16 @@ def test_a_stop_finishes_the_requests_in_hand_and_waits_for_no_idle_client(api):
         assert answer_on(uploading)[0] == 202
     assert api.api.process.wait(120) == 0
     api.start_api()
+
+
+def test_steps_that_block_keep_no_other_request_waiting():
+    everyone = threading.Barrier(30, timeout=120)
+
+    async def request():
+        return everyone.wait()
+
+    async def serve():
+        runner = StepRunner(30)
+        return await asyncio.gather(*(runner.run(request()) for _ in range(30)))
+
+    assert sorted(asyncio.run(serve())) == list(range(30))

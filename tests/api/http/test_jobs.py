@@ -8,7 +8,7 @@ import pytest
 
 from api.client import Client
 from api.http import waiting
-from api.http.serving.steps import run_in_steps
+from api.http.serving.steps import StepRunner
 from fingerprint import Result
 from fingerprint.search.formats import FORMATS, export
 from fingerprint.signal.synthesis import synthesize_music
@@ -56,7 +56,7 @@ def test_a_held_request_is_woken_by_a_notification_and_not_by_polling(service, c
     looked = []
     room.is_open = lambda: looked.append(True) or True
     with ThreadPoolExecutor() as pool:
-        job = pool.submit(asyncio.run, run_in_steps(room.wait(held.job["id"], 250), pool))
+        job = pool.submit(asyncio.run, StepRunner(1).run(room.wait(held.job["id"], 250)))
         wait_until(lambda: looked)
         held.release()
         assert job.result(timeout=120).status == "succeeded"
