@@ -57,7 +57,7 @@ def fill(database: Database, count: int) -> None:
         f"""{numbers} INSERT INTO plays
         SELECT id, {start}, {track}, {start} + 200000, {track}, 0, 200, 1, 1, 0.99, 'quad',
             id || '-' || ({start}) || '-' || ({track}), 1, 'default', 'detected', 200000, 200,
-            NULL, NULL
+            NULL, NULL, 'live', false, NULL
         FROM turns CROSS JOIN streams""",
         f"""{numbers} INSERT INTO outages
         SELECT id, {start} + 215000, {start} + 205000, 'unreachable'

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, delete, func, or_, select, true
+from sqlalchemy import ColumnElement, Row, delete, false, func, or_, select, true
 
 from tasks.moments import DAY_MS, now_ms
 from tasks.monitoring.audio.storage import Storage
@@ -66,7 +66,8 @@ def _free(
 
 
 def _oldest(database: Database, condition: ColumnElement[bool]) -> list[Row[Any]]:
-    chosen = select(pieces).join(streams, streams.c.id == pieces.c.stream_id).where(condition)
+    chosen = select(pieces).join(streams, streams.c.id == pieces.c.stream_id)
+    chosen = chosen.where(pieces.c.is_spared == false(), condition)
     with database.reading() as connection:
         return list(connection.execute(chosen.order_by(pieces.c.created_ms).limit(_AT_ONCE)))
 

@@ -86,8 +86,10 @@ pieces = Table(
     _needed("busy_ms"),
     _needed("attempts"),
     Column("findings", JSON(none_as_null=True)),
+    # A piece is spared when it would have been deleted, but holds the audio of a play.
+    Column("is_spared", Boolean, nullable=False, default=False),
     Index("pieces_by_stream", "stream_id", "ended_ms"),
-    Index("pieces_by_age", "created_ms"),
+    Index("pieces_by_age", "is_spared", "created_ms"),
     Index("pieces_due", "due_ms"),
 )
 
@@ -132,6 +134,10 @@ plays = Table(
     # Null stands for one stretch from the play's start to its end.
     Column("stretches", JSON(none_as_null=True)),
     Column("tied_with", JSON(none_as_null=True)),
+    # `origin` is "live", "rescan", "recording" or "manual". No scan changes a decided play.
+    Column("origin", Text, nullable=False, default="live"),
+    Column("is_decided", Boolean, nullable=False, default=False),
+    Column("note", Text),
     Index("plays_by_id", "id", unique=True),
     Index("plays_by_collection", "collection", "started_ms", "stream_id", "file_id"),
     Index("plays_by_status", "status", "started_ms", "stream_id", "file_id"),
@@ -150,6 +156,45 @@ tallies = Table(
     _key("status", Text),
     _needed("plays"),
     sqlite_with_rowid=False,
+)
+
+# What a person decided in one step, about one play or many. `made_by` is the name of a key.
+decisions = Table(
+    "decisions",
+    tables,
+    Column("id", _Serial, primary_key=True),
+    _needed("made_by", Text),
+    _needed("made_ms"),
+    Column("undone_by", Text),
+    Column("undone_ms", BigInteger),
+    sqlite_autoincrement=True,
+)
+
+decided_plays = Table(
+    "decided_plays",
+    tables,
+    _key("decision_id"),
+    _key("play_id", Text),
+    # The columns of the play that changed. `old` is null if the decision added the play.
+    Column("old", JSON(none_as_null=True)),
+    _needed("new", JSON),
+    # The airing as it was before, with its tied tracks. A scan that finds it again adds nothing.
+    _needed("stream_id"),
+    _needed("started_ms"),
+    _needed("ended_ms"),
+    _needed("file_ids", JSON),
+    Index("decided_plays_by_play", "play_id", "decision_id"),
+    Index("decided_plays_by_time", "stream_id", "started_ms"),
+)
+
+# Saved options of reports. `scope` names the collections of the keys that share a layout.
+layouts = Table(
+    "layouts",
+    tables,
+    _key("scope", Text),
+    _key("name", Text),
+    _needed("options", JSON),
+    _needed("saved_ms"),
 )
 
 outages = Table(

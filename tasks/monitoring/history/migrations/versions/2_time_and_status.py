@@ -10,6 +10,7 @@ from sqlalchemy import (
     Boolean,
     Column,
     Double,
+    Integer,
     MetaData,
     Row,
     Table,
@@ -33,6 +34,7 @@ def upgrade() -> None:
     _upgrade_plays()
     _upgrade_tallies()
     _add_tracks()
+    _add_review()
     op.add_column("webhooks", Column("failures", BigInteger, nullable=False, server_default="0"))
     op.add_column("webhooks", Column("paused_ms", BigInteger, nullable=False, server_default="0"))
     op.add_column("webhooks", Column("last_attempt", JSON))
@@ -164,6 +166,44 @@ def _upgrade_tallies() -> None:
     )
     op.drop_table("tallies")
     op.rename_table("new_tallies", "tallies")
+
+
+def _add_review() -> None:
+    op.add_column("plays", Column("origin", Text, nullable=False, server_default="live"))
+    op.add_column("plays", Column("is_decided", Boolean, nullable=False, server_default=false()))
+    op.add_column("plays", Column("note", Text))
+    op.add_column("pieces", Column("is_spared", Boolean, nullable=False, server_default=false()))
+    op.drop_index("pieces_by_age", "pieces")
+    op.create_index("pieces_by_age", "pieces", ["is_spared", "created_ms"])
+    op.create_table(
+        "decisions",
+        Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+        Column("made_by", Text, nullable=False),
+        Column("made_ms", BigInteger, nullable=False),
+        Column("undone_by", Text),
+        Column("undone_ms", BigInteger),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "decided_plays",
+        _key("decision_id"),
+        _key("play_id", Text),
+        Column("old", JSON),
+        Column("new", JSON, nullable=False),
+        Column("stream_id", BigInteger, nullable=False),
+        Column("started_ms", BigInteger, nullable=False),
+        Column("ended_ms", BigInteger, nullable=False),
+        Column("file_ids", JSON, nullable=False),
+    )
+    op.create_index("decided_plays_by_play", "decided_plays", ["play_id", "decision_id"])
+    op.create_index("decided_plays_by_time", "decided_plays", ["stream_id", "started_ms"])
+    op.create_table(
+        "layouts",
+        _key("scope", Text),
+        _key("name", Text),
+        Column("options", JSON, nullable=False),
+        Column("saved_ms", BigInteger, nullable=False),
+    )
 
 
 def _add_tracks() -> None:
