@@ -47,6 +47,10 @@ def _mix(channels: NDArray[np.float32]) -> Samples:
 
 def _resample(blocks: Iterable[Samples], rate: int, target_rate: int) -> Iterator[Samples]:
     stream = soxr.ResampleStream(rate, target_rate, 1, quality=_QUALITY)
-    for block in blocks:
-        yield stream.resample_chunk(block)
-    yield stream.resample_chunk(np.empty(0, np.float32), last=True)
+    try:
+        for block in blocks:
+            yield stream.resample_chunk(block)
+        yield stream.resample_chunk(np.empty(0, np.float32), last=True)
+    finally:
+        # Ctrl-C's traceback can keep this frame until the exit, where soxr would report a leak.
+        del stream
