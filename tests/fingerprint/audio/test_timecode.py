@@ -104,6 +104,15 @@ def test_a_pipe_and_a_mix_of_tracks_keep_the_timecode(tmp_path, name, options):
     assert timecode_of(Pipe(film.read_bytes())) == expected
 
 
+def test_a_live_mp4_with_a_timecode_track_is_decoded_before_it_ends(tmp_path):
+    options = "-c:a aac -movflags empty_moov -frag_duration 1000000"
+    film = write_film(tmp_path / "a.mp4", np.tile(SILENCE, 90), SAMPLE_RATE, options=options)
+    data = film.read_bytes()
+    assert b"tmcd" in data[:512]
+    with Decoder(pipe := Pipe(data + data * 10)):
+        assert pipe.tell() < len(data) * 10
+
+
 def wave(before=b"", after=b""):
     file = io.BytesIO()
     soundfile.write(file, with_clicks(1.0, 2.0), SAMPLE_RATE, format="WAV")
