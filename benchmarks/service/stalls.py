@@ -71,6 +71,8 @@ def _measure(service: Service, kinds: Sequence[str], count: int) -> bool:
         service.http.get("/healthz", headers={"Connection": "close"}).raise_for_status()
 
     idle = _times(identify)
+    # This closes the connection that is open, so that every later probe needs a new one.
+    probe()
     with stalled(service.url, kinds, count):
         first_s, *later = _times(probe)
         slowest_s, loaded = max(later), _times(identify)

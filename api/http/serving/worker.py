@@ -1,6 +1,7 @@
 """One of gunicorn's processes: an event loop with a task for each connection."""
 
 import asyncio
+import itertools
 import json
 import logging
 import os
@@ -22,6 +23,7 @@ from tasks.processes import allow_open_files
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.2
+_ACCEPTS_AT_ONCE = 256
 _PROBES = ("/healthz", "/readyz")
 # Threads beyond those of uploads, each of which may be busy storing its file in the bucket.
 _SPARE_THREADS = 64
@@ -55,7 +57,7 @@ class EventLoopWorker(Worker):
                 client.interrupt()
 
     async def _accept(self, listener: socket.socket) -> None:
-        while True:
+        for count in itertools.count():
             try:
                 raw, (peer, *_) = await asyncio.get_running_loop().sock_accept(listener)
             except ConnectionError:
@@ -72,8 +74,9 @@ class EventLoopWorker(Worker):
             task = asyncio.create_task(self._converse(raw, peer))
             self._connections.add(task)
             task.add_done_callback(self._connections.discard)
-            # This gives open connections their turn, and other processes their share.
-            await asyncio.sleep(0)
+            # A probe behind a burst must be accepted soon, but open connections need turns too.
+            if count % _ACCEPTS_AT_ONCE == 0:
+                await asyncio.sleep(0)
 
     async def _converse(self, raw: socket.socket, peer: str) -> None:
         with raw:
