@@ -46,6 +46,8 @@ def _lists_of_records(record: Any) -> dict[str, Any]:
 
 Kind = Literal["identify", "scan", "ingest"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Role = Literal["identify", "read", "manage"]
+Binding = Annotated[list[str], Doc("The collections that the key sees. Empty stands for all.")]
 Time = Annotated[str, Doc(format="date-time")]
 
 
@@ -147,7 +149,51 @@ class Stats(TypedDict):
 
 
 class Me(TypedDict):
-    role: Annotated[Literal["identify", "manage"], Doc("`manage` if the service has no keys.")]
+    role: Annotated[Role, Doc("`manage` if the service has no keys.")]
+    name: str
+    collections: Binding
+
+
+@dataclass(frozen=True)
+class Key:
+    id: int
+    name: str
+    role: Role
+    collections: Binding
+    hint: Annotated[str, Doc("The key's first letters, by which to recognise it.")]
+    created_at: Time
+    rotated_at: Time | None
+    last_used_at: Time | None
+
+
+@dataclass(frozen=True)
+class IssuedKey(Key):
+    key: Annotated[str, Doc("No other answer has it.")] = field(repr=False)
+
+
+class Keys(TypedDict):
+    keys: list[Key]
+
+
+@dataclass(frozen=True)
+class AuditEntry:
+    """One change. `old` is null for something new, and `new` for something that was removed."""
+
+    id: int
+    at: Time
+    actor: Annotated[str, Doc("The name of the key, or where else the change came from.")]
+    key_id: int | None
+    action: Annotated[str, Doc(examples=["track.removed"])]
+    subject: Annotated[str, Doc("The id of what was changed.")]
+    collection: str | None
+    old: Any
+    new: Any
+
+
+@dataclass(frozen=True)
+class AuditPage:
+    entries: list[AuditEntry]
+    next: int | None
 
 
 class Health(TypedDict):
@@ -158,6 +204,7 @@ class Playing(TypedDict):
     file_id: int
     name: str
     metadata: dict[str, Any]
+    collection: str
     score: float
     started_at: Time
     ends_at: Annotated[Time | None, Doc("When the track will end if it plays on.")]
@@ -166,7 +213,7 @@ class Playing(TypedDict):
 @dataclass(frozen=True)
 class Stream:
     id: int
-    url: Annotated[str, Doc("Without its password.")]
+    url: Annotated[str | None, Doc("Without its password. A bound key is not told.")]
     name: str
     state: Literal["connecting", "up", "silent", "down", "paused", "removed"]
     since: Annotated[Time, Doc("When it came into this state.")]

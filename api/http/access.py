@@ -1,119 +1,128 @@
-"""Who may use the service: keys and their scopes, or, without keys, this machine's own pages."""
+"""Who may use a route, and which collections the request's key may see.
 
-import hashlib
-import hmac
+Every view states its rule with `allow` or `allow_anyone`. A view without one is refused to all.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from ipaddress import ip_address
-from typing import Literal
-from urllib.parse import urlsplit
+from typing import Any, TypeVar
 
-from flask import g, request
+from flask import current_app, g, request
 
 from api.http.backend import backend
-from api.http.listener import is_loopback
-from api.http.proxies import is_proxied
 from api.http.rate import spend_request
+from fingerprint.catalog.collection import Collections, check_collections
+from tasks.monitoring.audit_log import record_change
+from tasks.monitoring.errors import HistoryError
+from tasks.monitoring.history.audit import Change
+from tasks.monitoring.history.keys import Caller, Role
 from tasks.problems import ServiceError
-from tasks.settings import Settings
 
-Scope = Literal["identify", "manage"]
+View = TypeVar("View", bound=Callable[..., Any])
+
+_ANONYMOUS = Caller("anonymous", "anonymous", "manage")
+# These serve only the page's files and the OpenAPI document.
+_OPEN_BLUEPRINTS = ("web", "openapi")
 
 
 @dataclass(frozen=True)
-class Caller:
-    """`owner` stands for the key in Redis, which never sees the key itself."""
+class Rule:
+    """The least role that a route needs, or None if it needs no key."""
 
-    owner: str
-    scope: Scope
-
-    def may_see(self, owner: str) -> bool:
-        return self.scope == "manage" or owner == self.owner
+    role: Role | None
+    unbound: bool = False
 
 
-def admit(scope: Scope) -> None:
-    """Lets the request through if its key has `scope` and its rate is within the limit."""
-    settings = backend().settings
-    found = _key_holder(settings) if settings.has_keys else Caller("anonymous", "manage")
-    spend_request(found.owner if found and settings.has_keys else str(request.remote_addr))
+def allow(role: Role, *, unbound: bool = False) -> Callable[[View], View]:
+    """Lets in keys of this role or a higher one. With `unbound`, only those that see everything.
+
+    A view that lets bound keys in must itself keep other collections from them.
+    """
+
+    def decorate(view: Any) -> Any:
+        view.rule = Rule(role, unbound)
+        return view
+
+    return decorate
+
+
+def allow_anyone(view: View) -> View:
+    view.rule = Rule(None)  # type: ignore[attr-defined]
+    return view
+
+
+def rule_of(view: object) -> Rule | None:
+    return getattr(view, "rule", None)
+
+
+def admit() -> None:
+    """Lets the request through if its key meets the route's rule and is within its rate."""
+    is_routed = request.endpoint and request.method != "OPTIONS"
+    if not is_routed or request.blueprint in _OPEN_BLUEPRINTS:
+        return
+    rule = rule_of(current_app.view_functions[str(request.endpoint)])
+    if rule is None:
+        raise RuntimeError(f"The view {request.endpoint} does not say whom it allows.")
+    if rule.role is None:
+        return
+    has_keys = backend().settings.has_keys
+    found = _key_holder() if has_keys else _ANONYMOUS
+    spend_request(found.owner if found and has_keys else str(request.remote_addr))
     if found is None:
         sent = "Authorization" in request.headers
         detail = "The key is not known." if sent else "This service needs a key."
         raise ServiceError(f"{detail} Send one as `Authorization: Bearer KEY`.", "unauthorized")
-    if scope == "manage" and found.scope != "manage":
-        raise ServiceError("This needs a manage key, and yours is an identify key.", "forbidden")
     g.caller = found
+    require(rule.role, unbound=rule.unbound)
+
+
+def require(role: Role, *, unbound: bool = False) -> None:
+    """For an option that needs more than the rest of its route does."""
+    if not caller().has_role(role):
+        article = "an" if caller().role == "identify" else "a"
+        detail = f"This needs a {role} key, and yours is {article} {caller().role} key."
+        raise ServiceError(detail, "forbidden")
+    if unbound and caller().is_bound:
+        raise ServiceError("This needs a key that is bound to no collection.", "forbidden")
 
 
 def caller() -> Caller:
     return g.caller
 
 
-def refuse_other_sites() -> None:
-    """Without keys, any page in the user's browser could otherwise reach a local service."""
-    settings = backend().settings
-    if settings.has_keys:
-        return
-    host = request.headers.get("Host", "localhost").lower()
-    if not _is_own_name(host, settings):
-        detail = f"This service does not answer to the host {host!r}. Add it to allowed_hosts."
-        raise ServiceError(detail, "foreign-origin")
-    origin = request.headers.get("Origin")
-    foreign_origin = origin is not None and not _is_own_origin(origin, host, settings)
-    # A plain GET by an image or script tag has no Origin. Following a link to here is harmless.
-    embedded = request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and (
-        request.method != "GET" or request.headers.get("Sec-Fetch-Dest") != "document"
-    )
-    if foreign_origin or embedded:
-        detail = "A page from another origin cannot use a service that has no keys."
-        raise ServiceError(detail, "foreign-origin")
+def visible(asked: Collections = None) -> tuple[str, ...]:
+    """The collections to work on: those that were asked for, or else the key's own.
+
+    No names at all stand for every collection, which a bound key never gets. A name that is not the
+    key's is refused in the same words whether or not such a collection exists.
+    """
+    names = check_collections(asked)
+    if foreign := [name for name in names if not caller().sees(name)]:
+        raise ServiceError(f"Your key is not bound to the collection {foreign[0]!r}.", "forbidden")
+    return names or caller().collections
 
 
-def _key_holder(settings: Settings) -> Caller | None:
+def audit(
+    action: str,
+    subject: object,
+    *,
+    old: Any = None,
+    new: Any = None,
+    collection: str | None = None,
+    moved_to: str | None = None,
+) -> None:
+    """Logs a change that the request has made. `old` and `new` are JSON, and hold no secret."""
+    is_no_change = old is not None and old == new
+    if backend().settings.has_history and not is_no_change:
+        change = Change(caller().owner, action, str(subject), old, new, collection, moved_to)
+        record_change(backend().history, backend().redis, change)
+
+
+def _key_holder() -> Caller | None:
     scheme, _, key = request.headers.get("Authorization", "").partition(" ")
-    offered = _digest(key.strip() if scheme.lower() == "bearer" else "")
-    # Digests have one length, and every one is compared, so the time tells nothing.
-    matches = [who for digest, who in _key_ring(settings) if hmac.compare_digest(digest, offered)]
-    return matches[0] if matches else None
-
-
-@cache
-def _key_ring(settings: Settings) -> list[tuple[bytes, Caller]]:
-    keys: list[tuple[Scope, bytes]] = []
-    keys += [("manage", _digest(key.get_secret_value())) for key in settings.manage_keys]
-    keys += [("identify", _digest(key.get_secret_value())) for key in settings.identify_keys]
-    return [(digest, Caller(digest.hex()[:24], scope)) for scope, digest in keys]
-
-
-def _digest(key: str) -> bytes:
-    return hashlib.sha256(key.encode(errors="replace")).digest()
-
-
-def _is_own_origin(origin: str, host: str, settings: Settings) -> bool:
-    page = origin.lower().partition("://")[2]
-    if page == host or not is_proxied():
-        return page == host
-    # A proxy may pass on another host, or leave out the port. Then the browser's word counts, and
-    # where it gives none, as over plain HTTP, a name that was listed.
-    if "Sec-Fetch-Site" in request.headers:
-        return request.headers["Sec-Fetch-Site"] == "same-origin" and _is_own_name(page, settings)
-    return _host_name(page) in map(_host_name, settings.allowed_hosts)
-
-
-def _is_own_name(host: str, settings: Settings) -> bool:
-    name = _host_name(host)
-    if is_loopback(name) or name in map(_host_name, (settings.host, *settings.allowed_hosts)):
-        return True
     try:
-        ip_address(name)
-    except ValueError:
-        return False
-    # Only a name can be rebound to this service by its owner. An address is what it says.
-    return not is_loopback(settings.host)
-
-
-def _host_name(host: str) -> str:
-    try:
-        return urlsplit(f"//{host}").hostname or "?"
-    except ValueError:
-        return "?"
+        return backend().keys.holder_of(key.strip() if scheme.lower() == "bearer" else "")
+    except HistoryError as error:
+        # The message names the database, and nobody has shown a valid key yet.
+        g.cause = str(error)
+        raise HistoryError("Keys cannot be checked now. The service's log has more.") from None

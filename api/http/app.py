@@ -9,11 +9,12 @@ from apiflask import APIFlask
 from flask import Response, g, jsonify, request
 
 from api import web
-from api.http import jobs, openapi, status, submissions, tracks
-from api.http.access import refuse_other_sites
+from api.http import jobs, keys, openapi, status, submissions, tracks
+from api.http.access import admit
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
 from api.http.monitoring import plays, streams, webhooks
+from api.http.origins import refuse_other_sites
 from api.http.proxies import is_proxied
 
 log = logging.getLogger(__name__)
@@ -39,14 +40,14 @@ def create_app(parts: Backend) -> APIFlask:
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.url_map.merge_slashes = False
     app.extensions["quadprint"] = parts
-    app.spec_processor(lambda document: openapi.complete(document, parts.settings))
+    app.spec_processor(lambda document: openapi.complete(document, app, parts.settings))
     app.view_functions["openapi.spec"] = lambda: _document(app)
     # Our server awaits the views that are coroutines, so Flask hands them on as they are.
     app.async_to_sync = lambda view: view  # type: ignore[method-assign, assignment]
     app.before_request(_begin)
     app.after_request(_end)
     handle_errors(app)
-    for module in (submissions, jobs, tracks, streams, plays, webhooks, status, web):
+    for module in (submissions, jobs, tracks, streams, plays, webhooks, keys, status, web):
         app.register_blueprint(module.blueprint)
     return app
 
@@ -61,6 +62,7 @@ def _document(app: APIFlask) -> Response:
 def _begin() -> None:
     g.began = time.monotonic()
     refuse_other_sites()
+    admit()
 
 
 def _end(response: Response) -> Response:

@@ -3,6 +3,7 @@
 from flask import current_app
 
 from api.http.counters import SharedCounters
+from api.http.key_ring import KeyRing
 from api.http.upload_slots import UploadSlots
 from api.http.waiting import LongPolls
 from fingerprint import Catalog
@@ -23,6 +24,7 @@ class Backend:
         self.catalog = Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         self.store = self.celery.store
         self.history = open_history(settings)
+        self.keys = KeyRing(settings, self.history)
         self.audio = Storage(settings)
         self.waiting = LongPolls(self.store)
         self.upload_slots = UploadSlots(settings.max_uploads)

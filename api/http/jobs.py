@@ -8,7 +8,7 @@ from apiflask import APIBlueprint
 from flask import Response, g, jsonify, request, send_file
 
 from api import schemas
-from api.http.access import admit, caller
+from api.http.access import allow, caller
 from api.http.backend import backend
 from api.http.inputs import Downloading, JobFilter, Waiting
 from api.http.openapi import answer, documented
@@ -21,7 +21,6 @@ from tasks.problems import ServiceError
 from tasks.settings import KINDS
 
 blueprint = APIBlueprint("jobs", __name__, url_prefix="/v1/jobs", tag="Jobs")
-blueprint.before_request(lambda: admit("identify"))
 
 _PREFERRED_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 _STOPPING_S = 2.0
@@ -30,15 +29,17 @@ _FILE_TYPES = [each.media_type for each in FORMATS.values()]
 
 
 @blueprint.get("")
+@allow("identify")
 @documented(schemas.JobPage)
 def get_jobs(query: JobFilter) -> Response:
     """List jobs
 
-    Newest first, without their results. An identify key sees only its own jobs.
+    Newest first, without their results. A key sees only its own jobs, unless it is a manage key
+    that is bound to no collection.
     """
     page = list_jobs(
         backend().redis,
-        owner=None if caller().scope == "manage" else caller().owner,
+        owner=None if caller().is_operator else caller().owner,
         kinds=[query.kind] if query.kind else KINDS,
         statuses=[query.status] if query.status else STATUSES,
         after=query.after,
@@ -48,6 +49,7 @@ def get_jobs(query: JobFilter) -> Response:
 
 
 @blueprint.get("/<id>")
+@allow("identify")
 @documented(schemas.Job, 404)
 async def get_job(id: str, query: Waiting) -> Response:
     """Read a job"""
@@ -59,6 +61,7 @@ async def get_job(id: str, query: Waiting) -> Response:
 
 
 @blueprint.delete("/<id>")
+@allow("identify")
 @documented({200: answer("OK", schemas.Job), 202: answer(_STILL_STOPPING, schemas.Job)}, 404)
 async def cancel_job(id: str) -> Response:
     """Cancel a job
@@ -71,6 +74,7 @@ async def cancel_job(id: str) -> Response:
 
 
 @blueprint.get("/<id>/download")
+@allow("identify")
 @documented({200: answer("The matches, as a file", None, *_FILE_TYPES)}, 404, 409)
 def download(id: str, query: Downloading) -> Response:
     """Download a finished scan"""
@@ -119,7 +123,7 @@ async def _wait_for(job: Job, wait_s: float) -> Job:
 
 
 def _visible(job_id: str, job: Job | None) -> Job:
-    if job is None or not caller().may_see(job.owner):
+    if job is None or not (caller().is_operator or job.owner == caller().owner):
         kept_s = backend().settings.result_ttl_s
         detail = f"There is no job {job_id}. A job is kept for {kept_s:,g} s after it ends."
         raise ServiceError(detail, "job-not-found")

@@ -6,8 +6,10 @@ from http import HTTPStatus
 from typing import Any, TypeVar
 
 from apiflask import APIBlueprint
+from flask import Flask
 from pydantic import TypeAdapter
 
+from api.http.access import rule_of
 from api.http.errors import PROBLEM_TYPE
 from api.http.inputs import refuse_repeats
 from api.schemas import ALWAYS_SENT, NEVER_SENT, Problem
@@ -22,7 +24,6 @@ _AUDIO = {"type": "string", "format": "binary"}
 _SUBMISSIONS = ("/v1/identify", "/v1/scan", "/v1/tracks")
 _FIRST_PATHS = (*_SUBMISSIONS, "/v1/streams", "/v1/plays", "/v1/workers", "/v1/stats")
 _IDEMPOTENCY = "Any text. Sending the same request again with it gives the same job."
-_OPEN_PATHS = ("/healthz", "/readyz")
 # APIFlask's decorators are methods of a blueprint, but change only the view.
 _DECORATORS = APIBlueprint("decorators", __name__)
 
@@ -83,7 +84,7 @@ def _strict(view: Any, query: type) -> Any:
 REMOVED: Responses = {204: {"description": "Removed"}}
 
 
-def complete(document: Any, settings: Settings) -> dict[str, Any]:
+def complete(document: Any, app: Flask, settings: Settings) -> dict[str, Any]:
     adapters: Any = [(schema, "validation", TypeAdapter(schema)) for schema in _schemas]
     described = TypeAdapter.json_schemas(adapters, ref_template=_REFERENCE)[1]["$defs"]
     for record, names in ALWAYS_SENT.items():
@@ -100,12 +101,14 @@ def complete(document: Any, settings: Settings) -> dict[str, Any]:
     }
     # APIFlask sorts the paths by length. A reader wants the main ones first.
     document["paths"] = dict.fromkeys(_FIRST_PATHS) | document["paths"]
+    rules = {view.__name__: rule_of(view) for view in app.view_functions.values()}
     maxima = {"wait": settings.max_wait_s, "limit": settings.max_page_size}
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             operation["operationId"] = operation["operationId"].split("_", 2)[2]
-            if settings.has_keys and path not in _OPEN_PATHS:
-                operation["security"] = [{"key": []}]
+            if (rule := rules[operation["operationId"]]) and rule.role:
+                operation |= {"x-role": rule.role, "x-unbound": rule.unbound}
+                operation |= {"security": [{"key": []}]} if settings.has_keys else {}
             _describe_parameters(operation["parameters"], maxima)
             if method == "post" and path in _SUBMISSIONS:
                 operation["parameters"].append(_header("Idempotency-Key", _IDEMPOTENCY))

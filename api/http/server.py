@@ -21,6 +21,8 @@ from tasks.broker.checks import warn_if_absent
 from tasks.celery_compat.host import cpu_budget
 from tasks.jobs.reconciler import Reconciler
 from tasks.logs import set_up_logging
+from tasks.monitoring.audit_log import store_waiting_changes
+from tasks.monitoring.errors import HistoryError
 from tasks.processes import die_with_parent
 from tasks.settings import Settings
 
@@ -29,6 +31,7 @@ __all__ = ["run"]
 log = logging.getLogger(__name__)
 
 _CORES_PER_PROCESS = 4
+_RECORDS_EVERY_S = 2.0
 
 
 def run(settings: Settings) -> None:
@@ -85,6 +88,16 @@ class _Server(BaseApplication):
         self._backend.waiting.is_open = lambda: worker.alive
         self._backend.waiting.start()
         threading.Thread(target=self._run_upkeep, daemon=True).start()
+        if self._backend.settings.has_history:
+            threading.Thread(target=self._keep_records, daemon=True).start()
+
+    def _keep_records(self) -> None:
+        """This has its own thread, so that a slow history holds up no repair of jobs."""
+        while True:
+            time.sleep(_RECORDS_EVERY_S)
+            with suppress(RedisError, HistoryError):
+                self._backend.keys.store_uses()
+                store_waiting_changes(self._backend.history, self._backend.redis)
 
     def _run_upkeep(self) -> None:
         reconciler = Reconciler(self._backend.store)

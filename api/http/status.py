@@ -5,7 +5,7 @@ from flask import Response, jsonify
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from api import schemas
-from api.http.access import admit, caller
+from api.http.access import allow, allow_anyone, caller
 from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
@@ -19,47 +19,49 @@ blueprint = APIBlueprint("status", __name__, tag="Service")
 
 
 @blueprint.get("/v1/me")
+@allow("identify")
 @documented(schemas.Me)
 def get_me() -> Response:
     """What the request's key may do"""
-    admit("identify")
-    return jsonify(role=caller().scope)
+    me = caller()
+    return jsonify(role=me.role, name=me.name, collections=me.collections)
 
 
 @blueprint.get("/v1/workers")
+@allow("manage", unbound=True)
 @documented(schemas.Workers)
 def get_workers() -> Response:
     """List the nodes, with their processes and cores
 
     `shards` says how many ready nodes serve each shard.
     """
-    admit("manage")
     nodes = list_nodes(backend().redis)
     return jsonify(nodes=nodes, shards=shard_states(nodes))
 
 
 @blueprint.get("/v1/stats")
+@allow("read", unbound=True)
 @documented(schemas.Stats)
 def get_stats() -> Response:
     """The size of the catalog and the depth of the queues"""
-    admit("manage")
     return jsonify(
         catalog=backend().catalog.stats().to_dict(), queues=queue_states(backend().redis)
     )
 
 
 @blueprint.get("/metrics")
+@allow("identify", unbound=True)
 @documented({200: answer("OK", None, content={"text/plain": {"schema": {"type": "string"}}})})
 def get_metrics() -> Response:
     """Prometheus metrics of the whole service
 
-    Every API process gives the same figures. A key of either scope may read them.
+    Every API process gives the same figures. They cover every collection.
     """
-    admit("identify")
     return Response(generate_latest(ServiceMetrics(backend())), content_type=CONTENT_TYPE_LATEST)
 
 
 @blueprint.get("/healthz")
+@allow_anyone
 @documented(schemas.Health)
 def get_health() -> Response:
     """Whether this API process is alive"""
@@ -67,6 +69,7 @@ def get_health() -> Response:
 
 
 @blueprint.get("/readyz")
+@allow_anyone
 @documented(schemas.Health)
 def get_readiness(query: Probing) -> Response:
     """Whether a job would be served

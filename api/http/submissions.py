@@ -11,7 +11,7 @@ from flask import Response, g, request
 from redis import RedisError
 
 from api import schemas
-from api.http.access import admit, caller
+from api.http.access import allow, caller, require
 from api.http.backend import backend
 from api.http.inputs import Identifying, Ingesting, Scanning, Submitting
 from api.http.jobs import job_response, seconds_to_wait
@@ -39,13 +39,8 @@ _SUBMITTED: Responses = {
 }
 
 
-@blueprint.before_request
-def _admit() -> None:
-    is_managing = request.endpoint == "submissions.add_track" or "url" in request.args
-    admit("manage" if is_managing else "identify")
-
-
 @blueprint.post("/identify")
+@allow("identify")
 @documented(_SUBMITTED, 408, 413)
 async def identify(query: Identifying) -> Response:
     """Identify a clip
@@ -56,6 +51,7 @@ async def identify(query: Identifying) -> Response:
 
 
 @blueprint.post("/scan")
+@allow("identify")
 @documented(_SUBMITTED, 408, 413)
 async def scan(query: Scanning) -> Response:
     """Scan a long recording
@@ -66,6 +62,7 @@ async def scan(query: Scanning) -> Response:
 
 
 @blueprint.post("/tracks")
+@allow("manage", unbound=True)
 @documented(_SUBMITTED, 408, 413)
 async def add_track(query: Ingesting) -> Response:
     """Add a track
@@ -76,6 +73,8 @@ async def add_track(query: Ingesting) -> Response:
 
 
 async def _submit(kind: Kind, query: Submitting) -> Response:
+    if query.url is not None:
+        require("manage")
     store, wait_s = backend().store, seconds_to_wait(query)
     submission = await (_take_upload if query.url is None else _take_address)(kind, query)
     # If Redis fails here it may still have taken the job, so the upload is left to the sweep.

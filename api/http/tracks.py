@@ -3,7 +3,7 @@
 from apiflask import APIBlueprint
 from flask import Response, jsonify
 
-from api.http.access import admit
+from api.http.access import allow
 from api.http.backend import backend
 from api.http.inputs import TrackEdit, TrackFilter, read_object
 from api.http.openapi import REMOVED, documented
@@ -14,10 +14,10 @@ from tasks.jobs.options import limited_metadata
 from tasks.monitoring.history.labels import remove_tracks
 
 blueprint = APIBlueprint("tracks", __name__, url_prefix="/v1/tracks", tag="Tracks")
-blueprint.before_request(lambda: admit("manage"))
 
 
 @blueprint.get("")
+@allow("read", unbound=True)
 @documented(TrackPage)
 def get_tracks(query: TrackFilter) -> Response:
     """List or search tracks"""
@@ -31,6 +31,7 @@ def get_tracks(query: TrackFilter) -> Response:
 
 
 @blueprint.get("/<int:file_id>")
+@allow("read", unbound=True)
 @documented(Track, 404)
 def get_track(file_id: int) -> Response:
     """Read a track"""
@@ -38,6 +39,7 @@ def get_track(file_id: int) -> Response:
 
 
 @blueprint.patch("/<int:file_id>")
+@allow("manage", unbound=True)
 @documented(Track, 404, body=TrackEdit)
 def edit_track(file_id: int) -> Response:
     """Edit a track
@@ -56,6 +58,7 @@ def edit_track(file_id: int) -> Response:
 
 
 @blueprint.delete("/<int:file_id>")
+@allow("manage", unbound=True)
 @documented(REMOVED, 404)
 def remove_track(file_id: int) -> tuple[str, int]:
     """Remove a track

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.catalog.arrayfile import ArrayFile, ArrayWriter, Seal
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.format1 import Format1Table
 from fingerprint.catalog.manifest import Entry, unpack_slots
 from fingerprint.catalog.metadata import search_text
 from fingerprint.catalog.tables import StoredTable, write_table
 from fingerprint.engines.table import Table
 
-DEFAULT_COLLECTION = "default"
 # A table up to this size is verified whole before its first search, in under a tenth of a second.
 VERIFIED_AT_ONCE_BYTES = 64 << 20
 # A larger one is verified a block at a time, this often at most, which takes 1% of a core.

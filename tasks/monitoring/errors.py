@@ -51,6 +51,10 @@ class WebhookNotFoundError(QuadprintError, LookupError):
     code = "webhook-not-found"
 
 
+class KeyNotFoundError(QuadprintError, LookupError):
+    code = "key-not-found"
+
+
 class DeliveryNotFoundError(QuadprintError, LookupError):
     code = "delivery-not-found"
 

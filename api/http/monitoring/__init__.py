@@ -1,1 +1,1 @@
-"""The routes for streams, their history and webhooks. All of them need the manage scope."""
+"""The routes for streams, their history and webhooks."""

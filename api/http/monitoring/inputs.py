@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from api.http.access import visible
 from api.http.inputs import Paging, Repeatable
 from fingerprint.search.effort import EFFORTS
 from tasks.jobs.options import Strict, one_of
@@ -68,7 +69,12 @@ class Selection(Period):
     status: Repeatable[_Status] = Field([], description="Only the plays of these statuses.")
 
     def selection(self) -> dict[str, Any]:
-        filters = {"stream_id": self.stream, "file_id": self.file_id, "collection": self.collection}
+        """The arguments for the history, narrowed to the collections that the key may see."""
+        filters = {
+            "stream_id": self.stream,
+            "file_id": self.file_id,
+            "collection": visible(self.collection),
+        }
         return self.period() | filters | {"status": [*map(str, self.status)]}
 
 

@@ -8,16 +8,16 @@ from apiflask import APIBlueprint
 from flask import Response, jsonify, request, send_file
 
 from api import schemas
-from api.http.access import admit
+from api.http.access import allow
 from api.http.backend import backend
 from api.http.monitoring.inputs import PlayFilter, Reporting
 from api.http.openapi import Responses, answer, documented
+from api.http.visibility import visible_play
 from tasks.monitoring.audio.listening import write_play_audio
 from tasks.monitoring.errors import StorageError
 from tasks.monitoring.history import plays, reports
 
 blueprint = APIBlueprint("plays", __name__, url_prefix="/v1", tag="Plays")
-blueprint.before_request(lambda: admit("manage"))
 
 _AUDIO: Responses = {
     200: answer("The audio", None, "audio/mpeg", "audio/aac"),
@@ -26,6 +26,7 @@ _AUDIO: Responses = {
 
 
 @blueprint.get("/plays")
+@allow("read")
 @documented(schemas.PlayPage, 404)
 def get_plays(query: PlayFilter) -> Response:
     """List the plays that start in a period"""
@@ -40,19 +41,22 @@ def get_plays(query: PlayFilter) -> Response:
 
 
 @blueprint.get("/plays/<id>")
+@allow("read")
 @documented(schemas.Play, 404)
 def get_play(id: str) -> Response:
     """Read a play"""
-    return jsonify(plays.get_play(backend().history, id))
+    return jsonify(visible_play(id))
 
 
 @blueprint.get("/plays/<id>/audio")
+@allow("read")
 @documented(_AUDIO, 404, 410)
 def get_play_audio(id: str) -> Response:
     """Listen to a play
 
     What was on air in its first hour, as MP3 or AAC, for as long as `keep_audio_days` keeps it.
     """
+    visible_play(id)
     with ExitStack() as stack:
         try:
             file = stack.enter_context(tempfile.TemporaryFile())
@@ -72,6 +76,7 @@ def get_play_audio(id: str) -> Response:
 
 
 @blueprint.get("/reports/airplay")
+@allow("read")
 @documented({200: answer("OK", schemas.Report, "text/csv")}, 404)
 def get_airplay_report(query: Reporting) -> Response:
     """Report airplay by track, stream or day

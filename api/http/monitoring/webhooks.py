@@ -4,7 +4,7 @@ from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
 from api import schemas
-from api.http.access import admit
+from api.http.access import allow
 from api.http.backend import backend
 from api.http.inputs import Paging, read_body
 from api.http.monitoring.inputs import NewWebhook, WebhookEdit
@@ -12,10 +12,10 @@ from api.http.openapi import REMOVED, answer, created, documented
 from tasks.monitoring.webhooks import log, subscriptions
 
 blueprint = APIBlueprint("webhooks", __name__, url_prefix="/v1/webhooks", tag="Webhooks")
-blueprint.before_request(lambda: admit("manage"))
 
 
 @blueprint.post("")
+@allow("manage", unbound=True)
 @documented(created(schemas.AddedWebhook), body=NewWebhook)
 def add_webhook() -> tuple[Response, int, dict[str, str]]:
     """Register a webhook
@@ -29,6 +29,7 @@ def add_webhook() -> tuple[Response, int, dict[str, str]]:
 
 
 @blueprint.get("")
+@allow("manage", unbound=True)
 @documented(schemas.Webhooks)
 def get_webhooks() -> Response:
     """List webhooks"""
@@ -36,6 +37,7 @@ def get_webhooks() -> Response:
 
 
 @blueprint.get("/<int:id>")
+@allow("manage", unbound=True)
 @documented(schemas.Webhook, 404)
 def get_webhook(id: int) -> Response:
     """Read a webhook"""
@@ -43,6 +45,7 @@ def get_webhook(id: int) -> Response:
 
 
 @blueprint.patch("/<int:id>")
+@allow("manage", unbound=True)
 @documented(schemas.Webhook, 404, body=WebhookEdit)
 def edit_webhook(id: int) -> Response:
     """Switch a webhook on or off, or change its address or its events"""
@@ -51,6 +54,7 @@ def edit_webhook(id: int) -> Response:
 
 
 @blueprint.delete("/<int:id>")
+@allow("manage", unbound=True)
 @documented(REMOVED, 404)
 def remove_webhook(id: int) -> tuple[str, int]:
     """Remove a webhook, with its log and whatever was still to be sent"""
@@ -59,6 +63,7 @@ def remove_webhook(id: int) -> tuple[str, int]:
 
 
 @blueprint.get("/<int:id>/deliveries")
+@allow("manage", unbound=True)
 @documented(schemas.DeliveryPage, 404)
 def get_deliveries(id: int, query: Paging) -> Response:
     """List a webhook's messages of the last week, newest first"""
@@ -67,6 +72,7 @@ def get_deliveries(id: int, query: Paging) -> Response:
 
 
 @blueprint.post("/<int:id>/test")
+@allow("manage", unbound=True)
 @documented({202: answer("Queued", schemas.Delivery)}, 404, 422)
 def send_test_message(id: int) -> tuple[Response, int]:
     """Send a test message
@@ -77,6 +83,7 @@ def send_test_message(id: int) -> tuple[Response, int]:
 
 
 @blueprint.post("/<int:id>/deliveries/<delivery_id>/resend")
+@allow("manage", unbound=True)
 @documented({202: answer("Queued", schemas.Delivery)}, 404, 422)
 def resend_message(id: int, delivery_id: str) -> tuple[Response, int]:
     """Send a message again, under the same `webhook-id`"""
@@ -84,6 +91,7 @@ def resend_message(id: int, delivery_id: str) -> tuple[Response, int]:
 
 
 @blueprint.post("/<int:id>/resend")
+@allow("manage", unbound=True)
 @documented({202: answer("Queued", schemas.Resent)}, 404, 422)
 def resend_failed_messages(id: int) -> tuple[Response, int]:
     """Send all failed messages of the last week again"""

@@ -220,6 +220,10 @@ webhooks = Table(
     _needed("paused_ms"),
     _needed("failures"),
     Column("last_attempt", JSON(none_as_null=True)),
+    # The stored key that made it, if any. It is told only what that key may see, and with
+    # `collections`, only what is in those.
+    Column("key_id", BigInteger),
+    _needed("collections", JSON),
     sqlite_autoincrement=True,
 )
 
@@ -241,5 +245,44 @@ deliveries = Table(
     Index("deliveries_by_webhook", "webhook_id", "id"),
     Index("deliveries_due", "webhook_id", "due_ms"),
     Index("deliveries_by_age", "created_ms"),
+    sqlite_autoincrement=True,
+)
+
+# `digest` is the key's SHA-256, and `hint` its first letters. No `collections` stands for all.
+keys = Table(
+    "keys",
+    tables,
+    Column("id", _Serial, primary_key=True),
+    _needed("name", Text),
+    _needed("role", Text),
+    _needed("collections", JSON),
+    _needed("digest", Text),
+    _needed("hint", Text),
+    _needed("created_ms"),
+    Column("rotated_ms", BigInteger),
+    Column("used_ms", BigInteger),
+    Column("revoked_ms", BigInteger),
+    Index("keys_by_digest", "digest", unique=True),
+    sqlite_autoincrement=True,
+)
+
+audit = Table(
+    "audit",
+    tables,
+    Column("id", _Serial, primary_key=True),
+    _needed("token", Text),
+    _needed("at_ms"),
+    # `actor` is the name that the key had then.
+    _needed("actor", Text),
+    Column("key_id", BigInteger),
+    _needed("action", Text),
+    _needed("subject", Text),
+    Column("collection", Text),
+    Column("moved_to", Text),
+    Column("old", JSON(none_as_null=True)),
+    Column("new", JSON(none_as_null=True)),
+    Index("audit_once", "token", unique=True),
+    Index("audit_by_collection", "collection", "id"),
+    Index("audit_by_subject", "subject", "id"),
     sqlite_autoincrement=True,
 )

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 from sqlalchemy import ColumnElement
 
+from fingerprint.catalog.collection import check_collections
 from fingerprint.errors import InvalidArgumentError, LimitError
 from tasks.moments import DAY_MS
-from tasks.monitoring.history.arguments import check_id, check_text
+from tasks.monitoring.history.arguments import check_id
 from tasks.monitoring.history.schema import plays
 
 STATUSES = ("detected", "uncertain", "confirmed", "rejected")
@@ -52,12 +53,10 @@ def selection_of(
 ) -> Selection:
     """Checks a user's filters, each of which is one value or several."""
     selection = Selection(
-        _values(stream_id), _values(file_id), _values(collection), _values(status)
+        _values(stream_id), _values(file_id), check_collections(collection), _values(status)
     )
     for each in selection.file_ids:
         check_id("file_id", each)
-    for name in selection.collections:
-        check_text("A collection's name", name)
     if unknown := [each for each in selection.statuses if each not in STATUSES]:
         raise InvalidArgumentError(
             f"status must be one of {', '.join(STATUSES)}, not {unknown[0]!r}."

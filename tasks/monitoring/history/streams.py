@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 
 from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.metadata import LONGEST_NAME
 from fingerprint.errors import LimitError
 from fingerprint.search.effort import check_effort
@@ -160,6 +161,12 @@ def stream_json(row: Row[Any], *, is_followed: bool = False) -> dict[str, Any]:
     }
 
 
+def settings_of(stream: dict[str, Any]) -> dict[str, Any]:
+    """The part of a stream's JSON that users set, for the audit log."""
+    chosen = {name: stream[name] for name in ("name", "url", "effort")}
+    return chosen | {"paused": stream["state"] == "paused"}
+
+
 def _playing(row: Row[Any]) -> list[dict[str, Any]]:
     """What played at `heard_ms`. A track that had reached its end is left out."""
     playing: dict[int, dict[str, Any]] = {}
@@ -171,6 +178,7 @@ def _playing(row: Row[Any]) -> list[dict[str, Any]]:
         if not (is_over or is_listed or (ends_ms and ends_ms <= row.heard_ms)):
             playing[match["file_id"]] = {
                 **{key: match[key] for key in ("file_id", "name", "metadata", "score")},
+                "collection": match.get("collection", DEFAULT_COLLECTION),
                 "started_at": to_text(to_ms(match["query_start"])),
                 "ends_at": ends_ms and to_text(ends_ms),
             }

@@ -26,7 +26,7 @@ def add_webhook(
 ) -> dict[str, Any]:
     """Only this answer has the `secret`."""
     secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
-    values = {"url": check_url(url, networks), "events": _check_events(events)}
+    values = {"url": check_url(url, networks), "events": _check_events(events), "collections": []}
     with database.writing() as connection:
         if connection.execute(select(func.count(webhooks.c.id))).scalar_one() >= MOST_WEBHOOKS:
             raise LimitError(f"There may be {MOST_WEBHOOKS} webhooks.")

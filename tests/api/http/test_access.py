@@ -24,24 +24,6 @@ def ask(service, key, method, route, **headers):
     return service.http.request(method, route, content=body, headers=headers)
 
 
-def test_every_route_in_the_document_needs_the_right_scope(locked):
-    document = ask(locked, "", "GET", "/openapi.json").json()
-    for path, operations in document["paths"].items():
-        route = path.format(id=1, file_id=1)
-        for method in map(str.upper, operations):
-            if path in ("/healthz", "/readyz"):
-                assert ask(locked, "", method, route).status_code in (200, 503)
-                continue
-            for key in ("", MANAGE_KEY[:-1], MANAGE_KEY + "x"):
-                answer = ask(locked, key, method, route)
-                assert refusal(answer) == (401, "unauthorized")
-                assert answer.headers["WWW-Authenticate"] == "Bearer"
-            for_any_key = "/v1/identify", "/v1/scan", "/v1/jobs", "/v1/me", "/metrics"
-            manages = not path.startswith(for_any_key)
-            assert (ask(locked, IDENTIFY_KEY, method, route).status_code == 403) == manages
-            assert ask(locked, MANAGE_KEY, method, route).status_code not in (401, 403)
-
-
 def test_an_identify_key_sees_only_its_own_jobs(locked):
     same = {"Idempotency-Key": "same"}
     mine = ask(locked, IDENTIFY_KEY, "POST", "/v1/scan", **same).json()["id"]

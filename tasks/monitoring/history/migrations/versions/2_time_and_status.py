@@ -34,6 +34,7 @@ def upgrade() -> None:
     _upgrade_plays()
     _upgrade_tallies()
     _add_tracks()
+    _add_keys_and_audit_log()
     _add_review()
     op.add_column("webhooks", Column("failures", BigInteger, nullable=False, server_default="0"))
     op.add_column("webhooks", Column("paused_ms", BigInteger, nullable=False, server_default="0"))
@@ -149,6 +150,35 @@ def _upgrade_plays() -> None:
     op.create_index("plays_by_track", "plays", ["file_id", "started_ms", "stream_id"])
     op.create_index("plays_by_collection", "plays", ["collection", *order])
     op.create_index("plays_by_status", "plays", ["status", *order])
+
+
+def _add_keys_and_audit_log() -> None:
+    serial = BigInteger().with_variant(Integer, "sqlite")
+    op.create_table(
+        "keys",
+        Column("id", serial, primary_key=True),
+        *(Column(name, Text, nullable=False) for name in ("name", "role", "digest", "hint")),
+        Column("collections", JSON, nullable=False),
+        Column("created_ms", BigInteger, nullable=False),
+        *(Column(name, BigInteger) for name in ("rotated_ms", "used_ms", "revoked_ms")),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("keys_by_digest", "keys", ["digest"], unique=True)
+    op.create_table(
+        "audit",
+        Column("id", serial, primary_key=True),
+        *(Column(name, Text, nullable=False) for name in ("token", "actor", "action", "subject")),
+        Column("at_ms", BigInteger, nullable=False),
+        Column("key_id", BigInteger),
+        *(Column(name, Text) for name in ("collection", "moved_to")),
+        *(Column(name, JSON) for name in ("old", "new")),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("audit_once", "audit", ["token"], unique=True)
+    op.create_index("audit_by_collection", "audit", ["collection", "id"])
+    op.create_index("audit_by_subject", "audit", ["subject", "id"])
+    op.add_column("webhooks", Column("key_id", BigInteger))
+    op.add_column("webhooks", Column("collections", JSON, nullable=False, server_default="[]"))
 
 
 def _upgrade_tallies() -> None:

@@ -1,0 +1,20 @@
+"""Reads single things as the request's key sees them. What it may not see does not exist."""
+
+from typing import Any
+
+from api.http.access import caller
+from api.http.backend import backend
+from tasks.monitoring.errors import PlayNotFoundError
+from tasks.monitoring.history import plays
+from tasks.monitoring.history.client_view import for_client
+
+
+def visible_play(play_id: str) -> dict[str, Any]:
+    play = plays.get_play(backend().history, play_id)
+    if not caller().sees(play["collection"]):
+        raise PlayNotFoundError(f"There is no play {play_id[:80]!r}.")
+    return play
+
+
+def visible_stream(stream: dict[str, Any]) -> dict[str, Any]:
+    return for_client(stream, caller().collections) if caller().is_bound else stream

@@ -1,0 +1,22 @@
+"""What a client, whose key is bound to some collections, is told about a station."""
+
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import urlsplit
+
+
+def for_client(stream: dict[str, Any], collections: Sequence[str]) -> dict[str, Any]:
+    """A stream's JSON without its address, which errors repeat, or other collections' tracks."""
+    return stream | {
+        "url": None,
+        "error": None,
+        "name": name_for_client(stream["id"], stream["name"], stream["url"]),
+        "playing": [each for each in stream["playing"] if each["collection"] in collections],
+    }
+
+
+def name_for_client(stream_id: int, name: str, url: str | None) -> str:
+    """A stream that was given no name is called by its address, so a client sees its number."""
+    host = urlsplit(url or "").hostname
+    is_address = host is not None and name.lower().partition("/")[0] == host
+    return f"Station {stream_id}" if is_address else name

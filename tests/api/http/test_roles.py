@@ -1,0 +1,123 @@
+"""Every route is tried with every kind of key. A new route fails here until it has a rule."""
+
+import re
+
+import pytest
+
+from tests.service import MANAGE_KEY, Cluster, refusal
+
+ROLES = ("identify", "read", "manage")
+# The least role that each route needs. "unbound" adds that the key is bound to no collection.
+RULES = {
+    "anyone": """
+        GET /healthz
+        GET /readyz
+    """,
+    "identify": """
+        POST /v1/identify
+        POST /v1/scan
+        GET /v1/jobs
+        GET /v1/jobs/{id}
+        DELETE /v1/jobs/{id}
+        GET /v1/jobs/{id}/download
+        GET /v1/me
+    """,
+    "identify unbound": """
+        GET /metrics
+    """,
+    "read": """
+        GET /v1/plays
+        GET /v1/plays/{id}
+        GET /v1/plays/{id}/audio
+        GET /v1/reports/airplay
+        GET /v1/streams
+        GET /v1/streams/{id}
+        GET /v1/streams/{id}/outages
+    """,
+    "read unbound": """
+        GET /v1/stats
+        GET /v1/tracks
+        GET /v1/tracks/{file_id}
+    """,
+    "manage": """
+        GET /v1/audit
+    """,
+    "manage unbound": """
+        POST /v1/tracks
+        PATCH /v1/tracks/{file_id}
+        DELETE /v1/tracks/{file_id}
+        POST /v1/webhooks
+        GET /v1/webhooks
+        GET /v1/webhooks/{id}
+        PATCH /v1/webhooks/{id}
+        DELETE /v1/webhooks/{id}
+        GET /v1/webhooks/{id}/deliveries
+        POST /v1/webhooks/{id}/test
+        POST /v1/webhooks/{id}/resend
+        POST /v1/webhooks/{id}/deliveries/{delivery_id}/resend
+        POST /v1/keys
+        GET /v1/keys
+        GET /v1/keys/{id}
+        PATCH /v1/keys/{id}
+        DELETE /v1/keys/{id}
+        POST /v1/keys/{id}/rotate
+        GET /v1/workers
+        POST /v1/streams
+        PATCH /v1/streams/{id}
+        DELETE /v1/streams/{id}
+    """,
+}
+RULE_OF = {route.strip(): rule for rule in RULES for route in RULES[rule].strip().splitlines()}
+
+
+@pytest.fixture(scope="module")
+def locked(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("roles"), manage_keys=MANAGE_KEY) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def routes(locked):
+    paths = locked.http.get("/openapi.json").json()["paths"]
+    return {f"{way.upper()} {path}": paths[path][way] for path in paths for way in paths[path]}
+
+
+def ask(service, key, route):
+    method, path = re.sub(r"\{\w+\}", "999", route).split()
+    body = b"audio" if method == "POST" else None
+    headers = {"Authorization": f"Bearer {key}".strip()}
+    return service.http.request(method, path, content=body, headers=headers)
+
+
+def test_every_route_has_a_rule_and_the_document_states_it(routes):
+    stated = {
+        route: operation.get("x-role", "anyone") + " unbound" * operation.get("x-unbound", False)
+        for route, operation in routes.items()
+    }
+    assert stated == RULE_OF
+
+
+@pytest.mark.parametrize("key", ["", MANAGE_KEY[:-1], MANAGE_KEY + "x", "qp_" + "0" * 64])
+def test_without_a_valid_key_only_the_probes_answer(locked, routes, key):
+    for route in routes:
+        answer = ask(locked, key, route)
+        if RULE_OF[route] == "anyone":
+            assert answer.status_code in (200, 503)
+        else:
+            assert refusal(answer) == (401, "unauthorized"), route
+            assert answer.headers["WWW-Authenticate"] == "Bearer"
+
+
+@pytest.mark.parametrize("collections", [[], ["acme"]], ids=["unbound", "bound"])
+@pytest.mark.parametrize("role", ROLES)
+def test_a_key_gets_through_exactly_where_the_rule_says(locked, routes, role, collections):
+    wanted = {"name": "Walker", "role": role, "collections": collections}
+    key = locked.http.post("/v1/keys", json=wanted).json()["key"]
+    for route in routes:
+        least, *unbound = RULE_OF[route].split()
+        has_role = least == "anyone" or ROLES.index(role) >= ROLES.index(least)
+        answer = ask(locked, key, route)
+        if has_role and not (unbound and collections):
+            assert answer.status_code not in (401, 403, 500), route
+        else:
+            assert refusal(answer) == (403, "forbidden"), route
