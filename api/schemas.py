@@ -261,6 +261,10 @@ class Play(Match):
     status: Literal["detected", "uncertain", "confirmed", "rejected"] = "detected"
     share: Annotated[float | None, Doc("How much of the track aired, from 0 to 1.")] = None
     revision: Annotated[int, Doc("Grows by one with each change to the play.")] = 1
+    origin: Annotated[
+        Literal["live", "rescan", "recording", "manual"], Doc("How it came into the history.")
+    ] = "live"
+    note: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Reads finished plays, one at a time or in pages."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from sqlalchemy import Connection, literal, select, tuple_
@@ -11,6 +11,7 @@ from tasks.moments import parse_moment, to_text, zone_named
 from tasks.monitoring.errors import PlayNotFoundError
 from tasks.monitoring.history.arguments import check_limit
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.rows import share_of, stretches_of
 from tasks.monitoring.history.schema import labels, plays
 from tasks.monitoring.history.selection import END_OF_TIME_MS, selection_of
 from tasks.monitoring.history.streams import stream_row
@@ -26,6 +27,7 @@ _ORDER = plays.c.started_ms, plays.c.stream_id, plays.c.file_id
 _AS_STORED = (
     *("file_id", "name", "metadata", "collection", "status", "revision", "position"),
     *("reference_end", "tempo_scale", "pitch_scale", "score", "engine", "track_duration"),
+    *("origin", "note"),
 )
 
 
@@ -89,32 +91,25 @@ def list_plays(
 
 def play_json(row: Mapping[Any, Any]) -> dict[str, Any]:
     """A match, whose query is the play's own audio."""
-    length_ms = row["ended_ms"] - row["started_ms"]
-    stretches = [[0, length_ms, row["position"]]] if row["stretches"] is None else row["stretches"]
+    started_ms = row["started_ms"]
     return {
         "id": row["id"],
         "stream_id": row["stream_id"],
-        "started_at": to_text(row["started_ms"]),
+        "started_at": to_text(started_ms),
         "ended_at": to_text(row["ended_ms"]),
         **{name: row[name] for name in _AS_STORED},
         "query_start": 0.0,
-        "query_end": length_ms / 1000,
+        "query_end": (row["ended_ms"] - started_ms) / 1000,
         "heard_s": row["heard_ms"] / 1000,
         "stretches": [
-            {"query_start": first_ms / 1000, "query_end": last_ms / 1000, "position": position}
-            for first_ms, last_ms, position in stretches
+            {
+                "query_start": (first_ms - started_ms) / 1000,
+                "query_end": (last_ms - started_ms) / 1000,
+                "position": position,
+            }
+            for first_ms, last_ms, position in stretches_of(row)
         ],
-        "share": _share(stretches, row["tempo_scale"], row["track_duration"]),
+        "share": share_of(row),
         "tied_with": row["tied_with"] or [],
         "uncertain": row["status"] == "uncertain",
     }
-
-
-def _share(stretches: Sequence[Any], tempo_scale: float, duration_s: float) -> float | None:
-    """How much of the track aired. A passage that was repeated counts once."""
-    aired_s = reached_s = 0.0
-    for first_ms, last_ms, position in sorted(stretches, key=lambda each: each[2]):
-        end_s = position + (last_ms - first_ms) / 1000 * tempo_scale
-        aired_s += max(0.0, end_s - max(position, reached_s))
-        reached_s = max(reached_s, end_s)
-    return round(min(1.0, aired_s / duration_s), 3) if duration_s else None

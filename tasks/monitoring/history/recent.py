@@ -12,7 +12,7 @@ from typing import Any
 
 from fingerprint.results import Match, build
 from fingerprint.search.joining import Part, join
-from tasks.monitoring.history.airings import play_id_of
+from tasks.monitoring.history.rows import play_id_of
 
 # A stored play whose track comes back within this time, as after an outage, is made longer.
 _REMEMBERED_S = 900.0
