@@ -172,7 +172,7 @@ class Catalog:
         from fingerprint.search.scan import Scanner, scan_stream
 
         limit_s = _check_duration(max_duration_s)
-        scanner = Scanner(self._store, engine, effort)
+        scanner = Scanner(self._store.snapshot, engine, effort)
         with Decoder(
             source, sample_rate=sample_rate, max_duration_s=limit_s, audio_track=audio_track
         ) as decoder:

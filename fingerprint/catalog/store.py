@@ -88,6 +88,11 @@ class Store:
             raise CatalogError(f"There is no catalog in {self.storage.path}.")
         return self._parse(data)
 
+    @property
+    def loaded(self) -> Snapshot | None:
+        """The snapshot that was handed out last, however the catalog has changed since."""
+        return self._snapshot
+
     def snapshot(self) -> Snapshot:
         while True:
             manifest = self.manifest()

@@ -9,7 +9,6 @@ from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.catalog.store import Store
 from fingerprint.parameters import DEFAULTS
 from fingerprint.results import Match, Result
 from fingerprint.search.effort import EFFORTS, check_effort
@@ -54,12 +53,20 @@ def scan_stream(
     return Result(round(decoder.duration, 3), matches, warnings, timecode=decoder.timecode)
 
 
+def scan_version(snapshot: Snapshot, samples: Samples, effort: str) -> list[Match]:
+    """The plays in decoded audio, by one version of a catalog that may since have changed."""
+    scanner = Scanner(lambda: snapshot, effort=effort)
+    return scanner.feed(samples) + scanner.finish()
+
+
 class Scanner:
     """Each search takes the catalog as it is then, so a stream picks up changes as it goes."""
 
-    def __init__(self, store: Store, engine: str = "auto", effort: str = "normal") -> None:
-        self._store, self._engine, self._depth = store, engine, EFFORTS[check_effort(effort)]
-        self._snapshot = store.snapshot()
+    def __init__(
+        self, newest: Callable[[], Snapshot], engine: str = "auto", effort: str = "normal"
+    ) -> None:
+        self._newest, self._engine, self._depth = newest, engine, EFFORTS[check_effort(effort)]
+        self._snapshot = newest()
         self._rule = DEFAULTS.windows
         # The audio is analysed for every engine, since the catalog may gain one during the scan.
         picker = peak_picker(Engines(self._snapshot.manifest, ["quad"]))
@@ -89,7 +96,7 @@ class Scanner:
 
     def _refresh(self) -> list[Match]:
         """Takes the catalog as it is now. The play of a track that has gone ends here."""
-        old, self._snapshot = self._snapshot, self._store.snapshot()
+        old, self._snapshot = self._snapshot, self._newest()
         self._index, self.warnings = index_of(self._snapshot, self._engine)
         if old is self._snapshot:
             return []

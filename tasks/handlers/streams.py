@@ -13,10 +13,12 @@ from tasks.jobs.app import JobApp
 from tasks.jobs.record import STREAM_LABEL
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database, open_history
+from tasks.monitoring.removals import RecentVersions
 from tasks.monitoring.scanning import scan_piece
 from tasks.settings import Settings
 
 log = logging.getLogger(__name__)
+_versions = RecentVersions()
 
 
 @shared_task(bind=True, name="quadprint.scan_stream_piece", ignore_result=True)
@@ -24,8 +26,9 @@ def scan_stream_piece(self: Task, stream_id: int, number: int) -> None:
     app, process = self.app, self.app.process
     catalog: Any = Shards(process) if app.settings.shard else process.catalog
     process.take(STREAM_LABEL)
+    _versions.note(None if app.settings.shard else process.catalog.loaded_version)
     try:
-        scan_piece(*_open_stores(app.settings), catalog, app.settings, stream_id, number)
+        scan_piece(*_open_stores(app.settings), catalog, app.settings, stream_id, number, _versions)
     except QuadprintError as error:
         log.warning("Piece %d of stream %d is left for later. %s", number, stream_id, error)
 

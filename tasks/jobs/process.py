@@ -38,6 +38,10 @@ class NodeCatalog(Catalog):
     def snapshot(self) -> Snapshot:
         return self._store.snapshot()
 
+    @property
+    def loaded_version(self) -> Snapshot | None:
+        return self._store.loaded
+
 
 class PoolProcess:
     """What a task finds as `app.process`."""

@@ -1,7 +1,7 @@
 """Follows stations around the clock, and keeps what they played.
 
     sources/ ─▶ recording/ ─▶ audio/ ─▶ scanning.py ─▶ history/ ─▶ webhooks/
-    frames      timed pieces  storage   a task a piece  plays, reports
+    frames      pieces, marks storage   a task a piece  plays, reports
 
 `net/` makes every outgoing connection. Nothing here knows of Celery, Redis or Flask.
 """

@@ -14,6 +14,7 @@ from tasks.monitoring.errors import AudioGoneError
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.pieces import ScanAttempt, begin_attempt, cancel_attempt
 from tasks.monitoring.history.timeline import Findings, record_findings
+from tasks.monitoring.removals import RecentVersions
 from tasks.settings import MonitoringSettings
 
 if TYPE_CHECKING:
@@ -34,12 +35,14 @@ def scan_piece(
     settings: MonitoringSettings,
     stream_id: int,
     number: int,
+    versions: RecentVersions | None = None,
 ) -> None:
     """Scans a piece, and stores the plays that it finishes.
 
     It may be run any number of times, at once and in any order. The task needs no retry of its
     own: a piece that is still unscanned is dispatched again. A piece that has killed its worker
-    `MOST_ATTEMPTS` times becomes an outage, so that the stream moves on.
+    `MOST_ATTEMPTS` times becomes an outage, so that the stream moves on. With `versions`, a track
+    that was removed after the piece began is found up to its removal.
     """
     attempt = begin_attempt(database, stream_id, number, to_ms(LEAD_S))
     if attempt is None:
@@ -47,7 +50,7 @@ def scan_piece(
     findings = Findings(attempt.piece.started_ms / 1000, fault="not-scanned")
     try:
         if attempt.count <= MOST_ATTEMPTS:
-            findings = _scan(storage, catalog, attempt, settings.silence_db)
+            findings = _scan(storage, catalog, versions, attempt, settings.silence_db)
     except (AudioGoneError, AudioError, LimitError) as error:
         log.warning("Piece %d of stream %d cannot be scanned. %s", number, stream_id, error)
         if not isinstance(error, AudioGoneError):
@@ -59,7 +62,11 @@ def scan_piece(
 
 
 def _scan(
-    storage: Storage, catalog: "Catalog", attempt: ScanAttempt, silence_db: float
+    storage: Storage,
+    catalog: "Catalog",
+    versions: RecentVersions | None,
+    attempt: ScanAttempt,
+    silence_db: float,
 ) -> Findings:
     from fingerprint.audio import SAMPLE_RATE
     from tasks.monitoring.audio.decoding import to_samples
@@ -78,6 +85,10 @@ def _scan(
     matches = []
     if abs(samples).max(initial=0) >= 10 ** (DIGITAL_SILENCE_DB / 20):
         found = catalog.scan(samples, sample_rate=SAMPLE_RATE, effort=attempt.effort).matches
+        if versions and attempt.removed_ms:
+            gone = attempt.removed_ms.keys() - {each.file_id for each in found}
+            ends = {key: attempt.removed_ms[key] / 1000 - start_s + lead_s for key in gone}
+            found = found + versions.plays_until_removal(samples, attempt.effort, ends)
         matches = [_retimed(each, lambda query_s: query_s - lead_s) for each in found]
     quiet = quiet_parts(own_samples, silence_db, (s for each in matches for s in each.stretches))
     return Findings(

@@ -16,10 +16,10 @@ from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.marks import (
     NO_RECORDER,
     Mark,
+    after_release,
     marks_at,
     stored_marks,
     with_mark,
-    without_recorder,
 )
 from tasks.monitoring.history.schema import streams
 from tasks.monitoring.history.streams import change_and_announce, stream_row
@@ -86,7 +86,7 @@ def release(database: Database, lease: Lease) -> None:
     with database.writing() as connection:
         if row := held_row(connection, lease):
             now = now_ms()
-            marks = without_recorder(stored_marks(row), now, None)
+            marks = after_release(stored_marks(row), now)
             change_and_announce(connection, row.id, lease=None, seen_ms=now, marks=marks)
 
 

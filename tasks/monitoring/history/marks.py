@@ -68,6 +68,15 @@ def without_recorder(marks: Sequence[Mark], seen_ms: int, error: str | None) -> 
     return with_mark(lost, Mark(seen_ms, "not-recorded", error))
 
 
+def after_release(marks: Sequence[Mark], now_ms: int) -> list[Mark]:
+    """The marks after a recorder has stored all that it had, and let go of the stream."""
+    kept = list(marks)
+    if len(kept) > 1 and (kept[-2].cause, kept[-1].cause) == (None, "paused"):
+        # The audio just before a pause was still on its way, so the pause is why it is missing.
+        kept[-2:] = [Mark(kept[-2].at_ms, "paused")]
+    return without_recorder(kept, now_ms, None)
+
+
 def with_mark(marks: Sequence[Mark], mark: Mark) -> list[Mark]:
     """A mark is never dated before the last one, and it replaces a last one of the same cause."""
     last = marks[-1]

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, and_, insert, select, upd
 
 from tasks.moments import now_ms
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.labels import removed_since
 from tasks.monitoring.history.leases import Lease, held_row
 from tasks.monitoring.history.periods import close_gap
 from tasks.monitoring.history.schema import pieces
@@ -37,12 +38,16 @@ class Piece:
 
 @dataclass(frozen=True)
 class ScanAttempt:
-    """One attempt at scanning a piece. `lead` has the pieces that run up to it, oldest first."""
+    """One attempt at scanning a piece. `lead` has the pieces that run up to it, oldest first.
+
+    `removed_ms` has the tracks that were removed since the piece began, each with its time.
+    """
 
     piece: Piece
     lead: list[Piece]
     effort: str
     count: int
+    removed_ms: dict[int, int]
 
 
 def piece_of(row: Row[Any]) -> Piece:
@@ -112,7 +117,10 @@ def begin_attempt(
         ):
             if each.ended_ms == run[0].started_ms:
                 run.insert(0, each)
-        return ScanAttempt(piece, run[:-1], stream_row(connection, stream_id).effort, count)
+        effort = stream_row(connection, stream_id).effort
+        return ScanAttempt(
+            piece, run[:-1], effort, count, removed_since(connection, row.started_ms)
+        )
 
 
 def cancel_attempt(database: Database, attempt: ScanAttempt) -> None:

@@ -26,8 +26,8 @@ LONGEST_BURST_S = 900.0
 MOST_HELD_BYTES = 32 << 20
 
 _ON_TIME_S = 1.5
-# An HLS server may list a segment half its length late, and a cache adds to that.
-_LATEST_SEGMENT_S = 4.5
+# An HLS server may list a segment of 6 s up to 3 s late, and polling adds to that.
+_SEGMENT_ON_TIME_S = 4.5
 # Segments that are this late say nothing about the station's clock, since listings are polled.
 _POLLING_S = 1.0
 _JITTER_S = 0.5
@@ -83,11 +83,11 @@ class _Held:
     steady_since: float = inf
     steady_start: float = inf
 
-    def arrived(self, at: float) -> None:
-        self.start, self.since = min(self.start, at - self.seconds), min(self.since, at)
-        self.last_at = at
+    def arrived(self, at: float, now: float) -> None:
+        self.start, self.since = min(self.start, at - self.seconds), min(self.since, now)
+        self.last_at = now
         if self.start < self.steady_start - _JITTER_S:
-            self.steady_since, self.steady_start = at, self.start
+            self.steady_since, self.steady_start = now, self.start
 
 
 class Cutter:
@@ -109,8 +109,9 @@ class Cutter:
         self._start, self._seconds, self._size, self._least_late_s = bookmark.ended_at, 0.0, 0, inf
         # Whether the held frames follow the last that were taken, with nothing missing.
         self._is_joined = False
+        # Whether frames have come at a steady pace, after the end of those that were taken.
+        self._has_gone_on = False
         self._is_live, self._is_segmented = bookmark.is_live, False
-        self._on_time_s = _ON_TIME_S
         # While the source is faster than real time: a moment, and its lead over the clock then.
         self._lead: tuple[float, float] | None = None
         self._opening: int | None = None
@@ -122,36 +123,35 @@ class Cutter:
     def has_news(self) -> bool:
         """Whether the connection has given anything that is known not to be a repeat."""
         is_first = self._before.closing is None and self._arrived_count > 0
-        return is_first or bool(self._frames) or self.bookmark is not self._before
+        has_taken = bool(self._frames) or self.bookmark is not self._before
+        return is_first or has_taken or self._has_gone_on
 
     @property
     def ended_at(self) -> float:
         """The end of the audio that has been given its time."""
         return self._start + self._seconds
 
-    def feed(self, arrival: Arrival) -> list[Cut]:
+    def feed(self, arrival: Arrival, now: float) -> list[Cut]:
+        """`now` is later than `arrival.at` for the older segments of a playlist."""
         cuts = self._skip(arrival.missing_s) if arrival.missing_s else []
-        held_s = self._held.seconds
         for frame in arrival.frames:
             self._hold(frame)
         held = self._held
         if not held.frames:
             return cuts
-        if arrival.missing_s is not None:
-            self._is_segmented = True
-            slack_s = min(_ON_TIME_S + (held.seconds - held_s) / 2, _LATEST_SEGMENT_S)
-            self._on_time_s = max(self._on_time_s, slack_s)
-        held.arrived(arrival.at)
+        self._is_segmented |= arrival.missing_s is not None
+        on_time_s = _SEGMENT_ON_TIME_S if self._is_segmented else _ON_TIME_S
+        held.arrived(arrival.at, now)
         late_s = held.start - self.ended_at
         if self._lead:
-            self._watch_lead(arrival.at, -late_s)
-        if self._is_joined and late_s <= self._on_time_s:
+            self._watch_lead(now, -late_s)
+        if self._is_joined and late_s <= on_time_s:
             if self._lead:
                 return cuts + self._take()
-            if late_s >= -self._on_time_s:
+            if late_s >= -on_time_s:
                 self._least_late_s = min(self._least_late_s, late_s)
                 return cuts + self._take()
-        return cuts + self._place_held(arrival.at)
+        return cuts + self._place_held(now)
 
     def finish(self) -> list[Cut]:
         """All that is left, when the connection has ended."""
@@ -174,13 +174,13 @@ class Cutter:
         if is_flood or held.steady_since - held.since > _LONGEST_GAIN_S:
             self._is_live, self._lead = False, (now, inf)
             return self._take_from(self.ended_at if self._is_joined else held.since)
-        # A few late segments in a row are lawful, so segments that follow on get more time.
-        may_catch_up = self._is_segmented and self._is_joined and held.start > self.ended_at
-        if now - held.steady_since < (max(_STEADY_S, self._piece_s) if may_catch_up else _STEADY_S):
-            return []
-        ahead_s = self.ended_at - now
+        steady_s, ahead_s = now - held.steady_since, self.ended_at - now
         # The last frames that were taken may still come, until their time is well past.
-        if not self._is_joined and -_STEADY_S < ahead_s < _FAR_AHEAD_S:
+        if steady_s < _STEADY_S or (not self._is_joined and -_STEADY_S < ahead_s < _FAR_AHEAD_S):
+            return []
+        self._has_gone_on = True
+        # A few late segments in a row are lawful, so it takes more of them to tell the time.
+        if self._is_segmented and steady_s < self._piece_s:
             return []
         self._is_live, self._lead = True, None
         if ahead_s < _FAR_AHEAD_S:
@@ -195,8 +195,9 @@ class Cutter:
         if not held.frames:
             return []
         came_at_once = held.seconds > 2 * (held.last_at - held.since)
-        # A backlog follows on from the audio before it, and so does the rest of a file.
-        follows_on = self._is_joined and came_at_once and (held.start > end or not self._is_live)
+        # A backlog follows on from the audio before it, and so do late segments and a file's rest.
+        is_backlog = came_at_once and (held.start > end or not self._is_live)
+        follows_on = self._is_joined and (is_backlog or (self._is_segmented and held.start > end))
         if follows_on or end - held.last_at >= _FAR_AHEAD_S:
             return self._take_from(end)
         return self._take_from(self._leave_out_before(end))
@@ -235,7 +236,7 @@ class Cutter:
         if not self._is_joined and self._is_at_bookmark():
             self._drop_held()
             self._last_taken.extend(self._last_arrived)
-            self._is_joined, self.resumed_at = True, self._start
+            self._is_joined = True
 
     def _is_at_bookmark(self) -> bool:
         if _checksum(self._last_arrived) != self._before.closing:
@@ -262,11 +263,12 @@ class Cutter:
         if start > self.ended_at + _JITTER_S:
             cuts = self._cut()
             self.resumed_at = self._start = max(start, self._start)
-        self._is_joined, self.resumed_at = True, self.resumed_at or self._start
+        self._is_joined = True
         return cuts + self._take()
 
     def _take(self) -> list[Cut]:
         cuts, frames = [], self._held.frames
+        self.resumed_at = self.resumed_at or self._start
         while frames:
             frame = frames.popleft()
             self._frames.append(frame)

@@ -69,14 +69,13 @@ class Follower:
         first_share = max(0.05, self._lease.stream_id * _GOLDEN_RATIO % 1)
         added_at = self._lease.created_ms / 1000
         self._cutter = Cutter(self._piece_s, self._bookmark, first_share, added_at)
-        self._began_at, self._is_hearing = now, False
-        self._arrived_at: float | None = None
+        self._began_at, self._has_arrivals, self._is_hearing = now, False, False
         self._gaps.clear()
 
     def take(self, arrival: Arrival, now: float) -> None:
-        cutter, self._arrived_at = self._cutter, now
+        cutter, self._has_arrivals = self._cutter, True
         ended_at, resumed_at = cutter.ended_at, cutter.resumed_at
-        cuts = cutter.feed(arrival)
+        cuts = cutter.feed(arrival, now)
         if not self._is_hearing:
             if cutter.has_news:
                 self._begin_hearing(min(now, cutter.resumed_at or now))
@@ -92,13 +91,13 @@ class Follower:
         self.flush()
         is_healthy = cutter.has_news and now - self._began_at >= _HEALTHY_S
         self._failures = 0 if is_healthy else self._failures + 1
-        quiet_s = now - max(self._arrived_at or now, self._lapse_ended_at)
         # A connection that has just worked is made again before the stream counts as down.
-        is_down = not cutter.has_news or self._failures >= _MOST_SHORT_CONNECTIONS
+        is_down = has_stalled or not cutter.has_news or self._failures >= _MOST_SHORT_CONNECTIONS
+        had_audio = self._has_arrivals or (self.mark and self.mark.cause == "stalled")
         self._set_mark(
             min(now, cutter.ended_at) if cutter.has_news else self._began_at,
-            "stalled" if has_stalled and self._arrived_at else "unreachable",
-            error if is_down or quiet_s >= NOTABLE_S else None,
+            "stalled" if has_stalled and had_audio else "unreachable",
+            error if is_down else None,
         )
         self._is_hearing, self._last_error = False, error
         return pause_s(self._failures, 0 if cutter.has_news else cutter.repeated_s)

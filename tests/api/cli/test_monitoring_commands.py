@@ -2,9 +2,10 @@ import json
 
 import pytest
 
+from api.cli.commands.plays import STATUSES
 from api.cli.commands.webhooks import EVENTS
 from benchmarks.service.monitoring.servers import head
-from tasks.monitoring.history import outbox
+from tasks.monitoring.history import outbox, selection
 from tests.api.conftest import MARKUP
 from tests.bucket import use_bucket
 from tests.service import MANAGE_KEY
@@ -27,7 +28,9 @@ def test_a_stream_is_added_paused_resumed_and_removed(monitored, say):
     assert say(f"streams pause {added['id']}") == f"Paused stream {added['id']}: New FM\n"
     assert "New FM   paused" in say("streams list")
     assert json.loads(say(f"streams resume {added['id']} --json"))["state"] == "connecting"
+    assert "Newer" in say(f"streams edit {added['id']} --name Newer --url {added['url']}2")
     say(f"streams remove {added['id']}")
+    assert "removed" in say("streams list --removed")
     assert "was removed" in say(f"streams pause {added['id']}", 1)
 
 
@@ -51,11 +54,27 @@ def test_plays_and_reports_are_in_the_time_zone_that_is_asked_for(say):
     assert (len(days), days[1][:18]) == (32, "2025-03-01,3,480.0")
 
 
+def test_outages_are_listed_with_their_causes(say):
+    period = "--from 2025-03-01 --to 2025-03-01T13:25 --timezone Europe/Paris"
+    (line,) = say(f"streams outages 1 {period}").splitlines()[1:]
+    assert " ".join(line.split()) == "1 2025-03-01 13:10:00 2025-03-01 13:20:00 10:00 not-recorded"
+    assert json.loads(say(f"streams outages {period} --json"))["kind"] == "service"
+
+
+def test_a_repeated_filter_takes_both_values_and_another_repeated_option_is_refused(say):
+    assert len(say(f"plays {MARCH} --file-id 7 --file-id 8 --json").splitlines()) == 3
+    assert "--from can be given only once" in say(f"plays {MARCH} --from 2025-03-02", 2)
+    assert STATUSES == selection.STATUSES
+
+
 def test_a_webhook_shows_its_secret_once(monitored, say):
     added = json.loads(say(f"webhooks add {monitored.server.url}/hook --events stream.up --json"))
     listed = say("webhooks list") + say("webhooks list --json")
     assert "stream.up" in listed and added["secret"] not in listed
-    say(f"webhooks log {added['id']}")
+    test = json.loads(say(f"webhooks test {added['id']} --json"))
+    assert test["id"] in say(f"webhooks log {added['id']}")
+    assert "1 message" in say(f"webhooks resend {added['id']} {test['id']}")
+    assert "is off" in say(f"webhooks edit {added['id']} --off")
     say(f"webhooks remove {added['id']}")
     assert say("webhooks list --json") == ""
     assert EVENTS == outbox.EVENTS

@@ -40,7 +40,11 @@ def test_a_stream_is_added_changed_and_removed_and_never_shows_its_password(
     assert (changed.name, changed.state, changed.effort) == ("Newer", "paused", "quick")
     assert "hunter2" not in answer.text + http.get("/v1/streams").text
     assert "hunter2" not in monitored.service.program.log
+    (warning,) = client.update_stream(stream_id, url=monitored.show).warnings
+    assert "'Show'" in warning
     client.remove_stream(stream_id)
+    assert client.streams(removed=True)[-1].state == "removed"
+    assert client.plays(stream_id=stream_id).total == 0
     assert [each.name for each in client.streams()] == ["Archive", "Show"]
 
 
@@ -51,6 +55,8 @@ def test_plays_are_filtered_and_paged(client):
     assert (first.total, rest.next) == (3, None)
     late = client.plays(file_id=7, start="2025-03-01T13:10", timezone="Europe/Paris")
     assert [play.started_at for play in late.plays] == ["2025-03-01T12:23:20.000Z"]
+    assert client.plays(file_id=[7, 8], stream_id=[1, 2], status="detected").total == 3
+    assert client.plays(status=["uncertain", "rejected"]).total == 0
     (outage,) = client.outages(1, start="2025-03-01", end="2025-03-02")
     assert (outage.started_at[11:19], outage.ended_at[11:19]) == ("12:10:00", "12:20:00")
 
@@ -85,6 +91,12 @@ def test_audio_is_fetched_by_address_and_the_end_of_its_job_is_posted(monitored,
         job = client.submit("scan", monitored.show)
         wait_until(lambda: job.id in str(receiver.events(hook.secret, "job.finished")))
         wait_until(lambda: client.deliveries(hook.id).deliveries[0].state == "delivered")
+        test = client.test_webhook(hook.id)
+        client.resend(hook.id, client.deliveries(hook.id).deliveries[-1].id)
+        wait_until(lambda: not client.webhooks()[0].pending)
+        assert test.id in [each.headers["webhook-id"] for each in receiver.requests]
+        assert client.resend_failed(hook.id) == 0
+        assert client.update_webhook(hook.id, active=False).state == "off"
         client.remove_webhook(hook.id)
     assert job.name == "show.mp3"
     matches = client.job(job.id).result["matches"]
@@ -128,6 +140,11 @@ def test_an_address_and_an_upload_exclude_each_other(monitored, http):
         ("GET /v1/plays?stream=999", None, (404, "stream-not-found")),
         ("GET /v1/plays?from=yesterday", None, (422, "invalid-argument")),
         ("GET /v1/plays?start=2025-03-01", None, (422, "invalid-argument")),
+        ("GET /v1/plays?limit=1&limit=2", None, (422, "invalid-argument")),
+        ("GET /v1/plays?from=2025-03-01&from=2025-03-02", None, (422, "invalid-argument")),
+        ("GET /v1/plays?file_id=7&file_id=x", None, (422, "invalid-argument")),
+        ("GET /v1/tracks?search=a&search=b", None, (422, "invalid-argument")),
+        ("POST /v1/webhooks/999/test", None, (404, "webhook-not-found")),
         ("GET /v1/plays/1-2-3/audio", None, (404, "play-not-found")),
         ("GET /v1/reports/airplay?timezone=Mars", None, (422, "invalid-argument")),
         ("GET /v1/reports/airplay?from=1980-01-01", None, (422, "limit-exceeded")),

@@ -294,7 +294,7 @@ def test_ctrl_c_on_a_stream_reports_the_play_that_is_under_way(catalog):
 
 def test_memory_stays_flat_as_a_stream_goes_on(catalog, monkeypatch):
     monkeypatch.setattr(scanning, "DEFAULTS", SearchParameters(windows=Windows(kept_s=30)))
-    scanner, held, plays = Scanner(Store(catalog.path), "quad"), [], 0
+    scanner, held, plays = Scanner(Store(catalog.path).snapshot, "quad"), [], 0
     tracemalloc.start()
     try:
         for _ in range(12):

@@ -5,11 +5,12 @@ import pytest
 from benchmarks.service.monitoring.daemons import Postgres
 from benchmarks.service.monitoring.programmes import RATE
 from benchmarks.service.monitoring.servers import WebServer
+from benchmarks.service.monitoring.simulation.service import Clock
 from fingerprint import Catalog
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
 from tasks.settings import Settings
-from tests.tasks.monitoring.material import SONGS, Clock, moment
+from tests.tasks.monitoring.material import SONGS, moment
 
 
 @pytest.fixture(scope="session")

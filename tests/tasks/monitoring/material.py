@@ -83,16 +83,6 @@ class HandFed:
         self.find(self.record(start_s, end_s), *matches, **options)
 
 
-class Clock:
-    """The history's clock, in seconds since 1970. A test sets `now`."""
-
-    def __init__(self, now):
-        self.now = now
-
-    def time(self):
-        return self.now
-
-
 @contextmanager
 def monitoring(database, storage, catalog, settings):
     """A recorder and a worker in threads. Every task is sent twice."""

@@ -1,5 +1,6 @@
 """The clock of a stream, on made-up arrivals. Frame n is on air from `T + n / 10` for 0.1 s."""
 
+import random
 from itertools import pairwise
 
 import pytest
@@ -23,11 +24,20 @@ def connection(first, last, joined_s=0.0, late=lambda n: 0.0, padding=b""):
         yield Arrival([frame], T + max(joined_s, (n + 1) / 10 + late(n)))
 
 
-def cut(*connections):
+def segments(count, late, missing=()):
+    """HLS, whose segment n holds the frames of 6 s and is listed `late(n)` after its end."""
+    for n in (each for each in range(count) if each not in missing):
+        frames = [Frame(MP3, b"%d" % (60 * n + each), 0.1) for each in range(60)]
+        yield Arrival(frames, T + 6 * (n + 1) + late(n), n and 6.0 * (n - 1 in missing))
+
+
+def cut(*connections, added_at=0.0):
     cuts = []
     for arrivals in connections:
-        cutter = Cutter(30, cuts[-1].bookmark if cuts else Bookmark())
-        cuts += [each for arrival in arrivals for each in cutter.feed(arrival)] + cutter.finish()
+        cutter = Cutter(30, cuts[-1].bookmark if cuts else Bookmark(), added_at=added_at)
+        cuts += [
+            each for arrival in arrivals for each in cutter.feed(arrival, arrival.at)
+        ] + cutter.finish()
     assert all(one.bookmark.ended_at <= other.started_at for one, other in pairwise(cuts))
     return cuts
 
@@ -53,7 +63,7 @@ def worst_error(cuts, late=lambda n: 0.0):
     return max(abs(second - n / 10 - late(n)) for n, second in times(cuts))
 
 
-@pytest.mark.parametrize("burst_s", [0, 4, 65, 260])
+@pytest.mark.parametrize("burst_s", [0, 4, 65, 260, 390])
 def test_a_burst_is_dated_back(burst_s):
     cuts = cut(connection(0, 4000, burst_s))
     assert [n for n, _ in times(cuts)] == list(range(4000))
@@ -115,8 +125,60 @@ def test_the_same_bytes_much_later_do_not_hide_an_outage():
     assert gaps(cuts) == [(50, 3650)]
 
 
-def test_audio_faster_than_real_time_keeps_its_lengths():
-    cuts = cut(connection(0, 36_000, late=lambda n: -n / 10 * 0.99))
+@pytest.mark.parametrize("seed", range(5))
+def test_late_segments_whose_numbers_follow_on_are_no_outage(seed):
+    rng = random.Random(seed)
+    late = [rng.uniform(0, 4) for _ in range(300)]
+    cuts = cut(segments(300, late.__getitem__))
+    assert (len(times(cuts)), gaps(cuts)) == (18_000, [])
+    assert worst_error(cuts) < 2
+
+
+def test_a_missing_segment_is_an_outage_of_its_length_however_late_the_next_one_is():
+    cuts = cut(segments(40, lambda n: 3 * (n in (21, 22)), missing=[20]))
+    assert gaps(cuts) == [(120, 126)]
+    assert worst_error(cuts) < 0.01
+
+
+def test_segments_that_stay_late_follow_an_outage():
+    assert gaps(cut(segments(40, lambda n: 10 * (n >= 20)))) == [(120, 130)]
+
+
+def test_what_a_live_station_repeats_from_before_it_was_added_is_left_out():
+    cuts = cut(connection(0, 5000, 400), added_at=T + 399)
+    assert times(cuts)[0] == (pytest.approx(3990, abs=6), pytest.approx(399))
+
+
+@pytest.mark.parametrize("from_s", [0, 100])
+def test_a_rush_of_audio_does_not_move_the_clock_or_hide_the_next_outage(from_s):
+    def late(n):  # 500 s of audio come within 25 s
+        return -0.95 * min(max(0, (n + 1) / 10 - from_s), 500)
+
+    again = connection(8600, 9600, late=late)
+    cuts = cut(connection(0, 8000, late=late), again, added_at=T)
+    assert gaps(cuts) == [(325, 385)]
+    assert (cuts[0].started_at, cuts[-1].bookmark.ended_at) == pytest.approx((T, T + 485), abs=1)
+
+
+@pytest.mark.parametrize("reconnects", [False, True])
+def test_times_that_have_run_ahead_return_to_the_clock(reconnects):
+    def late(n):  # an hour of audio comes within 10 s
+        return -min((n + 1) / 10, 3600) * 359 / 360
+
+    cutter = Cutter(30, Bookmark())
+    arrivals = list(connection(0, 38_000, late=late))
+    for number, arrival in enumerate(arrivals):
+        if reconnects and number == 36_000:
+            cutter.finish()
+            cutter = Cutter(30, cutter.bookmark)
+        cutter.feed(arrival, arrival.at)
+    assert cutter.ended_at == pytest.approx(arrivals[-1].at, abs=0.5)
+    assert cutter.resumed_at < T + 10 + 30
+
+
+@pytest.mark.parametrize("speed", [2, 20, 100])
+def test_audio_faster_than_real_time_keeps_its_lengths(speed):
+    cuts = cut(connection(0, 36_000, late=lambda n: -n / 10 * (1 - 1 / speed)))
     assert [n for n, _ in times(cuts)] == list(range(36_000))
     assert worst_error(cuts) < 0.2
 

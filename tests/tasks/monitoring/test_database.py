@@ -1,9 +1,11 @@
 """Migrations, the stored schema, and copies."""
 
 import shutil
+import sqlite3
 import subprocess
 import sys
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -16,12 +18,12 @@ from benchmarks.service.deployments import free_port
 from fingerprint import InvalidArgumentError
 from tasks.monitoring.audio.frames import seconds_of, unpack
 from tasks.monitoring.errors import HistoryError
-from tasks.monitoring.history import schema
+from tasks.monitoring.history import leases, schema
 from tasks.monitoring.history.copying import backup_history, copy_history
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.periods import list_outages
 from tasks.monitoring.history.plays import list_plays
-from tasks.monitoring.history.streams import add_stream, list_streams
+from tasks.monitoring.history.streams import add_stream, list_streams, stream_row
 from tasks.monitoring.history.timeline import settle_quiet_streams
 from tasks.monitoring.webhooks.log import list_deliveries
 from tasks.monitoring.webhooks.subscriptions import add_webhook
@@ -131,3 +133,33 @@ def test_a_backup_is_consistent_while_plays_are_stored(database, tmp_path):
         assert counts.pop() > 3
     with pytest.raises(InvalidArgumentError):
         backup_history(database, tmp_path / "backup" / "history.sqlite")
+
+
+def test_a_history_that_is_locked_or_full_cannot_be_written(database, location, monkeypatch):
+    monkeypatch.setattr("tasks.monitoring.history.database._PROBE_WAIT_MS", 50)
+    assert database.can_write()
+    with Database(location) as other, other.writing() as connection:
+        if not other.is_sqlite:
+            connection.exec_driver_sql("LOCK TABLE plays IN EXCLUSIVE MODE")
+        assert (list_streams(database), database.can_write()) == ([], False)
+    assert database.can_write()
+    monkeypatch.setattr("tasks.monitoring.history.database._LEAST_FREE_BYTES", 1e18)
+    assert database.can_write() != database.is_sqlite
+
+
+def test_a_frozen_worker_loses_its_locks_in_postgresql(postgres):
+    with Database(postgres.new_database()) as database:
+        stream = HandFed(database)
+        with pytest.raises(HistoryError), database.writing(idle_s=1) as frozen:
+            stream_row(frozen, stream.id, lock=True)
+            assert leases.renew(database, [stream.lease], 60)
+
+
+def test_the_migration_takes_outages_out_of_airtime_and_secrets_out_of_names(tmp_path):
+    path = Path(shutil.copy(SCHEMA_1 / "history.sqlite", tmp_path))
+    with closing(sqlite3.connect(path)) as old, old:
+        old.execute("UPDATE plays SET ended_ms = 1748736070000")
+        old.execute("UPDATE streams SET url = 'http://' || ?1, name = ?1", ["a.example/x;token=s3"])
+    with Database(path) as database:
+        assert [(each["query_end"], each["heard_s"]) for each in plays_of(database)] == [(68, 38)]
+        assert "s3" not in str(list_streams(database))

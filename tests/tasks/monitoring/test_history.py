@@ -5,12 +5,13 @@ import random
 
 import pytest
 
-from fingerprint import InvalidArgumentError, LimitError, Match
+from fingerprint import Catalog, InvalidArgumentError, LimitError, Match
 from fingerprint.results import build
 from tasks.moments import to_text
 from tasks.monitoring.errors import AddressRefusedError, PlayNotFoundError, StreamNotFoundError
-from tasks.monitoring.history import streams
+from tasks.monitoring.history import leases, streams
 from tasks.monitoring.history.airings import store_plays
+from tasks.monitoring.history.labels import refresh_labels, remove_tracks
 from tasks.monitoring.history.plays import get_play, list_plays
 from tasks.monitoring.history.reports import airplay_report, report_csv
 from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment
@@ -78,21 +79,29 @@ def test_pages_and_totals_agree_with_counting_by_hand(database):
     rng, plays = random.Random(2), set()
     for stream in (HandFed(database), HandFed(database)):
         own = {(T + 43_200 * rng.randrange(240), stream.id, rng.randint(1, 3)) for _ in range(100)}
-        stream.store(*(match(track, start, start + 9) for start, _, track in own))
+        stream.store(
+            *(
+                match(track, at, at + 9, uncertain=at % 86_400 > 0, collection=f"c{track}")
+                for at, _, track in own
+            )
+        )
         plays |= own
     for _ in range(25):
         first, last = sorted(T + 21_600 * rng.randrange(-5, 490) for _ in range(2))
-        stream_id, file_id, newest_first = (
-            rng.choice([None, 2]),
-            rng.choice([None, 1]),
-            rng.random() < 0.5,
-        )
+        stream_id, file_id = rng.choice([[], [2], [1, 2]]), rng.choice([[], [1], [1, 3]])
+        status, collection = rng.choice([None, "uncertain"]), rng.choice([None, ["c1", "c2"]])
+        newest_first = rng.random() < 0.5
         expected = [
             f"{stream}-{start * 1000:.0f}-{track}"
             for start, stream, track in sorted(plays, reverse=newest_first)
-            if first <= start < last and stream_id in (None, stream) and file_id in (None, track)
+            if first <= start < last
+            and (stream in stream_id or not stream_id)
+            and (track in file_id or not file_id)
+            and (start % 86_400 or not status)
+            and (track < 3 or not collection)
         ]
         options = {"stream_id": stream_id, "file_id": file_id, "newest_first": newest_first}
+        options |= {"status": status, "collection": collection}
         options |= {"start": to_text(first * 1000), "end": to_text(last * 1000), "limit": 11}
         pages = [list_plays(database, **options)]
         while pages[-1]["next"]:
@@ -163,3 +172,51 @@ def test_no_text_in_a_report_is_a_formula(sqlite):
     ]
     assert lines[0][1:4] == ["'=1+1", 'a, "b";\'-2', '["+x"]']
     assert lines[1][1] == "'@SUM(A1)"
+
+
+def test_an_address_that_is_followed_already_gets_a_warning_that_names_the_station(database):
+    def add(url):
+        return streams.add_stream(database, url, LOOPBACK, name="Harbour FM")
+
+    assert add("http://127.0.0.1/live?a=1&b=2")["warnings"] == []
+    other = add("http://127.0.0.1/live?a=2")
+    moved = streams.change_stream(
+        database, other["id"], url="https://ann:x@127.0.0.1:443/live/?b=2&a=1", networks=LOOPBACK
+    )
+    assert other["warnings"] == []
+    assert moved["warnings"][0].startswith("Stream 1, 'Harbour FM', has the same address")
+    streams.remove_stream(database, 1)
+    assert ["Stream 2" in each for each in add("http://127.0.0.1/live?a=1&b=2")["warnings"]] == [
+        True
+    ]
+
+
+def test_a_new_address_moves_the_recorder_and_the_masked_one_changes_nothing(database):
+    stream, url = HandFed(database), "http://ann:hunter2@127.0.0.1:9/new"
+    shown = streams.change_stream(database, stream.id, url=url, networks=LOOPBACK)["url"]
+    assert leases.renew(database, [stream.lease], 60) == {stream.lease.token: None}
+    leases.release(database, stream.lease)
+    streams.change_stream(database, stream.id, url=shown, networks=LOOPBACK)
+    assert [each.url for each in leases.claim(database, 1, 60)] == [url]
+    with pytest.raises(AddressRefusedError):
+        streams.change_stream(database, stream.id, url="http://127.0.0.1:9/other")
+
+
+def test_a_report_has_a_track_s_present_metadata_and_a_removed_one_s_last(
+    database, catalog, tmp_path
+):
+    catalog.backup(tmp_path / "catalog")
+    stream, own = HandFed(database), Catalog(tmp_path / "catalog")
+    stream.store(*(match(n, T + n, T + 9, metadata={"isrc": "wrong"}) for n in (1, 2, 3)))
+    own.update(1, metadata={"isrc": "one"})
+    refresh_labels(database, own)
+    own.remove(1)
+    own.update(2, metadata={"isrc": "two"})
+    remove_tracks(database, own, [2])
+    own.update(3, metadata={"isrc": "three"})
+    # A scan that was under way stores a play under the label that it found.
+    stream.store(match(2, T + 20, T + 21, metadata={"isrc": "wrong"}))
+    rows = airplay_report(database, end="2025-01-02", catalog=own)["rows"]
+    own.close()
+    assert [row["metadata"]["isrc"] for row in rows] == ["two", "one", "three"]
+    assert {each["metadata"]["isrc"] for each in list_plays(database)["plays"]} == {"wrong"}

@@ -3,9 +3,12 @@
 import io
 import time
 
+import numpy as np
 import pytest
 
+from benchmarks.service.monitoring.programmes import RATE, unknown
 from fingerprint import CatalogError
+from tasks.jobs.process import NodeCatalog
 from tasks.moments import DAY_MS
 from tasks.monitoring.audio import retention
 from tasks.monitoring.audio.frames import Coding, Frame, pack
@@ -13,10 +16,14 @@ from tasks.monitoring.audio.listening import write_play_audio
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import AudioGoneError, StorageFullError
 from tasks.monitoring.history import pieces
+from tasks.monitoring.history.labels import remove_tracks
 from tasks.monitoring.history.periods import list_outages
+from tasks.monitoring.history.streams import get_stream
+from tasks.monitoring.removals import RecentVersions
 from tasks.monitoring.scanning import MOST_ATTEMPTS, scan_piece
 from tasks.settings import Settings
 from tests.tasks.monitoring.material import (
+    LONG,
     SETTINGS,
     SHORT,
     HandFed,
@@ -119,7 +126,7 @@ def test_old_audio_goes_but_not_what_a_scan_needs(database, storage, kept, tmp_p
     assert numbers_kept(database, tmp_path) == [1, 2, 3, 4, 5, 6, 7, 8]
     retention.sweep_audio(database, storage, settings_with(keep_audio_days=0))
     assert numbers_kept(database, tmp_path) == [4, 5, 6, 7, 8]
-    with pytest.raises(AudioGoneError):
+    with pytest.raises(AudioGoneError, match="keep_audio_days"):
         write_play_audio(database, storage, plays_of(database)[0]["id"], io.BytesIO())
     monkeypatch.setattr(retention, "now_ms", lambda: time.time() * 1000 + 7.1 * DAY_MS)
     retention.sweep_audio(database, storage, SETTINGS)
@@ -139,3 +146,54 @@ def test_the_limit_on_space_takes_the_oldest_and_at_last_leaves_an_outage(
 def test_a_folder_leaves_room_on_its_disk(tmp_path):
     with pytest.raises(StorageFullError):
         Storage(Settings(data=tmp_path, min_free_mb=1e12)).put("1/a", b"audio")
+
+
+def test_audio_that_a_backup_lacks_is_not_blamed_on_retention(sqlite, storage):
+    stream = HandFed(sqlite)
+    stream.hear(T, T + 30, match(1, T + 1, T + 9))
+    with pytest.raises(AudioGoneError, match="backup") as failure:
+        write_play_audio(sqlite, storage, plays_of(sqlite)[0]["id"], io.BytesIO())
+    assert "keep_audio_days" not in str(failure.value)
+
+
+def air(stream, storage, catalog, samples, clock, versions=None):
+    """Records and scans the samples in pieces of 12 s, and gives the state after each."""
+    states = []
+    for part in np.split(samples, range(12 * RATE, len(samples), 12 * RATE)):
+        piece = stream.record(clock.now, clock.now + len(part) / RATE)
+        storage.put(piece.name, as_piece(part))
+        clock.now += len(part) / RATE
+        scan_piece(stream.database, storage, catalog, SETTINGS, stream.id, piece.number, versions)
+        states.append(get_stream(stream.database, stream.id)["state"])
+    return states
+
+
+@pytest.mark.parametrize("level_db", [-200, -60])
+def test_dead_air_is_a_state_and_an_outage_with_its_true_ends(
+    sqlite, storage, catalog, clock, level_db
+):
+    stream = HandFed(sqlite)
+    stream.report(T)
+    hiss = np.random.default_rng(1).normal(0, 10 ** (level_db / 20), 24 * RATE).astype(np.float32)
+    samples = np.concatenate([unknown(1, 7).samples, hiss, unknown(2, 5).samples])
+    assert air(stream, storage, catalog, samples, clock) == ["up", "silent", "up"]
+    (outage,) = list_outages(sqlite, stream.id)
+    ends = [moment(outage[key]) - T for key in ("started_at", "ended_at")]
+    assert (outage["kind"], ends) == ("silent", pytest.approx([7, 31], abs=0.5))
+
+
+def test_a_track_that_is_removed_before_its_piece_is_scanned_plays_until_then(
+    sqlite, storage, catalog, clock, tmp_path
+):
+    catalog.backup(tmp_path / "catalog")
+    stream, versions = HandFed(sqlite), RecentVersions()
+    with NodeCatalog(tmp_path / "catalog") as own:
+        versions.note(own.snapshot())
+        clock.now = T + 19
+        remove_tracks(sqlite, own, [1])
+        clock.now = T
+        versions.note(own.snapshot())
+        air(stream, storage, own, LONG.samples[: 36 * RATE], clock, versions)
+    (play,) = plays_of(sqlite)
+    assert (play["name"], play["heard_s"]) == (LONG.name, pytest.approx(19, abs=1))
+    assert play["share"] == pytest.approx(19 / 40, abs=0.03)

@@ -9,8 +9,11 @@ from benchmarks.service import wait_until
 from benchmarks.service.monitoring.programmes import as_mp3, encode, unknown
 from benchmarks.service.monitoring.servers import head, whole
 from benchmarks.service.monitoring.stations import on_air
+from tasks.monitoring.history.outbox import publish
 from tasks.monitoring.history.periods import list_outages
 from tasks.monitoring.history.streams import add_stream, change_stream, get_stream, remove_stream
+from tasks.monitoring.webhooks.log import list_deliveries
+from tasks.monitoring.webhooks.subscriptions import add_webhook
 from tests.tasks.monitoring.material import (
     JINGLE,
     LONG,
@@ -104,6 +107,35 @@ def test_a_station_that_refuses_is_down_with_the_reason_and_no_password(
         error = wait_until(lambda: get_stream(sqlite, stream_id)["error"])
     assert "401" in error and "401" in caplog.text
     assert "hunter2" not in error + caplog.text
+
+
+def test_a_station_that_plays_and_then_hangs_is_blamed_and_an_event_tells_of_it(
+    server, chunks, sqlite, storage, catalog
+):
+    def answer(_):
+        # Each connection gives audio that no earlier one gave.
+        start_s = 4 * len(server.requests)
+        yield head() + b"".join(each.data for each in chunks if 0 < each.end_s - start_s < 4)
+        server.closed.wait()
+
+    stream_id = add_stream(sqlite, server.serve("/live", answer), LOOPBACK)["id"]
+    add_webhook(sqlite, "http://127.0.0.1:9/", LOOPBACK, ["stream.down"])
+    with monitoring(sqlite, storage, catalog, settings_with(fetch_stall_s=1, send_webhooks=False)):
+        (event,) = wait_until(lambda: list_deliveries(sqlite, 1)["deliveries"])
+        outage = wait_until(lambda: list_outages(sqlite, stream_id))[-1]
+    assert (outage["cause"], outage["kind"], event["attempts"]) == ("stalled", "station", [])
+
+
+def test_a_copy_of_the_data_can_be_served_without_calling_anyone(server, sqlite, storage, catalog):
+    add_stream(sqlite, server.serve("/live", whole("", 503)), LOOPBACK)
+    add_webhook(sqlite, server.serve("/hook", whole("")), LOOPBACK)
+    publish(sqlite, "job.finished", {"a": {}})
+    with monitoring(sqlite, storage, catalog, settings_with(follow_streams=False)):
+        wait_until(lambda: list_deliveries(sqlite, 1)["deliveries"][0]["attempts"])
+    publish(sqlite, "job.finished", {"b": {}})
+    with monitoring(sqlite, storage, catalog, settings_with(send_webhooks=False)):
+        wait_until(lambda: len(server.requests) > 2)
+    assert [each.path for each in server.requests][:3] == ["/hook", "/live", "/live"]
 
 
 def test_the_recorder_and_the_api_side_load_no_kernels():

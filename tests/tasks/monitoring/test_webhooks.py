@@ -1,4 +1,6 @@
+import time
 from contextlib import closing
+from email.utils import formatdate
 from itertools import pairwise
 
 import pytest
@@ -8,13 +10,15 @@ from benchmarks.service import wait_until
 from benchmarks.service.monitoring.servers import Receiver, redirect, whole
 from fingerprint import InvalidArgumentError
 from tasks.moments import DAY_MS, now_ms, parse_moment
-from tasks.monitoring.errors import AddressRefusedError, WebhookNotFoundError
+from tasks.monitoring.errors import AddressRefusedError, DeliveryNotFoundError, WebhookNotFoundError
 from tasks.monitoring.history import outbox
 from tasks.monitoring.net.client import Client
-from tasks.monitoring.webhooks.log import list_deliveries
+from tasks.monitoring.webhooks.log import list_deliveries, resend, resend_failed, send_test
 from tasks.monitoring.webhooks.sending import SENDERS_PER_WEBHOOK, WebhookSender, send
 from tasks.monitoring.webhooks.subscriptions import (
     add_webhook,
+    change_webhook,
+    get_webhook,
     list_webhooks,
     remove_webhook,
 )
@@ -129,3 +133,62 @@ def test_the_address_rule_holds_when_registering_and_at_each_attempt(sqlite, rec
     entry = attempt(sqlite, hook, settings_with(allowed_networks=""))
     assert "allowed_networks" in entry["attempts"][0]["error"]
     assert receiver.requests == []
+
+
+def drain(database, hook):
+    """Makes every attempt that is due, and says how many there were."""
+    count = 0
+    while hook["id"] in outbox.webhooks_with_work(database):
+        attempt(database, hook)
+        count += 1
+    return count
+
+
+@pytest.mark.parametrize(
+    ("status", "retry_after", "attempts", "pause_s"),
+    [(429, "60", 1, 60), (503, "date", 1, 60), (429, "", 1, 5), (500, "", 5, 5), (429, "x", 1, 5)],
+)
+def test_a_receiver_that_is_overloaded_or_down_pauses_its_whole_webhook(
+    sqlite, server, clock, status, retry_after, attempts, pause_s
+):
+    headers = {
+        "Retry-After": retry_after.replace("date", formatdate(time.time() + 60, usegmt=True))
+    }
+    hook = add_webhook(sqlite, server.serve("/hook", whole("", status, headers)), LOOPBACK)
+    outbox.publish(sqlite, "job.finished", {str(number): {} for number in range(30)})
+    assert drain(sqlite, hook) == len(server.requests) == attempts
+    assert outbox.take_delivery(sqlite, hook["id"], 60) is None
+    paused = get_webhook(sqlite, hook["id"])
+    assert (paused["state"], paused["pending"]) == ("paused", 30)
+    assert parse_moment(paused["paused_until"]) / 1000 - clock.now == pytest.approx(pause_s, abs=4)
+    server.serve("/hook", whole("", 200))
+    clock.now += 61
+    assert drain(sqlite, hook) == 30
+    assert get_webhook(sqlite, hook["id"])["state"] == "ok"
+
+
+def test_a_webhook_is_switched_on_again_tested_and_sent_what_it_missed(database, server, clock):
+    hook = add_webhook(database, server.serve("/old", whole("", 410)), LOOPBACK)
+    outbox.publish(database, "job.finished", {"a": {}, "b": {}})
+    assert (hook["state"], drain(database, hook)) == ("new", 1)
+    off = get_webhook(database, hook["id"])
+    assert (off["state"], off["last_attempt"]["status"]) == ("off", 410)
+    with pytest.raises(InvalidArgumentError, match="Switch it on"):
+        send_test(database, hook["id"])
+
+    clock.now += 3 * 86_400
+    outbox.sweep_deliveries(database)
+    url = server.serve("/new", whole("", 204))
+    change_webhook(database, hook["id"], active=True, url=url, networks=LOOPBACK)
+    assert resend_failed(database, hook["id"]) == 2
+    outbox.sweep_deliveries(database)
+    test = send_test(database, hook["id"])
+    assert drain(database, hook) == 3
+    assert resend(database, hook["id"], "job_finished_a")["state"] == "pending"
+    assert drain(database, hook) == 1
+    ids = [each.headers["webhook-id"] for each in server.requests[1:]]
+    assert (ids[0], sorted(ids[1:])) == (test["id"], ["job_finished_a"] * 2 + ["job_finished_b"])
+    assert {each["state"] for each in log_of(database, hook)} == {"delivered"}
+    for unknown in ("job_finished_c", "\0"):
+        with pytest.raises(DeliveryNotFoundError):
+            resend(database, hook["id"], unknown)
