@@ -140,6 +140,22 @@ def test_after_a_stop_the_summary_and_the_list_agree_with_the_catalog(page, serv
     assert all(job["finished_at"] for job in jobs)
 
 
+def test_a_stop_cuts_off_a_slow_upload_and_the_rest_can_be_added_later(page, service):
+    page.goto("/#catalog")
+    expect(page.locator(".tracks")).to_be_visible()
+    network = page.context.new_cdp_session(page)
+    network.send("Network.enable")
+    speed = {"offline": False, "latency": 0, "downloadThroughput": -1}
+    network.send("Network.emulateNetworkConditions", speed | {"uploadThroughput": 500})
+    choose(page, "Add files", upload("large.wav", music(40, 11)))
+    press(page, "Stop")
+    expect(page.locator(".batch strong")).to_have_text("Added 0 tracks, 1 not added.")
+    assert service.http.get("/v1/tracks?search=large").json()["total"] == 0
+    network.send("Network.emulateNetworkConditions", speed | {"uploadThroughput": -1})
+    press(page, "Add the rest")
+    expect(page.locator(".batch strong")).to_have_text("Added 1 track.")
+
+
 @on_both_screens
 def test_an_edit_leaves_what_another_tab_changed(page, service):
     file_id = service.add(music(37, 3), name="old.wav", metadata='{"album": " A "}')["file_id"]

@@ -126,6 +126,9 @@ def test_a_station_that_fails_says_why_and_its_address_can_be_changed(page, serv
         expect(notice).to_contain_text("the service keeps trying")
         assert_plain(notice)
 
+    page.locator(".alarms").get_by_role("button", name="Locked is down").click()
+    expect(station(page, "Locked")).to_be_in_viewport()
+
     def live(request):
         yield head()
         yield from on_air(as_mp3([unknown(2, 40)]), request.at - 5, server.closed, 5)

@@ -7,6 +7,7 @@ import { legend } from "../parts/stations/air-chart.js";
 import { stationForm } from "../parts/stations/editor.js";
 import { periodPicker } from "../parts/stations/period.js";
 import { stationCard } from "../parts/stations/station.js";
+import { alarms } from "../parts/stations/status.js";
 import { counted } from "../parts/words.js";
 import { request } from "../service/http.js";
 import { may } from "../service/role.js";
@@ -24,15 +25,18 @@ export default {
 
 const REFRESH_MS = 2000;
 
+const scrollToCard = ({ id }) => byId(`station-${id}`)?.scrollIntoView({ block: "nearest" });
+
 function create(session) {
   const period = periodPicker(onChoice);
   const [withRemoved, removedText] = [h("input", { type: "checkbox" }), h("span")];
   const removedChoice = h("div.options", { hidden: true }, h("label", withRemoved, removedText));
-  const [list, nothing] = [h("div.stack.stations"), h("div")];
+  const [list, nothing, trouble] = [h("div.stack.stations"), h("div"), h("div")];
   const timelines = h(
     "div",
     { hidden: true },
     h("div.toolbar", h("h2", "Stations"), period.element),
+    trouble,
     list,
     legend(),
     h("p.muted", "Choose a place on a strip to see what aired there, and to listen to it."),
@@ -48,6 +52,8 @@ function create(session) {
     const shown = withRemoved.checked ? streams : followed;
     const removed = streams.length - followed.length;
     showCards(shown);
+    const states = followed.map(({ id, name, state }) => ({ id, name, state }));
+    redraw(trouble, states, () => alarms(states, scrollToCard));
     const advice = "Add the address that a player would open. From then on, every play is logged.";
     redraw(nothing, !shown.length, () => !shown.length && emptyState("No stations yet", advice));
     timelines.hidden = !shown.length;
@@ -60,9 +66,9 @@ function create(session) {
     live.reload();
   }
 
-  async function onAdded({ id }) {
+  async function onAdded(stream) {
     await live.reload();
-    byId(`station-${id}`)?.scrollIntoView({ block: "nearest" });
+    scrollToCard(stream);
   }
 
   function enter({ query }, signal) {

@@ -1,8 +1,8 @@
 // A station's state, as a badge and in sentences.
 
 import { plainly } from "../../service/problems.js";
-import { badge, h } from "../dom.js";
-import { creditsOf, moment, titleOf } from "../words.js";
+import { badge, button, h } from "../dom.js";
+import { counted, creditsOf, moment, titleOf } from "../words.js";
 import { colourOf } from "./aired.js";
 
 const STATES = {
@@ -15,12 +15,23 @@ const STATES = {
 };
 // With more pieces than this waiting to be scanned, what was last heard is no longer on air.
 const MOST_WAITING = 2;
+const MOST_ALARMS = 8;
 
 export const stateBadge = ({ state }) => badge(...(STATES[state] ?? [state, "plain"]));
 
 /** Results come up to a piece late, so a track can have ended since it was last heard. */
 export const stillPlaying = ({ playing }) =>
   playing.filter(({ ends_at: endsAt }) => !endsAt || Date.parse(endsAt) > Date.now());
+
+/** Names the stations that need attention, because their cards may be far down the page. */
+export function alarms(streams, goTo) {
+  const ailing = streams.filter(({ state }) => state === "down" || state === "silent");
+  if (streams.length < 2 || !ailing.length) return null;
+  const link = (stream) =>
+    button(".small", [h("bdi", stream.name), ` is ${stream.state}`], () => goTo(stream));
+  const text = `${ailing.length} of ${counted(streams.length, "station")} cannot be heard.`;
+  return h("div.notice.alarms", h("p", text), ailing.slice(0, MOST_ALARMS).map(link));
+}
 
 /** `remedy` is a button that is offered while the station is down. */
 export function statusOf(stream, remedy) {
