@@ -181,9 +181,12 @@ class ArrayFile:
 
     def read(self, name: str, start: int, stop: int) -> NDArray[Any]:
         """A verified copy of these rows, which leaves no mapped pages in the process."""
-        stored = self._stored[name]
-        data = self._copy_out(name, *self._extent(name, start, stop))
-        return np.frombuffer(data, stored.array.dtype).reshape(stored.array[start:stop].shape)
+        return self._as_rows(name, self._copy_out(name, *self._extent(name, start, stop)))
+
+    def fetch(self, name: str, start: int, stop: int) -> NDArray[Any]:
+        """A copy of just these rows, from wherever the file is stored. The caller verifies it."""
+        offset, size = self._extent(name, start, stop)
+        return self._as_rows(name, self._read_stored(self._stored[name].offset + offset, size))
 
     def read_bytes(self, offset: int, size: int) -> bytes:
         with explaining("read", self.path):
@@ -222,6 +225,13 @@ class ArrayFile:
     def _extent(self, name: str, start: int, stop: int | None) -> tuple[int, int]:
         array = self._stored[name].array
         return array[:start].nbytes, array[start:stop].nbytes
+
+    def _as_rows(self, name: str, data: bytes) -> NDArray[Any]:
+        like = self._stored[name].array
+        return np.frombuffer(data, like.dtype).reshape(-1, *like.shape[1:])
+
+    def _read_stored(self, offset: int, size: int) -> bytes:
+        return self.read_bytes(offset, size)
 
     def _copy_out(self, name: str, offset: int, size: int) -> bytes:
         self._verify(name, offset, size)

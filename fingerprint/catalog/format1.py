@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -61,6 +62,11 @@ class Format1Table(StoredTable):
     def checksums(self) -> NDArray[np.uint32]:
         spans = pairwise(self.file.mapped(f"{self.engine}.starts").tolist())
         return checksums_of(self.file.read(f"{self.engine}.rows", *span) for span in spans)
+
+    def fetch_rows(self, slot: int) -> NDArray[Any]:
+        """Only whole blocks can be verified, so those are read, and kept."""
+        start, stop = self.file.mapped(f"{self.engine}.starts", slot, slot + 2).tolist()
+        return self.file.mapped(f"{self.engine}.rows", start, stop)
 
     def packed(self) -> Packed:
         """The landmark engine gets a converted copy. The others search their arrays as they are."""

@@ -132,14 +132,14 @@ class _Merge:
             ends = np.append(moved.firsts[1:], old_starts[segment][-1])
             for run in np.flatnonzero(moved.kept):
                 first = int(moved.firsts[run])
-                copies.append((first + moved.shifts[run], segment.file, first, int(ends[run])))
+                copies.append((first + moved.shifts[run], segment, first, int(ends[run])))
             if moved.kept.any():
                 moves[segment] = moved
 
         like = _common_layout([segment.file for segment in chosen], name)
         rows = self._writer.reserve(name, like.dtype, (starts[-1], *like.shape[1:]))
-        for _, file, first, end in sorted(copies, key=lambda copy: copy[0]):
-            for chunk in file.chunks(name, first, end):
+        for _, segment, first, end in sorted(copies, key=lambda copy: copy[0]):
+            for chunk in segment.chunks(group, first, end):
                 rows.append(chunk)
         return int(starts[-1]), moves
 

@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,6 +28,7 @@ from fingerprint.catalog.manifest import Entry, Manifest, pack_slots
 from fingerprint.catalog.merge import merge_segments
 from fingerprint.catalog.merger import Merger, measure
 from fingerprint.catalog.segment import Segment
+from fingerprint.catalog.selection import is_worth_selecting, selections
 from fingerprint.catalog.shard import Shard, scramble
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.storage import clear_drafts, drafting, segment_name
@@ -36,13 +38,17 @@ from fingerprint.errors import CatalogError
 
 Value = TypeVar("Value")
 
+# The rows of so many tracks of other shards stay in memory once they have been fetched.
+_KEPT_TRACKS = 64
+
 
 class ShardSnapshot(Snapshot):
-    """`tables` and `rows` give the shard's tracks. All else describes the whole catalog."""
+    """`tables` give the shard's tracks. All else describes the whole catalog."""
 
     def __init__(self, whole: Snapshot, part: Snapshot, keeper: "_Part") -> None:
         super().__init__(whole.manifest, whole.segments)
         self.whole, self.part, self._keeper = whole, part, keeper
+        self._fetch_rows = lru_cache(_KEPT_TRACKS)(whole.fetch_rows)
 
     def tables(self, engine: str) -> list[Table]:
         return self._mending(lambda: self.part.tables(engine))
@@ -51,7 +57,7 @@ class ShardSnapshot(Snapshot):
         # An unknown file ID is an error here too.
         self.places(file_id)
         if not self.part.holds(file_id):
-            return None
+            return self._fetch_rows(file_id, engine)
         return self._mending(lambda: self.part.rows(file_id, engine))
 
     def _mending(self, read: Callable[[], Value]) -> Value:
@@ -84,6 +90,8 @@ class ShardStore(Store):
         if not (part and self._part.agrees(whole, part)):
             with self._part.updating():
                 whole, part = self._follow()
+        elif not latest and any(each.file.format < FORMAT for each in part.segments):
+            self._part.merger.start()
         latest = self._latest = ShardSnapshot(whole, part, self._part)
         return latest
 
@@ -142,7 +150,13 @@ class _Part:
             left = without(part, stale).manifest
             self._store.commit(replace(facts, segments=left.segments, version=left.version))
             self._store.sweep()
-        inputs = {each.entry.name: each for each in self._narrowed(whole, stale)}
+        inputs = {}
+        for segment in self._narrowed(whole, stale):
+            if is_worth_selecting(segment):
+                for selection in selections(segment, whole.manifest):
+                    self._copy([selection])
+            else:
+                inputs[segment.entry.name] = segment
         while inputs:
             first, *others = map(measure, inputs.values())
             self._copy([inputs.pop(each.name) for each in policy.fill(first, others)])

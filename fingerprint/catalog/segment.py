@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -119,6 +119,10 @@ class Segment:
         """One slot's verified rows of an engine, or its bytes of "records" or "words"."""
         start, stop = self.file.mapped(f"{group}.starts", slot, slot + 2).tolist()
         return self.file.mapped(f"{group}.rows", start, stop)
+
+    def chunks(self, group: str, start: int, stop: int) -> Iterator[NDArray[Any]]:
+        """Verified copies of the rows of a run of slots, for a merge."""
+        return self.file.chunks(f"{group}.rows", start, stop)
 
     def slot(self, slot: int) -> Slot:
         names, numbers = self.collections

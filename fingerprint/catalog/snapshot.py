@@ -68,6 +68,20 @@ class Snapshot:
                 return segment.rows(engine, slot)
         return None
 
+    def fetch_rows(self, file_id: int, engine: str) -> NDArray[Any] | None:
+        """As `rows`, but from a bucket it downloads no more than them, and keeps no copy."""
+        for name, segment, slot in self._fingerprints(file_id):
+            if name == engine:
+                return segment.stored(engine).fetch_rows(slot)
+        return None
+
+    def has_rows(self, file_id: int, engine: str) -> bool:
+        for segment in self.segments:
+            slot, indexed = segment.slot_of(file_id), segment.indexed.get(engine)
+            if slot is not None and indexed is not None and indexed[slot]:
+                return bool(np.diff(segment.file.mapped(f"{engine}.starts", slot, slot + 2))[0])
+        return False
+
     def track(self, file_id: int) -> Track:
         slot = self.slot(file_id)
         engines = {name for name, _, _ in self._fingerprints(file_id)}

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.catalog.arrayfile import BLOCK_BYTES, ArrayFile, ArrayWriter
+from fingerprint.catalog.damage import damaged
 from fingerprint.catalog.postings import DirectoryWriter
 from fingerprint.engines.packing import Layout, Postings
 from fingerprint.engines.table import Table
@@ -52,6 +53,19 @@ class StoredTable:
     def checksums(self) -> NDArray[np.uint32]:
         """The CRC-32 of each slot's rows, so that one track can be fetched and verified alone."""
         return self.file.mapped(f"{self.engine}.checksums")
+
+    def fetch_rows(self, slot: int) -> NDArray[Any]:
+        """A verified copy of one slot's rows. Nothing around them is read, and nothing is kept."""
+        start, stop = self.file.mapped(f"{self.engine}.starts", slot, slot + 2).tolist()
+        rows = self.file.fetch(f"{self.engine}.rows", start, stop)
+        if checksums_of([rows])[0] != self.checksums()[slot]:
+            raise damaged(self.file.where, f"a track's {self.engine} rows fail their checksum")
+        return rows
+
+    def posted(self, start: int, stop: int) -> NDArray[np.int64]:
+        """Which of these rows have a posting, counted from the first of them."""
+        bits = np.unpackbits(self.file.mapped(f"{self.engine}.posted", start // 8, -(-stop // 8)))
+        return np.flatnonzero(bits[start % 8 :][: stop - start])
 
     def packed(self) -> Packed:
         """For a search. The caller sees to it that the `bulk` is verified."""

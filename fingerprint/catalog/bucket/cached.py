@@ -31,7 +31,7 @@ class CachedFile(ArrayFile):
         self, bucket: Bucket, key: str, path: Path, seal: Seal, fd: int | None = None
     ) -> None:
         self._bucket, self._key = bucket, key
-        self._ahead = _ReadAhead(self._fetch, seal.size)
+        self._ahead = _ReadAhead(self._fetch)
         self._last: dict[str, tuple[int, memoryview]] = {}
         self._filled = False
         with explaining("keep a copy in", path.parent):
@@ -67,12 +67,13 @@ class CachedFile(ArrayFile):
             self._verify(name, 0, stored.array.nbytes)
 
     def _fetch_all(self) -> None:
-        ahead = _ReadAhead(self._fetch, self._seal.size)
+        ahead = _ReadAhead(self._fetch)
         for name, stored in self._stored.items():
             for block in range(len(stored.checksums)):
                 start, size = self._place(name, block)
                 if not self._is_sound(name, block, self.read_bytes(start, size)):
-                    self._write(start, self._checked(name, block, ahead.read("", start, size)))
+                    data = ahead.read("", start, size, self._seal.size)
+                    self._write(start, self._checked(name, block, data))
                 stored.verified[block] = True
         os.fsync(self._fd)
         with suppress(PermissionError):
@@ -86,11 +87,21 @@ class CachedFile(ArrayFile):
         pieces = []
         for block in range(offset // BLOCK_BYTES, -(-(offset + size) // BLOCK_BYTES)):
             if name not in self._last or self._last[name][0] != block:
-                data = self._checked(name, block, self._ahead.read(name, *self._place(name, block)))
+                ahead = self._ahead.read(name, *self._place(name, block), self._worth_reading(name))
+                data = self._checked(name, block, ahead)
                 self._last = dict(list(self._last.items())[1 - _READERS :]) | {name: (block, data)}
             first = offset - block * BLOCK_BYTES
             pieces.append(self._last[name][1][max(first, 0) : first + size])
         return b"".join(pieces)
+
+    def _worth_reading(self, name: str) -> int:
+        """Where reading ahead in an array ends. What follows it may be of no use to a shard."""
+        stored = self._stored[name]
+        is_small = self._seal.size <= BLOCK_BYTES
+        return self._seal.size if is_small else stored.offset + stored.array.nbytes
+
+    def _read_stored(self, offset: int, size: int) -> bytes:
+        return self._fetch(offset, offset + size) if size else b""
 
     def _mend(self, name: str, block: int) -> None:
         start, size = self._place(name, block)
@@ -133,16 +144,16 @@ class CachedFile(ArrayFile):
 class _ReadAhead:
     """Serves a few readers that each go forward through an object, with few requests."""
 
-    def __init__(self, fetch: Callable[[int, int], bytes], size: int) -> None:
-        self._fetch, self._size = fetch, size
+    def __init__(self, fetch: Callable[[int, int], bytes]) -> None:
+        self._fetch = fetch
         self._windows: dict[str, tuple[int, bytes]] = {}
 
-    def read(self, reader: str, start: int, size: int) -> memoryview:
+    def read(self, reader: str, start: int, size: int, end: int) -> memoryview:
         for first, data in self._windows.values():
             if first <= start and start + size <= first + len(data):
                 break
         else:
-            first, data = start, self._fetch(start, min(start + _REQUEST_BYTES, self._size))
+            first, data = start, self._fetch(start, min(start + _REQUEST_BYTES, end))
         others = [each for each in self._windows.items() if each[0] != reader]
         self._windows = dict(others[1 - _READERS :]) | {reader: (first, data)}
         return memoryview(data)[start - first : start - first + size]

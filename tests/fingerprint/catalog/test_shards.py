@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from fingerprint import Catalog, CatalogError, InvalidArgumentError
 from fingerprint.audio import SAMPLE_RATE
-from fingerprint.catalog import commits
+from fingerprint.catalog import commits, selection
 from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.part import ShardStore
 from fingerprint.catalog.shard import Shard
+from fingerprint.engines import DEFAULT_ENGINES, load_engine
 from fingerprint.signal.synthesis import synthesize_music
 from tests.bucket import Proxy, point_at, seaweed, use_bucket
 from tests.fingerprint.catalog import made_up
@@ -83,7 +84,7 @@ def follow(place, history, count, cache):
             assert (snapshot.stats(), snapshot.coverage) == (whole.stats(), whole.coverage)
             for file_id in file_ids.values():
                 rows = snapshot.rows(file_id, "quad")
-                assert (rows is not None) == (file_id in expected.get("quad", {}))
+                assert np.array_equal(rows, whole.rows(file_id, "quad"))
                 assert snapshot.track(file_id) == whole.track(file_id)
             seen.append((snapshot, expected))
         elif step == "merge":
@@ -137,6 +138,53 @@ def test_a_merge_of_the_catalog_costs_a_shard_no_fingerprints(monkeypatch, tmp_p
         after = shard.snapshot()
     assert (len(after.segments), after.part) == (1, before.part)
     assert sum(each.answer_bytes for each in proxy.requests) < 5000
+
+
+@pytest.fixture(scope="module")
+def indexed_music():
+    """Tracks whose postings do follow from their rows. One is silent."""
+    tracks = []
+    for seed in range(4):
+        extractors = {name: load_engine(name).extractor() for name in DEFAULT_ENGINES}
+        for extractor in extractors.values():
+            extractor.feed(synthesize_music(seed, 30) * (seed > 0))
+        tracks.append({name: each.finish() for name, each in extractors.items()})
+    return [replace(made_up.track(n), fingerprints=tracks[n % 7 % 4]) for n in range(96)]
+
+
+def postings_by_track(tables):
+    found = {}
+    for table in tables:
+        stored, starts = table.unpacked(), table.starts << table.layout.place_bits
+        for slot in np.flatnonzero(table.live):
+            mine = stored[(stored.refs >= starts[slot]) & (stored.refs < starts[slot + 1])]
+            arrays = table.rows_of(slot), mine.keys, mine.refs - starts[slot]
+            found[table.file_ids[slot]] = [each.tobytes() for each in arrays]
+    return found
+
+
+def test_a_new_shard_downloads_little_more_than_its_part(monkeypatch, tmp_path, indexed_music):
+    monkeypatch.setattr(selection, "BATCH_S", 500)
+    store = made_up.new_store(url := use_bucket(monkeypatch, tmp_path))
+    commits.add_tracks(store, indexed_music, made_up.PARAMETERS)
+    with Proxy(seaweed()) as proxy:
+        point_at(monkeypatch, proxy)
+        shard = ShardStore(url, Shard(2, 4), tmp_path / "node", False)
+        snapshot = shard.snapshot()
+        shard.close()
+    assert sum(each.answer_bytes for each in proxy.requests) < 1.5 * snapshot.stats().size_bytes / 4
+    for engine in DEFAULT_ENGINES:
+        whole = postings_by_track(store.snapshot().tables(engine))
+        assert postings_by_track(snapshot.tables(engine)) == own(2, 4, whole)
+
+
+def test_a_shard_refuses_a_damaged_track_that_it_fetches_alone(tmp_path, indexed_music):
+    commits.add_tracks(made_up.new_store(tmp_path / "data"), indexed_music, made_up.PARAMETERS)
+    (path,) = (tmp_path / "data" / "segments").glob("*.seg")
+    rows = indexed_music[1].fingerprints["philips"].rows.tobytes()
+    path.write_bytes(path.read_bytes().replace(rows, rows[::-1]))
+    with pytest.raises(CatalogError, match=f"{path.name} is damaged"):
+        ShardStore(tmp_path / "data", Shard(2, 4), tmp_path / "node", False).snapshot()
 
 
 def test_processes_of_one_node_follow_a_changing_catalog_together(place, tmp_path):
