@@ -121,6 +121,7 @@ class Node:
     shard: Annotated[str | None, Doc(examples=["2/4"])] = None
     pid: int = 0
     other_processes: Annotated[list[OtherProcess], Doc(default=[])] = field(default_factory=list)
+    retrieval_version: Annotated[int, Doc("Shards share a search's work if theirs agree.")] = 0
 
 
 class Shard(TypedDict):

@@ -13,10 +13,14 @@ if TYPE_CHECKING:
 
 
 class Candidate(NamedTuple):
-    """A guess that the query plays a track. An engine decides nothing: the search does."""
+    """A guess that the query plays a track. An engine decides nothing: the search does.
+
+    `support` orders the candidates of one pass, also those that come from different tables.
+    """
 
     file_id: int
     alignment: Alignment
+    support: float = 0.0
 
 
 class Scope(NamedTuple):
@@ -60,4 +64,7 @@ class Engine(Protocol):
     def extractor(self) -> Extractor: ...
 
     def passes(self, query: "Query", scope: Scope) -> list[Pass]:
-        """The look-ups that it can make for a query of up to half a minute. None is run yet."""
+        """The look-ups that it can make for a query of up to half a minute. None is run yet.
+
+        A search on shards also calls this without tables, only to learn the depths of the passes.
+        """

@@ -1,5 +1,6 @@
 """Identifies a clip: which tracks it plays, and where."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from math import ceil
@@ -40,9 +41,16 @@ def decode_query(
 
 
 def identify(
-    snapshot: Snapshot, query: Decoded, depth: Depth, *, engine: str, top: int, evidence: bool
+    snapshot: Snapshot,
+    query: Decoded,
+    depth: Depth,
+    *,
+    engine: str,
+    top: int,
+    evidence: bool,
+    open_index: Callable[[Snapshot, str], tuple[Index, list[str]]] = index_of,
 ) -> Result:
-    index, warnings = index_of(snapshot, engine)
+    index, warnings = open_index(snapshot, engine)
     ranked = _search(query.samples, index, depth)[:top]
     matches = [named(snapshot, play, match) for play, match in ranked]
     result = Result(round(query.duration, 3), matches, query.warnings + warnings)

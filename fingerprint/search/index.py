@@ -1,7 +1,7 @@
 """What a search looks in: engines and their tables, from a catalog or from memory."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, cast
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Index:
 
     `duration_s` is the length of the whole catalog, of which `tables` may give only a part.
     """
+
+    # If other processes hold the postings, this stands in for `retrieve`.
+    remote: Callable[..., Iterator[Any]] | None = None
 
     def __init__(
         self,

@@ -23,21 +23,28 @@ class Retrieved(NamedTuple):
 
 
 def retrieve(
-    query: Query, index: Index, depth: Depth, without: Collection[int] = ()
+    query: Query,
+    index: Index,
+    depth: Depth,
+    without: Collection[int] = (),
+    least: Depth = Depth.FIRST,
 ) -> Iterator[Retrieved]:
-    """Makes the passes down to `depth`, each only when it is asked for, the cheapest first.
+    """Makes the passes from `least` down to `depth`, each when it is asked for, cheapest first.
 
     No candidate is one of the tracks `without`.
     """
+    if index.remote:
+        yield from index.remote(query, depth, without)
+        return
     later: list[tuple[str, Pass]] = []
     # An engine is loaded only once those before it have made their first passes.
     for name in index.retrievers:
         if tables := [_without(each, without) for each in index.tables(name) if len(each.postings)]:
             scope = Scope(tables, index.duration_s, index.parameters.retrieval)
             for each in index.engines[name].passes(query, scope):
-                if each.depth == Depth.FIRST:
+                if each.depth == least == Depth.FIRST:
                     yield _run(name, each)
-                elif each.depth <= depth:
+                elif least <= each.depth <= depth:
                     later.append((name, each))
     for name, each in sorted(later, key=lambda named: named[1].depth):
         yield _run(name, each)

@@ -9,19 +9,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from fingerprint.audio import Samples
 from fingerprint.catalog.engines import searchable
-from fingerprint.catalog.part import ShardSnapshot
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines.protocol import Candidate
-from fingerprint.engines.table import Fingerprint, Table, build_table
 from fingerprint.results import Evidence, Match
 from fingerprint.search.index import Index
 from fingerprint.search.picture import picture
 from fingerprint.search.plays import Plays
 from fingerprint.search.ranking import Ranked, best_of_each, rank
+from fingerprint.search.remote import tables_of
 from fingerprint.search.window import verify_candidate
 from fingerprint.signal.alignment import Alignment
 from fingerprint.verify.play import Play
@@ -35,7 +32,7 @@ class Reranker:
     def __init__(self, snapshot: Snapshot, samples: Samples, matches: Sequence[Match]) -> None:
         self._samples = samples
         self._matches = [match for match in matches if snapshot.holds(match.file_id)]
-        tables = partial(_tables, snapshot, sorted({match.file_id for match in self._matches}))
+        tables = partial(tables_of, snapshot, sorted({match.file_id for match in self._matches}))
         self._index = Index(searchable(snapshot, "auto")[0], tables, snapshot.duration_s)
         self._plays = Plays(self._index.analyse(samples))
         for match in self._matches:
@@ -89,15 +86,3 @@ class Reranker:
         if play and play.is_accepted and 2 * shared_s(play) >= match.query_end - match.query_start:
             return play
         return None
-
-
-def _tables(snapshot: Snapshot, file_ids: Sequence[int], engine: str) -> list[Table]:
-    none, found = np.zeros(0, np.uint32), {}
-    for file_id in file_ids:
-        rows = snapshot.rows(file_id, engine)
-        if rows is None and isinstance(snapshot, ShardSnapshot):
-            rows = snapshot.whole.rows(file_id, engine)
-        if rows is not None:
-            found[file_id] = Fingerprint(rows, none, none)
-    durations = [snapshot.slot(file_id).duration for file_id in found]
-    return [build_table([*found], durations, [*found.values()])] if found else []

@@ -29,7 +29,7 @@ def verify_candidate(
     With `second_opinion`, those rows may overrule the landmarks: a track of noise or of one drum
     loop has few peaks that last.
     """
-    file_id, guess = candidate
+    file_id, guess, _ = candidate
     landmarks = index.track(file_id, "landmark")
     first = verify(query, landmarks, guess) if landmarks else None
     if first and (first.evidence >= first.threshold or not second_opinion):
@@ -145,4 +145,4 @@ class WindowSearch:
             is_within = play.start_s <= guess.query_s <= play.end_s
             if is_within and (play.is_settled or is_guess(play.alignment_at(guess.query_s))):
                 return play.is_accepted or not again
-        return not again and any(each == file_id and is_guess(old) for each, old in self._failed)
+        return not again and any(each == file_id and is_guess(old) for each, old, _ in self._failed)

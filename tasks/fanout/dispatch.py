@@ -20,7 +20,7 @@ from tasks.celery_compat.request import Cancelled
 from tasks.fanout import payloads
 from tasks.fanout.cluster import Cluster
 from tasks.fanout.merging import merge
-from tasks.fanout.part import search, search_part
+from tasks.fanout.part import RETRIEVE, search, search_part
 from tasks.fanout.shards import Layout
 from tasks.fanout.task_states import SENT, TaskStates
 from tasks.jobs.process import PoolProcess
@@ -45,7 +45,7 @@ class _PartTask:
 
 @dataclass
 class _Piece:
-    samples: Samples
+    data: memoryview
     layout: Layout = ()
     parts: list[_PartTask] = field(default_factory=list)
     payload: str | None = None
@@ -54,7 +54,8 @@ class _Piece:
 class Dispatch:
     """`results` has the pieces that are done, by their order. `tick` may raise `Cancelled`.
 
-    A stream's piece has no `job`, and does not wait for an unserved shard.
+    A stream's piece has no `job`, and does not wait for an unserved shard. The result of a round
+    of retrieval is the list of the shards' answers, and any other is a `Result`.
     """
 
     def __init__(
@@ -75,7 +76,7 @@ class Dispatch:
         self._cluster = Cluster(process, "identify" if work == "search" else "scan")
         self._checked_at = time.monotonic()
         self._open: dict[int, _Piece] = {}
-        self.results: dict[int, Result] = {}
+        self.results: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -87,9 +88,11 @@ class Dispatch:
             if not (self._spooled_for and self._may_go_on(error)):
                 self._states.clear()
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: Samples | bytes) -> None:
+        """A round of retrieval has a packed query in place of samples."""
+        data = memoryview(samples) if isinstance(samples, bytes) else payloads.bytes_of(samples)
         number = len(self._open) + len(self.results)
-        self._open[number] = _Piece(samples)
+        self._open[number] = _Piece(data)
         self._process.retry(self._place)
 
     def make_room(self) -> None:
@@ -128,7 +131,7 @@ class Dispatch:
         for number, piece in list(self._open.items()) if layout else ():
             if layout and piece.layout != layout:
                 # A URL may give other audio to a later attempt.
-                stem = f"{number}:{zlib.crc32(piece.samples.data):x}"
+                stem = f"{number}:{zlib.crc32(piece.data):x}"
                 piece.parts = [_PartTask(f"{stem}:{shard}", shard) for shard in layout]
                 if self._job and self._spooled_for:
                     self._read(piece.parts)
@@ -142,7 +145,7 @@ class Dispatch:
         piece = self._open[number]
         try:
             piece.payload = piece.payload or payloads.pack(
-                self._store, piece.samples, self._spooled_for
+                self._store, piece.data, self._spooled_for
             )
             self._states.offer([part.name for part in parts])
             with self._store.publisher.sending() as options:
@@ -152,7 +155,8 @@ class Dispatch:
                 raise RedisError(str(error)) from error
             # An accepted job must finish even while Redis is full, and this node has every track.
             ticking = self._options | {"progress": lambda _: self._tick()}
-            self._close(number, search(self._process.catalog, self._work, piece.samples, **ticking))
+            samples = payloads.samples_of(piece.data)
+            self._close(number, search(self._process.catalog, self._work, samples, **ticking))
         for part in parts:
             part.state, part.sent_at, part.missed = SENT, time.monotonic(), 0
 
@@ -184,11 +188,13 @@ class Dispatch:
                     self._note_loss(part, "it did not find its audio in the spool")
                 self._send(number, without_audio)
             elif answered and len(answered) == len(piece.parts):
-                answers = [Result.from_dict(part.state["result"]) for part in answered]
-                catalog = self._process.catalog
-                self._close(
-                    number, merge(catalog, self._work, piece.samples, answers, self._options)
-                )
+                self._close(number, self._join(piece, [part.state["result"] for part in answered]))
+
+    def _join(self, piece: _Piece, answers: list[Any]) -> Any:
+        if RETRIEVE in self._options:
+            return answers
+        samples, results = payloads.samples_of(piece.data), [*map(Result.from_dict, answers)]
+        return merge(self._process.catalog, self._work, samples, results, self._options)
 
     def _is_lost(self, part: _PartTask) -> bool:
         if isinstance(part.state, dict):
@@ -211,7 +217,7 @@ class Dispatch:
             raise ServiceError(detail, "worker-lost")
         log.warning("Searching %s again, because %s", what, cause, extra={"job_id": self._label})
 
-    def _close(self, number: int, result: Result) -> None:
+    def _close(self, number: int, result: Any) -> None:
         self.results[number] = result
         self._drop_payload(self._open.pop(number))
 

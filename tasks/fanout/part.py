@@ -9,10 +9,15 @@ from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.errors import BucketUnavailableError
 from tasks.broker.queues import Work
 from tasks.fanout.passes import FIRST_PASS, first_pass
-from tasks.fanout.payloads import unpack
+from tasks.fanout.payloads import samples_of, unpack
+from tasks.fanout.shards import RETRIEVAL_VERSION
 from tasks.fanout.task_states import TaskStates
 from tasks.jobs.attempt import for_the_user
 from tasks.jobs.process import NodeCatalog
+
+# The option that asks a shard only to retrieve. Its value is the request of `search.remote`.
+# A node of another version does not know the option, and so answers with an error.
+RETRIEVE = f"retrieve_{RETRIEVAL_VERSION}"
 
 
 def search(catalog: NodeCatalog, work: Work, samples: Samples, **options: Any) -> Result:
@@ -20,6 +25,15 @@ def search(catalog: NodeCatalog, work: Work, samples: Samples, **options: Any) -
         return first_pass(catalog, samples, options)
     call = catalog.identify if work == "search" else catalog.scan
     return call(samples, sample_rate=SAMPLE_RATE, **options)
+
+
+def _answer(catalog: NodeCatalog, work: Work, data: bytes, options: dict[str, Any]) -> Any:
+    if RETRIEVE not in options:
+        return search(catalog, work, samples_of(data), **options).to_dict()
+    # The API imports this module for its tasks' names, and must not load the kernels.
+    from fingerprint.search.remote import answer_round
+
+    return answer_round(catalog.snapshot(), options[RETRIEVE], data)
 
 
 @shared_task(bind=True, name="quadprint.search_part", ignore_result=True)
@@ -34,11 +48,11 @@ def search_part(
     if work == "piece":
         options = options | {"progress": lambda _: process.give_way()}
     try:
-        samples = process.retry(lambda: unpack(store, payload))
-        if samples is None:
+        data = process.retry(lambda: unpack(store, payload))
+        if data is None:
             answer: dict[str, Any] = {"payload_missing": True}
         else:
-            answer = {"result": search(process.catalog, work, samples, **options).to_dict()}
+            answer = {"result": _answer(process.catalog, work, data, options)}
     except Exception as error:
         told = for_the_user(error, "The search", label)
         passing = isinstance(error, BucketUnavailableError)

@@ -1,7 +1,8 @@
-"""Identifies a clip on shards in two passes. The full search runs only if the first pass fails.
+"""Identifies a clip on shards of different releases, where each shard must search by itself.
 
 A search ends once its clip is explained, which a shard without the track never sees. Left to
-itself, it would spend on every clip what an unknown one costs.
+itself, it would spend on every clip what an unknown one costs. So all the shards first make their
+cheapest pass, and the full search runs only if that fails.
 """
 
 from collections.abc import Callable

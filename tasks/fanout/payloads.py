@@ -1,4 +1,4 @@
-"""Decoded audio on its way to the parts. It is stored once, however many shards read it."""
+"""Decoded audio, or an analysed query, on its way to the parts. It is stored only once."""
 
 import secrets
 from contextlib import suppress
@@ -19,9 +19,17 @@ _KEPT_MS = 600_000
 _SAMPLE = np.dtype("<f4")
 
 
-def pack(store: JobStore, samples: Samples, job_id: str | None) -> str:
+def bytes_of(samples: Samples) -> memoryview:
+    return np.ascontiguousarray(samples, _SAMPLE).data.cast("B")
+
+
+def samples_of(data: bytes | memoryview) -> Samples:
+    return np.frombuffer(data, _SAMPLE)
+
+
+def pack(store: JobStore, data: memoryview, job_id: str | None) -> str:
     """Returns the payload's name. Those of a job go in its spool, if this node can write there."""
-    data, token = np.ascontiguousarray(samples, _SAMPLE).data.cast("B"), secrets.token_hex(8)
+    token = secrets.token_hex(8)
     if job_id:
         with suppress(ServiceError):
             store.spool.check_room(len(data))
@@ -32,14 +40,12 @@ def pack(store: JobStore, samples: Samples, job_id: str | None) -> str:
     return _IN_REDIS + token
 
 
-def unpack(store: JobStore, name: str) -> Samples | None:
+def unpack(store: JobStore, name: str) -> bytes | None:
     """None if the payload is gone."""
     if name.startswith(_IN_REDIS):
-        data = get_bytes(store.redis, name)
-        return np.frombuffer(data, _SAMPLE) if data else None
+        return get_bytes(store.redis, name) or None
     with suppress(ServiceError, FileNotFoundError, FileError), store.spool.opened(name) as source:
-        data = source.read_bytes() if isinstance(source, Path) else source.read()
-        return np.frombuffer(data, _SAMPLE)
+        return source.read_bytes() if isinstance(source, Path) else source.read()
     return None
 
 

@@ -10,6 +10,10 @@ Nodes = Sequence[dict[str, Any]]
 # All the shards of one division of the catalog, such as ("1/2", "2/2").
 Layout = tuple[str, ...]
 
+# Nodes report this number. Raise it when a round of retrieval changes its request, its packed query
+# or its passes, so that nodes of different releases do not misread each other.
+RETRIEVAL_VERSION = 1
+
 
 def layout_of(shard: str) -> Layout:
     if shard == WHOLE:
@@ -20,6 +24,12 @@ def layout_of(shard: str) -> Layout:
 
 def shard_of(node: dict[str, Any]) -> str:
     return node.get("shard") or WHOLE
+
+
+def all_retrieve_alike(nodes: Nodes) -> bool:
+    """Whether every shard can be asked only to retrieve. During an upgrade some cannot."""
+    sharded = (node for node in nodes if shard_of(node) != WHOLE)
+    return all(node.get("retrieval_version") == RETRIEVAL_VERSION for node in sharded)
 
 
 def layouts(nodes: Nodes) -> list[Layout]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -9,14 +10,17 @@ import numpy as np
 
 from fingerprint import Result
 from fingerprint.audio import SAMPLE_RATE, Samples
-from fingerprint.audio.decoder import Decoder
+from fingerprint.audio.decoder import Decoded, Decoder
 from fingerprint.errors import LimitError
+from fingerprint.search.effort import EFFORTS
 from fingerprint.search.joining import Part, delayed, join_parts
 from tasks.fanout.dispatch import Dispatch
 from tasks.fanout.merging import all_warnings
-from tasks.fanout.part import search
+from tasks.fanout.part import RETRIEVE, search
 from tasks.fanout.passes import Options, in_two_passes
+from tasks.fanout.shards import all_retrieve_alike
 from tasks.jobs.attempt import JobAttempt
+from tasks.jobs.options import IdentifyOptions
 from tasks.jobs.process import PoolProcess
 from tasks.problems import ServiceError
 
@@ -27,17 +31,47 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
     # The API imports this module for its tasks' names, and must not load the kernels.
     from fingerprint.search.identify import decode_query
 
-    job, (audio_track, search_options) = attempt.job, _split_options(attempt)
+    audio_track, options = _split_options(attempt)
     query = decode_query(attempt.audio, None, attempt.settings.max_identify_s, audio_track)
-
-    def ask_all(options: Options) -> Result:
-        with Dispatch(attempt.process, "search", options, job, lambda: attempt.report(0)) as parts:
-            parts.add(query.samples)
-            parts.finish()
-        return parts.results[0]
-
-    result = in_two_passes(ask_all, search_options)
+    if all_retrieve_alike(attempt.process.retry(attempt.process.nodes)):
+        try:
+            return _identify_here(attempt, query, IdentifyOptions.model_validate(options))
+        except ServiceError as error:
+            # A node of another release may have joined since, or a shard may lack an engine.
+            if error.code not in ("internal-error", "engine-unavailable"):
+                raise
+    result = in_two_passes(partial(_ask_all, attempt, query.samples), options)
     return replace(result, warnings=query.warnings + result.warnings)
+
+
+def _identify_here(attempt: JobAttempt, query: Decoded, asked: IdentifyOptions) -> Result:
+    """This process analyses and verifies, and the shards only retrieve."""
+    from fingerprint.quality.estimate import with_quality
+    from fingerprint.search.identify import identify
+    from fingerprint.search.remote import open_sharded
+
+    def ask_all(request: Options, packed_query: bytes) -> Any:
+        return _ask_all(attempt, packed_query, {RETRIEVE: request})
+
+    snapshot, open_index = attempt.process.catalog.snapshot(), partial(open_sharded, ask_all)
+    result = identify(
+        snapshot,
+        query,
+        EFFORTS[asked.effort],
+        engine=asked.engine,
+        top=asked.top,
+        evidence=asked.evidence,
+        open_index=open_index,
+    )
+    return with_quality(result, snapshot, query.samples) if asked.quality else result
+
+
+def _ask_all(attempt: JobAttempt, payload: Samples | bytes, options: Options) -> Any:
+    tick = partial(attempt.report, 0)
+    with Dispatch(attempt.process, "search", options, attempt.job, tick) as parts:
+        parts.add(payload)
+        parts.finish()
+    return parts.results[0]
 
 
 def scan_in_pieces(attempt: JobAttempt) -> Result:

@@ -20,6 +20,7 @@ from redis import RedisError, ResponseError
 
 from tasks.broker.client import explain
 from tasks.broker.nodes import report_node, withdraw_node
+from tasks.fanout.shards import RETRIEVAL_VERSION
 from tasks.jobs.app import JobApp
 from tasks.jobs.costs import CostReporter
 from tasks.jobs.reconciler import Reconciler
@@ -176,6 +177,7 @@ class Node:
             "cores": sorted(self._claim.cores) if CAN_PIN else [],
             "queues": self._settings.queues,
             "shard": self._settings.shard,
+            "retrieval_version": RETRIEVAL_VERSION,
             "catalog_version": version,
             "processes": _processes(pool for pool in self._pools if pool.name in KINDS),
             "other_processes": _processes(pool for pool in self._pools if pool.name not in KINDS),

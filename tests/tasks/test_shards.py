@@ -16,6 +16,7 @@ from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.bucket.access import Bucket
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.app import App
+from tasks.broker.nodes import report_node, withdraw_node
 from tasks.fanout.spread import OVERLAP_S, cut
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.errors import AudioGoneError, HistoryError
@@ -26,6 +27,7 @@ from tests.films import write_film
 from tests.service import code_of, found, music, refusal, wait_until, wav
 
 SONGS = {seed: synthesize_music(seed, 40) for seed in range(1, 5)}
+HALF_KNOWN = np.concatenate([SONGS[2][: 5 * SAMPLE_RATE], synthesize_music(91, 5)])
 PROGRAMME = wav(np.concatenate([SONGS[2], synthesize_music(90, 15), SONGS[3], SONGS[1], SONGS[4]]))
 
 
@@ -68,21 +70,36 @@ def test_shards_answer_as_the_whole_catalog_does(cluster, top):
 @pytest.mark.parametrize(
     ("clip", "effort", "expected", "rounds"),
     [
-        (SONGS[2][: 8 * SAMPLE_RATE], "normal", [2], 1),
-        (SONGS[2][: 8 * SAMPLE_RATE], "thorough", [2], 1),
-        (np.concatenate([SONGS[2][: 5 * SAMPLE_RATE], synthesize_music(91, 5)]), "normal", [2], 2),
-        # At half speed, which no first attempt finds.
-        (np.repeat(SONGS[3][: 10 * SAMPLE_RATE], 2), "normal", [3], 2),
-        (synthesize_music(91, 8), "normal", [], 2),
+        (SONGS[2][: 8 * SAMPLE_RATE], "normal", [2], [1]),
+        (SONGS[2][: 8 * SAMPLE_RATE], "thorough", [2], range(5, 9)),
+        (HALF_KNOWN, "normal", [2], range(5, 8)),
+        # At half speed, which no first pass finds.
+        (np.repeat(SONGS[3][: 10 * SAMPLE_RATE], 2), "normal", [3], range(3, 6)),
+        (synthesize_music(91, 8), "normal", [], range(4, 7)),
     ],
     ids=["known", "thorough", "half known", "slowed", "unknown"],
 )
-def test_shards_search_further_only_for_a_clip_that_the_first_pass_leaves_unexplained(
-    cluster, clip, effort, expected, rounds
-):
+def test_shards_retrieve_only_until_a_clip_is_explained(cluster, clip, effort, expected, rounds):
     before = metric(cluster, "parts_total", work="search") or 0
     assert found(cluster.identify(wav(clip), effort=effort)) == expected
-    assert metric(cluster, "parts_total", work="search") - before == 2 * rounds
+    assert (metric(cluster, "parts_total", work="search") - before) / 2 in rounds
+
+
+def test_shards_search_for_themselves_while_a_node_of_an_older_release_is_there(cluster):
+    def parts_for_an_unknown_clip():
+        before = metric(cluster, "parts_total", work="search") or 0
+        assert found(cluster.identify(music(91, 3))) == []
+        return metric(cluster, "parts_total", work="search") - before
+
+    older = cluster.nodes()[0] | {"id": "older", "processes": [], "other_processes": []}
+    del older["retrieval_version"]
+    report_node(cluster.redis(), older, lease_s=300)
+    try:
+        # Each of the two shards makes a first pass and a full search.
+        wait_until(lambda: parts_for_an_unknown_clip() == 4)
+        assert found(cluster.identify(wav(HALF_KNOWN))) == [2]
+    finally:
+        withdraw_node(cluster.redis(), "older")
 
 
 def test_a_shards_error_is_the_jobs(cluster):

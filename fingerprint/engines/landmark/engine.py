@@ -49,10 +49,10 @@ class Engine:
         best = np.argsort(-promises, kind="stable")[: np.count_nonzero(promises)][:_MOST_CANDIDATES]
         candidates = []
         for index, number in zip(best, starts.searchsorted(best, "right") - 1, strict=True):
-            _, slot, frame, track_frame = found[number][index - starts[number]].tolist()
+            promise, slot, frame, track_frame = found[number][index - starts[number]].tolist()
             table, tempo, pitch = origins[number]
             alignment = Alignment(frame * FRAME_S, track_frame * FRAME_S, tempo, pitch)
-            candidates.append(Candidate(int(table.file_ids[slot]), alignment))
+            candidates.append(Candidate(int(table.file_ids[slot]), alignment, promise))
         return candidates
 
 

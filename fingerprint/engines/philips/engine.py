@@ -53,5 +53,5 @@ class Engine:
             count("votes", len(hits.refs))
             for support, slot, offset, frame in shortlist(described, hits, table, _MOST_CANDIDATES):
                 alignment = Alignment(frame * hop_s, (frame + offset) * hop_s)
-                found.append((-support, Candidate(int(table.file_ids[slot]), alignment)))
-        return [candidate for _, candidate in sorted(found)]
+                found.append(Candidate(int(table.file_ids[slot]), alignment, support))
+        return sorted(found, key=lambda candidate: (-candidate.support, candidate))

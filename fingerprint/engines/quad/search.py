@@ -61,7 +61,7 @@ def retrieve(query: Query, scope: Scope, plan: QuadPass) -> list[Candidate]:
     ranked = sorted(
         ((log_odds, each, fit) for each in fits for log_odds, fit in fits[each]), reverse=True
     )
-    return [Candidate(each, fit) for log_odds, each, fit in ranked if log_odds >= _LEAST_LOG_ODDS]
+    return [Candidate(each, fit, odds) for odds, each, fit in ranked if odds >= _LEAST_LOG_ODDS]
 
 
 def _sequences(

@@ -57,5 +57,6 @@ class Engine:
     def _retrieve(self, query: Query, tables: Sequence[Table]) -> list[Candidate]:
         leads = find_leads(query.derived(keypoints_of, self.parameters), tables, self.parameters)
         return [
-            Candidate(int(tables[lead.table].file_ids[lead.slot]), lead.alignment) for lead in leads
+            Candidate(int(tables[lead.table].file_ids[lead.slot]), lead.alignment, lead.support)
+            for lead in leads
         ]

@@ -66,7 +66,7 @@ def test_retrieval_alone_gives_candidates_and_verifies_none(name):
     index = Index.of({name: engine(name)}, {name: [four_tracks(name)]})
     query = index.analyse(excerpt(piece(2), 8, 6)).query(0, 6)
     with counting() as cost:
-        file_id, alignment = next(retrieve(query, index, Depth.FAR)).candidates[0]
+        file_id, alignment, _ = next(retrieve(query, index, Depth.FAR)).candidates[0]
     assert (file_id, alignment.track_time(0)) == (2, pytest.approx(8, abs=0.05))
     assert (set(cost.work), set(cost.seconds)) == ({"probes", "votes"}, {"retrieve"})
     others = retrieve(query, index, Depth.FAR, without={2})
