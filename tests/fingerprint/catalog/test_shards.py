@@ -132,6 +132,9 @@ def test_a_merge_of_the_catalog_costs_a_shard_no_fingerprints(monkeypatch, tmp_p
     with Proxy(seaweed()) as proxy:
         point_at(monkeypatch, proxy)
         shard = ShardStore(url, Shard(1, 2), None, False)
+        shard.snapshot()
+        # The shard's own merges end first.
+        shard.close()
         before = shard.snapshot()
         assert Merger(store).merge(wait=True)
         proxy.requests.clear()
