@@ -29,6 +29,17 @@ def test_a_scan_is_a_timeline_that_plays_and_downloads(page):
     rows = csv.DictReader(Path(download.value.path()).read_text().splitlines())
     assert [row["title"] for row in rows] == ["Battle", "Nocturne"]
 
+    press(page, "Cue sheet (film, TV)")
+    page.get_by_label("Start timecode").fill("ten")
+    press(page, "Download")
+    expect(page.get_by_role("alert")).to_contain_text("as in 10:00:00:00")
+    page.get_by_label("Start timecode").fill("10:00:00:00")
+    page.get_by_label("Frames a second").select_option(label="29.97 drop-frame")
+    with page.expect_download() as download:
+        press(page, "Download")
+    assert download.value.suggested_filename == "mix.cuesheet.csv"
+    assert "10:00:00;" in Path(download.value.path()).read_text()
+
 
 @on_both_screens
 def test_a_scan_survives_a_reload_and_activity_opens_it(page, service):

@@ -25,19 +25,20 @@ export function actionButton(classes, label, work, attributes) {
   return element;
 }
 
-/** `labels` maps each format to its button's text. `fileOf(format)` gives what `save` takes. */
-export const downloadButtons = (labels, fileOf) =>
+/** `labels` maps each format to its button's text. `fileOf(format)` gives what `saveFile` takes. */
+export const downloadButtons = (labels, fileOf, otherButtons) =>
   h(
     "div.downloads",
     { role: "group", "aria-label": "Download" },
     h("span.muted", "Download"),
     Object.entries(labels).map(([format, label]) =>
-      actionButton(".small", label, () => save(fileOf(format))),
+      actionButton(".small", label, () => saveFile(fileOf(format))),
     ),
+    otherButtons,
   );
 
 /** The file is fetched and then saved, because a plain link cannot carry the key. */
-async function save({ name, path, query }) {
+export async function saveFile({ name, path, query }) {
   const blob = await request("GET", path, { query, blob: true });
   const link = h("a", { href: URL.createObjectURL(blob), download: name });
   link.click();

@@ -25,7 +25,13 @@ const REWORDINGS = [
   [/^The upload is empty\..*/, "The file is empty."],
   [/Use scan for a long recording\./, "A long recording needs a scan."],
   [/To let the service connect to it, .*/, "Whoever runs the service can allow private addresses."],
-  [/[^.]*\bthe setting \w+\./, " Whoever runs the service may have to check its proxy."],
+  [
+    /[^.]*\bthe setting \w+[^.]*\.(?: Check it\.)?/i,
+    " Whoever runs the service may have to check its proxy.",
+  ],
+  [/,? or set proxy_resolves_names/, ""],
+  [/need database_url/, "need a database, which whoever runs the service can set up"],
+  [/Add it to allowed_hosts\./, "Whoever runs the service can allow it."],
   [/^audio_track is/, "The option “Audio track” is"],
   [/`?\baudio_track\b`?/g, "the option “Audio track”"],
   // A setting's name in brackets, and an option's name before a colon.

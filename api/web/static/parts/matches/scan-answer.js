@@ -6,17 +6,18 @@ import { h } from "../dom.js";
 import { emptyState, warningNotices } from "../notices.js";
 import { createPlayer } from "../player.js";
 import { clock, counted } from "../words.js";
+import { cueSheetButtons } from "./cue-sheet.js";
 import { isUncertain, withoutTies } from "./doubts.js";
 import { timeline } from "./timeline.js";
 
 const FORMATS = {
   csv: "CSV",
   json: "JSON",
-  cue: "CUE sheet",
+  cue: "CUE file (CD)",
   audacity: "Audacity labels",
   pexeso: "Pexeso matches",
 };
-const SUFFIXES = { audacity: ".txt", pexeso: "-matches.csv" };
+const SUFFIXES = { audacity: ".txt", pexeso: "-matches.csv", cuesheet: ".cuesheet.csv" };
 
 export const scanKind = { noun: "recording", answer, gist };
 
@@ -43,7 +44,7 @@ function answer({ id, name, result }, file, signal) {
     chart,
     createPlayer(file, signal, { onReady, onTime: moveTo }),
     list,
-    downloadButtons(FORMATS, fileOf),
+    downloadButtons(FORMATS, fileOf, cueSheetButtons(result.timecode, fileOf)),
   ];
 }
 
