@@ -73,11 +73,9 @@ def run(ffmpeg, catalog, tmp_path_factory):
             return time.time()
 
         def events_of(station, kind, since):
-            """A message whose sender lost the database comes again."""
-            events = receiver.events(secret, kind)
-            return {
-                data["since"] for at, data in events if data["id"] == ids[station] and at > since
-            }
+            """When each came about. A message whose sender lost the database comes again."""
+            own = (data for _, data in receiver.events(secret, kind) if data["id"] == ids[station])
+            return {moment(data["since"]) for data in own if moment(data["since"]) > since}
 
         get("streams")  # The migration is done, so that the one who is held cannot hold its lock.
         # It is started ahead and held, so that the takeover is prompt on a busy machine too.
@@ -111,6 +109,7 @@ def run(ffmpeg, catalog, tmp_path_factory):
         wait_until(lambda: get(f"streams/{ids['killed']}")["state"] == "down")
         fragile.start()
         wait_until(lambda: events_of("killed", "stream.up", station_killed_at))
+        station_back_at = time.time()
         postgres.kill()
         time.sleep(3)
         postgres.start()
@@ -164,7 +163,8 @@ def test_a_killed_station_leaves_an_outage_and_two_events(run):
     assert moment(outage["started_at"]) == pytest.approx(run.station_killed_at, abs=2)
     assert moment(outage["ended_at"]) < run.station_killed_at + 10
     for kind in ("stream.down", "stream.up"):
-        assert len(run.events_of("killed", kind, run.station_killed_at)) == 1
+        times = run.events_of("killed", kind, run.station_killed_at)
+        assert sum(at < run.station_back_at for at in times) == 1
 
 
 def test_a_stream_says_what_is_playing(run):
