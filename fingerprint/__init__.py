@@ -9,7 +9,18 @@ print(catalog.identify("clip.mp3").matches)
 
 from typing import TYPE_CHECKING, Any
 
-from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Stretch, Track, TrackPage
+from fingerprint.catalog.records import (
+    Added,
+    CatalogStats,
+    CollectionStats,
+    Duplicate,
+    DuplicateGroup,
+    DuplicateGroups,
+    GroupedTrack,
+    Stretch,
+    Track,
+    TrackPage,
+)
 from fingerprint.errors import (
     AudioError,
     CatalogError,
@@ -31,10 +42,14 @@ __all__ = [
     "Catalog",
     "CatalogError",
     "CatalogStats",
+    "CollectionStats",
     "Duplicate",
+    "DuplicateGroup",
+    "DuplicateGroups",
     "EngineError",
     "Evidence",
     "FileTimecode",
+    "GroupedTrack",
     "HeardStretch",
     "InvalidArgumentError",
     "LimitError",

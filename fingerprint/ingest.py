@@ -14,7 +14,8 @@ from fingerprint.audio import Samples
 from fingerprint.audio.choice import AudioTrack
 from fingerprint.audio.decoder import Decoder, Source
 from fingerprint.audio.inputs import open_input
-from fingerprint.catalog.commits import NewTrack, add_track, replace_track
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
+from fingerprint.catalog.commits import NewTrack, add_track, replace_track, within
 from fingerprint.catalog.engines import Engines, check_engines
 from fingerprint.catalog.metadata import check_metadata, name_of_file
 from fingerprint.catalog.namesakes import UNTITLED, namesake_of, to_replace
@@ -46,6 +47,7 @@ class Request:
     progress: Callable[[float], None] | None
     replace: bool
     audio_track: AudioTrack | None = None
+    collection: str = DEFAULT_COLLECTION
 
 
 def ingest(store: Store, source: Source, request: Request) -> Added:
@@ -66,7 +68,7 @@ def _try_to_add(
     store: Store, source: Source, name: str, digest: bytes, request: Request
 ) -> Added | None:
     """None if another writer changed what there was to do while the source was being decoded."""
-    snapshot = store.snapshot()
+    snapshot = within(store.snapshot(), [request.collection])
     wanted = request.engines or snapshot.manifest.engines
     file_id = snapshot.file_id_of(digest)
     outdated = to_replace(snapshot, name, digest) if request.replace else None
@@ -86,7 +88,15 @@ def _try_to_add(
         new = replace_track(store, outdated, track, parameters, request.metadata)
         if not new:
             return None
-        return Added(new.file_id, name, new.duration, False, warnings, replaced=True)
+        return Added(
+            new.file_id,
+            name,
+            new.duration,
+            False,
+            warnings,
+            replaced=True,
+            collection=new.collection,
+        )
     stored = add_track(store, track, parameters, only_to=file_id, unless_named=request.replace)
     if not stored:
         return None
@@ -94,12 +104,13 @@ def _try_to_add(
     if created:
         # The track is stored, so trouble with this look at the others must not fail the call.
         with suppress(CatalogError, TrackNotFoundError):
-            warnings += _likeness_warning(store, kept.file_id, excerpts.later)
+            warnings += _likeness_warning(store, kept, excerpts.later)
     return _report(kept, created, request, warnings)
 
 
-def _likeness_warning(store: Store, file_id: int, excerpt: Samples) -> list[str]:
-    snapshot = store.snapshot()
+def _likeness_warning(store: Store, track: Track, excerpt: Samples) -> list[str]:
+    """Only tracks of one collection can tie, so no other is looked at or named."""
+    snapshot, file_id = within(store.snapshot(), [track.collection]), track.file_id
     is_near = not store.storage.remote or snapshot.stats().size_bytes <= _MOST_DOWNLOADED_BYTES
     if is_near and (other := sounds_like(snapshot, file_id, excerpt)):
         likeness = "sounds like"
@@ -195,7 +206,9 @@ def _fingerprint(
     if not can_be_found(excerpts.opening, decoder.duration, engines, fingerprints):
         cause = "short" if decoder.duration < OPENING_S / 2 and len(excerpts.opening) else "plain"
         warnings.append(f"The track is too {cause} to be found by {' or '.join(engines)}.")
-    return NewTrack(name, digest, decoder.duration, metadata, fingerprints), warnings
+    return NewTrack(
+        name, digest, decoder.duration, metadata, fingerprints, request.collection
+    ), warnings
 
 
 def _report(track: Track, created: bool, request: Request, warnings: list[str]) -> Added:
@@ -206,5 +219,11 @@ def _report(track: Track, created: bool, request: Request, warnings: list[str]) 
             "whose metadata was not changed. Edit the track to change it."
         )
     return Added(
-        track.file_id, track.name, track.duration, created, warnings, metadata_ignored=ignored
+        track.file_id,
+        track.name,
+        track.duration,
+        created,
+        warnings,
+        metadata_ignored=ignored,
+        collection=track.collection,
     )

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,11 +10,26 @@ from fingerprint.audio.choice import AudioTrack, check_audio_track
 from fingerprint.catalog import commits
 from fingerprint.catalog.backup import backup_catalog
 from fingerprint.catalog.check import check_catalog
+from fingerprint.catalog.collection import (
+    DEFAULT_COLLECTION,
+    Collections,
+    check_collection,
+    check_collections,
+)
 from fingerprint.catalog.engines import check_engines
 from fingerprint.catalog.merger import Merger, migrate
 from fingerprint.catalog.metadata import LONGEST_NAME, check_metadata, check_name
+from fingerprint.catalog.narrowing import Narrower
 from fingerprint.catalog.part import ShardStore
-from fingerprint.catalog.records import Added, CatalogStats, Duplicate, Track, TrackPage
+from fingerprint.catalog.records import (
+    Added,
+    CatalogStats,
+    CollectionStats,
+    Duplicate,
+    DuplicateGroups,
+    Track,
+    TrackPage,
+)
 from fingerprint.catalog.shard import Shard
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.catalog.storage import open_storage
@@ -46,6 +62,10 @@ class Catalog:
     with its `sample_rate`. `progress` is called between blocks with the share that is done, and
     an exception from it cancels the work and leaves nothing behind. `audio_track` chooses among the
     audio tracks of a container: a number from 1, or "all" for their mix.
+
+    Each track is in one collection. Where `collection` is a filter, it takes a name or several, and
+    the call answers as a catalog of only those would. A small collection that is searched gets a
+    copy of its index in `cache`.
     """
 
     def __init__(
@@ -67,6 +87,7 @@ class Catalog:
         # A Path, or the URL of a bucket as text.
         self.path: Any = self._store.storage.path
         self._merger = Merger(self._store)
+        self._narrower = Narrower(self._store, cache)
         if not read_only and shard is None:
             self._store.create(self._engines or DEFAULT_ENGINES)
         self._store.manifest()
@@ -85,6 +106,7 @@ class Catalog:
     def close(self) -> None:
         """Waits for the merges that this object started. Needed only before moving the folder."""
         self._merger.join()
+        self._narrower.close()
         self._store.close()
 
     def add(
@@ -99,11 +121,13 @@ class Catalog:
         progress: Progress | None = None,
         replace: bool = False,
         audio_track: AudioTrack | None = None,
+        collection: str | None = None,
     ) -> Added:
         """Stores a recording, with its tags under `metadata`. It is durable once this returns.
 
         The same bytes again give the same file ID, and fill in the engines that the track lacks.
         With `replace`, a track of the same name gets this audio and keeps its file ID and metadata.
+        Both hold within the `collection`, which is `default` unless it is named.
         """
         from fingerprint.ingest import Request, ingest
 
@@ -117,6 +141,7 @@ class Catalog:
             progress=progress,
             replace=replace,
             audio_track=check_audio_track(audio_track),
+            collection=DEFAULT_COLLECTION if collection is None else check_collection(collection),
         )
         added = ingest(self._store, source, request)
         self._merger.start()
@@ -134,6 +159,7 @@ class Catalog:
         max_duration_s: float | None = None,
         effort: str = "normal",
         audio_track: AudioTrack | None = None,
+        collection: Collections = None,
     ) -> Result:
         """The `top` tracks that a clip of up to ten minutes plays, best first.
 
@@ -142,9 +168,9 @@ class Catalog:
         from fingerprint.search.identify import decode_query, identify
 
         _check_count("top", top, least=1)
-        depth = EFFORTS[check_effort(effort)]
+        depth, newest = EFFORTS[check_effort(effort)], self._source(collection)
         query = decode_query(source, sample_rate, _check_duration(max_duration_s), audio_track)
-        snapshot = self._store.snapshot()
+        snapshot = newest()
         result = identify(snapshot, query, depth, engine=engine, top=top, evidence=evidence)
         if quality:
             from fingerprint.quality.estimate import with_quality
@@ -163,6 +189,7 @@ class Catalog:
         on_match: Callable[[Match], None] | None = None,
         effort: str = "normal",
         audio_track: AudioTrack | None = None,
+        collection: Collections = None,
     ) -> Result:
         """Every play of a track in a recording or a live stream, in order of their starts.
 
@@ -172,22 +199,37 @@ class Catalog:
         from fingerprint.search.scan import Scanner, scan_stream
 
         limit_s = _check_duration(max_duration_s)
-        scanner = Scanner(self._store.snapshot, engine, effort)
+        scanner = Scanner(self._source(collection), engine, effort)
         with Decoder(
             source, sample_rate=sample_rate, max_duration_s=limit_s, audio_track=audio_track
         ) as decoder:
             return scan_stream(scanner, decoder, progress, on_match)
 
-    def duplicates(self, *, progress: Progress | None = None) -> list[Duplicate]:
+    def duplicates(
+        self, *, progress: Progress | None = None, collection: Collections = None
+    ) -> list[Duplicate]:
         """The pairs of tracks that share audio, found from the stored fingerprints alone."""
         from fingerprint.search.duplicates import find_duplicates
 
         if isinstance(self._store, ShardStore):
             raise InvalidArgumentError("Finding duplicates needs the whole catalog, not a shard.")
-        return find_duplicates(self._store, progress)
+        return find_duplicates(self._source(collection), progress)
 
-    def track(self, file_id: int) -> Track:
-        return self._store.snapshot().track(file_id)
+    def duplicate_groups(
+        self, *, progress: Progress | None = None, collection: Collections = None
+    ) -> DuplicateGroups:
+        """`duplicates` in groups, with the share of each track that is common."""
+        from fingerprint.search.duplicate_groups import in_groups
+
+        pairs = self.duplicates(progress=progress, collection=collection)
+        return in_groups(pairs, self._snapshot(collection))
+
+    def collections(self) -> list[CollectionStats]:
+        """The collections that have tracks, in order of name."""
+        return list(self._store.snapshot().collections.values())
+
+    def track(self, file_id: int, *, collection: Collections = None) -> Track:
+        return self._snapshot(collection).track(file_id)
 
     def tracks(
         self,
@@ -196,6 +238,7 @@ class Catalog:
         after: int | None = None,
         limit: int = 100,
         newest_first: bool = False,
+        collection: Collections = None,
     ) -> TrackPage:
         """A page of the tracks whose name or metadata values hold every word of `search`.
 
@@ -209,15 +252,25 @@ class Catalog:
             raise LimitError(
                 f"A search may have {MOST_SEARCH_WORDS} words and {LONGEST_NAME:,} characters."
             )
-        return self._store.snapshot().page(search or "", after or 0, limit, newest_first)
+        snapshot = self._snapshot(collection)
+        return snapshot.page(search or "", after or 0, limit, newest_first)
 
     def update(
-        self, file_id: int, *, name: str | None = None, metadata: dict[str, Any] | None = None
+        self,
+        file_id: int,
+        *,
+        name: str | None = None,
+        metadata: dict[str, Any] | None = None,
+        collection: str | None = None,
     ) -> Track:
-        """Renames a track, or edits its metadata by a JSON merge patch: None deletes a key."""
+        """Renames a track, moves it to another collection, or edits its metadata.
+
+        `metadata` is a JSON merge patch, in which None deletes a key.
+        """
+        collection = None if collection is None else check_collection(collection)
         name = None if name is None else check_name(name)
         patch = {} if metadata is None else check_metadata(metadata)
-        track = commits.update_track(self._store, file_id, name, patch)
+        track = commits.update_track(self._store, file_id, name, patch, collection)
         self._merger.start(fingerprints=False)
         return track
 
@@ -261,6 +314,13 @@ class Catalog:
         from fingerprint.warmup import warm_up
 
         warm_up(self._store.snapshot() if index else Snapshot(self._store.manifest(), []))
+
+    def _source(self, collection: Collections) -> Callable[[], Snapshot]:
+        """Checks the filter, and gives a function for the newest snapshot of those collections."""
+        return partial(self._narrower.snapshot, check_collections(collection))
+
+    def _snapshot(self, collection: Collections) -> Snapshot:
+        return self._source(collection)()
 
 
 def _check_count(name: str, value: Any, *, least: int) -> None:

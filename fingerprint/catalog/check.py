@@ -1,5 +1,7 @@
 """Checks a catalog. It only reads it, so it runs while the catalog serves."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -93,6 +95,13 @@ def _check_table(table: StoredTable, starts: NDArray[np.int64]) -> None:
         raise damaged(file.where, f"its tracks do not share out its {engine} postings")
 
 
+def _recordings_of(segment: Segment) -> list[tuple[str, bytes]]:
+    """The collection and the digest of each track whose newest record is here."""
+    (names, numbers), digests = segment.collections, segment.file.mapped("digests")
+    slots = np.flatnonzero(segment.current)
+    return [(names[numbers[slot]], digests[slot].tobytes()) for slot in slots]
+
+
 def _check_tracks(path: Location, manifest: Manifest, segments: list[Segment]) -> list[str]:
     if not segments:
         return []
@@ -100,12 +109,12 @@ def _check_tracks(path: Location, manifest: Manifest, segments: list[Segment]) -
     current = np.concatenate([each.file_ids[each.current] for each in segments])
     parts = np.concatenate([each.file.mapped("digests")[each.live] for each in segments])
     recordings = np.unique(np.column_stack((live.astype(parts.dtype), parts)), axis=0)
-    digests = np.concatenate([each.file.mapped("digests")[each.current] for each in segments])
+    owned = Counter(pair for each in segments for pair in _recordings_of(each))
     faults = {
         "a track has no record, or two": not np.array_equal(np.unique(live), np.sort(current)),
         "a track has parts of two recordings": len(recordings) > len(np.unique(live)),
         "a file ID would be given out again": (live >= manifest.next_file_id).any(),
-        "a recording is stored twice": len(np.unique(digests, axis=0)) < len(digests),
+        "a recording is stored twice": len(owned) < owned.total(),
     }
     for engine in {engine for each in segments for engine in each.indexed}:
         held = [each.file_ids[each.indexed[engine]] for each in segments if engine in each.indexed]

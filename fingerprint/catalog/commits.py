@@ -1,7 +1,7 @@
 """The changes that users make to a catalog, each as one commit."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.manifest import Entry, pack_slots
 from fingerprint.catalog.metadata import check_metadata, merge_patch
 from fingerprint.catalog.namesakes import to_replace
@@ -36,6 +37,7 @@ class NewTrack:
     duration: float
     metadata: dict[str, Any]
     fingerprints: Mapping[str, Fingerprint]
+    collection: str = DEFAULT_COLLECTION
 
 
 @retried
@@ -54,10 +56,11 @@ def add_track(
     """
     tables = _build_tables([track])
     with store.writing() as snapshot:
-        file_id = snapshot.file_id_of(track.digest)
+        own = within(snapshot, [track.collection])
+        file_id = own.file_id_of(track.digest)
         if only_to not in (None, file_id):
             return None
-        if unless_named and to_replace(snapshot, track.name, track.digest):
+        if unless_named and to_replace(own, track.name, track.digest):
             return None
         created = file_id is None
         if file_id is None:
@@ -79,7 +82,7 @@ def replace_track(
     """
     tables = _build_tables([track])
     with store.writing() as snapshot:
-        if to_replace(snapshot, track.name, track.digest) != file_id:
+        if to_replace(within(snapshot, [track.collection]), track.name, track.digest) != file_id:
             return None
         slot = replace(snapshot.slot(file_id), digest=track.digest, duration=track.duration)
         slot.record["metadata"] = check_metadata(slot.record["metadata"] | metadata)
@@ -92,9 +95,10 @@ def replace_track(
 def add_tracks(store: Store, tracks: Sequence[NewTrack], parameters: Parameters) -> list[int]:
     """Stores new tracks that have the same engines as one segment, and gives their file IDs."""
     tables = _build_tables(tracks)
-    digests = {track.digest for track in tracks}
+    digests = {(track.collection, track.digest) for track in tracks}
     with store.writing() as snapshot:
-        if len(digests) < len(tracks) or any(map(snapshot.file_id_of, digests)):
+        own = {name: within(snapshot, [name]) for name in {each.collection for each in tracks}}
+        if len(digests) < len(tracks) or any(own[name].file_id_of(d) for name, d in digests):
             raise InvalidArgumentError("Tracks that are added together must all be new.")
         slots = _new_slots(tracks, snapshot.manifest.next_file_id)
         _append(store, snapshot, slots, tables, parameters)
@@ -102,7 +106,13 @@ def add_tracks(store: Store, tracks: Sequence[NewTrack], parameters: Parameters)
 
 
 @retried
-def update_track(store: Store, file_id: int, name: str | None, patch: dict[str, Any]) -> Track:
+def update_track(
+    store: Store,
+    file_id: int,
+    name: str | None,
+    patch: dict[str, Any],
+    collection: str | None = None,
+) -> Track:
     """Writes a segment that holds only the track's new record."""
     with store.writing() as snapshot:
         slot = snapshot.slot(file_id)
@@ -110,9 +120,16 @@ def update_track(store: Store, file_id: int, name: str | None, patch: dict[str, 
             "name": name or slot.record["name"],
             "metadata": check_metadata(merge_patch(slot.record["metadata"], patch)),
         }
+        new = replace(slot, record=record, collection=collection or slot.collection)
+        is_moved = new.collection != slot.collection
+        if is_moved and (holder := within(snapshot, [new.collection]).file_id_of(slot.digest)):
+            raise InvalidArgumentError(
+                f"Track {file_id} was not moved, because the collection {collection!r} already "
+                f"holds this recording as track {holder}. Remove one of the two."
+            )
         # As text, because Python takes 1, 1.0 and true for equal.
-        if json.dumps(record) != json.dumps(slot.record):
-            snapshot = _append(store, snapshot, [replace(slot, record=record)], {}, {})
+        if is_moved or json.dumps(record) != json.dumps(slot.record):
+            snapshot = _append(store, snapshot, [new], {}, {})
         return snapshot.track(file_id)
 
 
@@ -139,6 +156,12 @@ def without(snapshot: Snapshot, file_ids: ArrayLike) -> Snapshot:
     return Snapshot(manifest, segments)
 
 
+def within(snapshot: Snapshot, collections: Collection[str]) -> Snapshot:
+    """The catalog as if it held only the tracks of these collections."""
+    others = snapshot.collections.keys() - set(collections)
+    return without(snapshot, snapshot.file_ids_in(others)) if others else snapshot
+
+
 def _build_tables(tracks: Sequence[NewTrack]) -> dict[str, Table]:
     tables = {}
     for engine in tracks[0].fingerprints:
@@ -154,7 +177,11 @@ def _new_slots(tracks: Sequence[NewTrack], first_file_id: int) -> list[Slot]:
     now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     return [
         Slot(
-            file_id, t.digest, t.duration, {"name": t.name, "metadata": t.metadata, "added_at": now}
+            file_id,
+            t.digest,
+            t.duration,
+            {"name": t.name, "metadata": t.metadata, "added_at": now},
+            t.collection,
         )
         for file_id, t in enumerate(tracks, first_file_id)
     ]

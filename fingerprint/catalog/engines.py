@@ -52,7 +52,7 @@ def searchable(snapshot: Snapshot, engine: str = "auto") -> tuple[Engines, list[
     """The engines that can answer a query, and warnings about what they cannot find."""
     coverage, tracks, manifest = snapshot.coverage, snapshot.track_count, snapshot.manifest
     names = list(coverage or manifest.engines)
-    warnings = [] if tracks else ["The catalog is empty, so nothing can match."]
+    warnings = [] if tracks else [snapshot.when_empty]
     if coverage.get(engine, tracks) < tracks:
         warnings.append(
             f"The {engine} engine indexes only {coverage[engine]:,} of the {tracks:,} tracks. "

@@ -1,7 +1,7 @@
-"""A shard's fingerprints, kept in a small catalog of their own on the node's disk.
+"""A shard's or a collection's fingerprints, kept in a small catalog on the node's own disk.
 
 It follows the whole catalog by tracks and not by segments. So a track is fetched once, and a
-merge of the whole catalog costs the shard nothing.
+merge of the whole catalog costs the part nothing.
 """
 
 import fcntl
@@ -40,15 +40,20 @@ Value = TypeVar("Value")
 
 # The rows of so many tracks of other shards stay in memory once they have been fetched.
 _KEPT_TRACKS = 64
+_EVERY_TRACK = Shard(1, 1)
 
 
 class ShardSnapshot(Snapshot):
     """`tables` give the shard's tracks. All else describes the whole catalog."""
 
-    def __init__(self, whole: Snapshot, part: Snapshot, keeper: "_Part") -> None:
+    def __init__(self, whole: Snapshot, part: Snapshot, keeper: "Part") -> None:
         super().__init__(whole.manifest, whole.segments)
         self.whole, self.part, self._keeper = whole, part, keeper
         self._fetch_rows = lru_cache(_KEPT_TRACKS)(whole.fetch_rows)
+
+    @property
+    def searched(self) -> Snapshot:
+        return self.part
 
     def tables(self, engine: str) -> list[Table]:
         return self._mending(lambda: self.part.tables(engine))
@@ -76,7 +81,12 @@ class ShardStore(Store):
 
     def __init__(self, path: PathLike, shard: Shard, cache: PathLike | None, preload: bool) -> None:
         super().__init__(path, cache=cache, read_only=True)
-        self._part = _Part(shard, cache_folder(self.storage.path, cache), preload)
+        folder = cache_folder(self.storage.path, cache)
+        self._part = Part(folder / f"shard-{shard.number}-of-{shard.count}", shard, preload)
+        self.own_copies = self._part.path / "collections"
+        for other in folder.glob("shard-*-of-*"):
+            if not other.name.endswith(f"-of-{shard.count}"):
+                delete_if_unused(other)
         self._latest: ShardSnapshot | None = None
 
     def close(self) -> None:
@@ -108,17 +118,19 @@ class ShardStore(Store):
                     raise
 
 
-class _Part:
-    """Its slots are all marked superseded, because records are read from the whole catalog."""
+class Part:
+    """Holds the tracks of `shard` from the snapshots that it is given, by default all of them.
 
-    def __init__(self, shard: Shard, cache: Path, preload: bool) -> None:
-        self._shard = shard
-        self._path = cache / f"shard-{shard.number}-of-{shard.count}"
-        self._store = Store(self._path, preload=preload)
+    Its slots are all marked superseded, because records are read from the whole catalog.
+    """
+
+    def __init__(self, path: Path, shard: Shard = _EVERY_TRACK, preload: bool = False) -> None:
+        self.path, self._shard = path, shard
+        self._store = Store(self.path, preload=preload)
         self.merger = Merger(self._store, migrating=True)
         self._sums: weakref.WeakKeyDictionary[Segment, dict[str, int]] = weakref.WeakKeyDictionary()
-        with explaining("keep a cache in", cache):
-            weakref.finalize(self, os.close, _claim(self._path, shard))
+        with explaining("keep a cache in", path.parent):
+            weakref.finalize(self, os.close, _claim(path))
 
     def snapshot(self) -> Snapshot | None:
         with suppress(CatalogError):
@@ -131,7 +143,7 @@ class _Part:
 
     @contextmanager
     def updating(self) -> Iterator[None]:
-        with explaining("keep a cache in", self._path):
+        with explaining("keep a cache in", self.path):
             self._store.storage.prepare()
             with self._store.storage.lock("follow"):
                 clear_drafts(self._store.storage, "follow")
@@ -247,18 +259,19 @@ def _same_parameters(whole: Snapshot, part: Snapshot) -> bool:
     return all(ours.get(engine) == theirs.get(engine) for engine in part.coverage)
 
 
-def _claim(path: Path, shard: Shard) -> int:
-    """Marks a part as in use until the descriptor closes. Deletes unused parts of other counts."""
+def _claim(path: Path) -> int:
+    """Marks a part as in use until the descriptor closes."""
     path.mkdir(parents=True, exist_ok=True)
-    for other in path.parent.glob("shard-*-of-*"):
-        if not other.name.endswith(f"-of-{shard.count}"):
-            with suppress(OSError):
-                fd = os.open(other, os.O_RDONLY)
-                try:
-                    fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    shutil.rmtree(other)
-                finally:
-                    os.close(fd)
     fd = os.open(path, os.O_RDONLY)
     fcntl.flock(fd, fcntl.LOCK_SH)
     return fd
+
+
+def delete_if_unused(path: Path) -> None:
+    with suppress(OSError):
+        fd = os.open(path, os.O_RDONLY)
+        try:
+            fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(path)
+        finally:
+            os.close(fd)

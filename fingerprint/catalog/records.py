@@ -1,7 +1,10 @@
 """What a catalog says about its tracks. `to_dict` gives the JSON form."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Self
+
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
+from fingerprint.results import build
 
 
 class Record:
@@ -19,6 +22,7 @@ class Track(Record):
     metadata: dict[str, Any]
     engines: list[str]
     added_at: str
+    collection: str = DEFAULT_COLLECTION
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class TrackPage(Record):
 
 @dataclass(frozen=True)
 class Added(Record):
-    """`created` is false when the catalog already held the same bytes, or a track was `replaced`.
+    """`created` is false if the collection already held the same bytes, or a track was `replaced`.
 
     `metadata_ignored` is true when the track was there and lacks the metadata that was given.
     The last of `warnings` then says so.
@@ -45,6 +49,7 @@ class Added(Record):
     warnings: list[str] = field(default_factory=list)
     replaced: bool = False
     metadata_ignored: bool = False
+    collection: str = DEFAULT_COLLECTION
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,16 @@ class CatalogStats(Record):
     segments: int
     engines: list[str]
     version: int
+
+
+@dataclass(frozen=True)
+class CollectionStats(Record):
+    """The length of its tracks is given twice: `duration` in seconds, and in `hours`."""
+
+    name: str
+    tracks: int
+    duration: float
+    hours: float
 
 
 @dataclass(frozen=True)
@@ -77,7 +92,7 @@ class Duplicate(Record):
     """The longest stretch of one track that another track plays too. Times are in seconds.
 
     The factors say how much faster and higher the other track plays it. `stretches` lists all
-    that the two share, in order.
+    that the two share, in order. `share` and `other_share` say how much of each track that is.
     """
 
     file_id: int
@@ -92,3 +107,46 @@ class Duplicate(Record):
     pitch_scale: float
     score: float
     stretches: list[Stretch] = field(default_factory=list)
+    share: float = 0.0
+    other_share: float = 0.0
+
+
+@dataclass(frozen=True)
+class GroupedTrack(Record):
+    """`share` is how much of the track, from 0 to 1, some other track of its group plays too."""
+
+    file_id: int
+    name: str
+    collection: str
+    duration: float
+    share: float
+
+
+@dataclass(frozen=True)
+class DuplicateGroup(Record):
+    """Tracks that share audio, directly or through each other, and the `pairs` that link them."""
+
+    tracks: list[GroupedTrack]
+    pairs: list[Duplicate]
+
+
+@dataclass(frozen=True)
+class DuplicateGroups(Record):
+    """The groups are in order of their lowest file IDs."""
+
+    groups: list[DuplicateGroup]
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        def pair_of(pair: dict[str, Any]) -> Duplicate:
+            return build(Duplicate, pair, stretches=[build(Stretch, s) for s in pair["stretches"]])
+
+        groups = [
+            DuplicateGroup(
+                [build(GroupedTrack, each) for each in group["tracks"]],
+                [pair_of(each) for each in group["pairs"]],
+            )
+            for group in data["groups"]
+        ]
+        return cls(groups, data["warnings"])

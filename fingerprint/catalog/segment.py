@@ -108,12 +108,11 @@ class Segment:
         found = slot < len(self.file_ids) and self.file_ids[slot] == file_id and self.live[slot]
         return slot if found else None
 
-    def file_id_of(self, digest: bytes) -> int | None:
+    def file_ids_of(self, digest: bytes) -> list[int]:
+        """The tracks here that were made from these bytes. A collection has at most one."""
         digests, wanted = self.file.mapped("digests"), np.frombuffer(digest, "<u8")
-        for slot in np.flatnonzero(digests[:, 0] == wanted[0]):
-            if self.live[slot] and (digests[slot] == wanted).all():
-                return int(self.file_ids[slot])
-        return None
+        slots = np.flatnonzero(digests[:, 0] == wanted[0])
+        return self.file_ids[slots[self.live[slots] & (digests[slots] == wanted).all(1)]].tolist()
 
     def rows(self, group: str, slot: int) -> NDArray[Any]:
         """One slot's verified rows of an engine, or its bytes of "records" or "words"."""

@@ -1,7 +1,9 @@
 """One version of a catalog. It never changes, so a call that holds it needs no lock."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 
 from fingerprint.catalog.manifest import Manifest
 from fingerprint.catalog.metadata import fold
-from fingerprint.catalog.records import CatalogStats, Track, TrackPage
+from fingerprint.catalog.records import CatalogStats, CollectionStats, Track, TrackPage
 from fingerprint.catalog.segment import Segment, Slot
 from fingerprint.engines import ENGINE_NAMES
 from fingerprint.engines.table import Table
@@ -23,6 +25,8 @@ class Snapshot:
     `duration_s` is the length of all tracks together.
     """
 
+    when_empty = "The catalog is empty, so nothing can match."
+
     def __init__(self, manifest: Manifest, segments: list[Segment]) -> None:
         self.manifest = manifest
         self.segments = segments
@@ -33,6 +37,27 @@ class Snapshot:
             for engine in counts.keys() & segment.indexed.keys():
                 counts[engine] += int(np.count_nonzero(segment.indexed[engine]))
         self.coverage = {engine: count for engine, count in counts.items() if count}
+
+    @cached_property
+    def collections(self) -> dict[str, CollectionStats]:
+        """Those that have tracks, in order of name."""
+        tracks, seconds = Counter[str](), dict[str, float]()
+        for segment in self.segments:
+            names, numbers = segment.collections
+            counts = np.bincount(numbers[segment.current])
+            sums = np.bincount(numbers[segment.current], segment.durations[segment.current])
+            for number in np.flatnonzero(counts).tolist():
+                tracks[names[number]] += int(counts[number])
+                seconds[names[number]] = seconds.get(names[number], 0) + float(sums[number])
+        return {
+            name: CollectionStats(name, tracks[name], round(total, 3), round(total / 3600, 4))
+            for name, total in sorted(seconds.items())
+        }
+
+    @property
+    def searched(self) -> "Snapshot":
+        """The snapshot whose segments hold what `tables` gives."""
+        return self
 
     def tables(self, engine: str) -> list[Table]:
         return [segment.table(engine) for segment in self.segments if engine in segment.indexed]
@@ -52,7 +77,18 @@ class Snapshot:
         return any(segment.slot_of(file_id) is not None for segment in self.segments)
 
     def file_id_of(self, digest: bytes) -> int | None:
-        return next(filter(None, (segment.file_id_of(digest) for segment in self.segments)), None)
+        return next((i for segment in self.segments for i in segment.file_ids_of(digest)), None)
+
+    def file_ids_in(self, collections: Collection[str]) -> NDArray[np.int64]:
+        found = (each.file_ids[each.in_collections(collections)] for each in self.segments)
+        return np.concatenate([np.zeros(0, np.int64), *found])
+
+    def copies_of(self, file_id: int) -> list[int]:
+        """The tracks of other collections that were made from the same bytes as this one."""
+        if len(self.collections) < 2:
+            return []
+        digest = self.slot(file_id).digest
+        return sorted({i for each in self.segments for i in each.file_ids_of(digest)} - {file_id})
 
     def named(self, name: str) -> list[int]:
         return sorted(file_id for segment in self.segments for file_id in segment.named(name))
@@ -92,6 +128,7 @@ class Snapshot:
             metadata=slot.record["metadata"],
             engines=[name for name in ENGINE_NAMES if name in engines],
             added_at=slot.record["added_at"],
+            collection=slot.collection,
         )
 
     def file_ids(self, search: str = "") -> NDArray[np.int64]:

@@ -49,6 +49,9 @@ def retried(change: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
 class Store:
     """Reading takes no lock. What it remembers is swapped whole, so threads need none either."""
 
+    own_copies: Path | None = None
+    """Where to keep copies of what this store searches, if that is not the whole catalog."""
+
     def __init__(
         self,
         path: PathLike,

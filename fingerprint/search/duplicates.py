@@ -10,9 +10,9 @@ import numpy as np
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.records import Duplicate, Stretch
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.catalog.store import Store
 from fingerprint.errors import EngineError, TrackNotFoundError
 from fingerprint.parameters import Depth
+from fingerprint.search.duplicate_groups import covered_share
 from fingerprint.search.index import Index
 from fingerprint.search.matches import match_of, named
 from fingerprint.search.timeline import Timeline
@@ -25,10 +25,12 @@ Pair = tuple[int, int]
 _HOP_S = 24.0
 
 
-def find_duplicates(store: Store, progress: Callable[[float], None] | None) -> list[Duplicate]:
+def find_duplicates(
+    newest: Callable[[], Snapshot], progress: Callable[[float], None] | None
+) -> list[Duplicate]:
     """Each pair once, in order of file ID."""
-    file_ids = store.snapshot().file_ids().tolist()
-    if len(file_ids) and "quad" not in store.snapshot().coverage:
+    file_ids = newest().file_ids().tolist()
+    if len(file_ids) and "quad" not in newest().coverage:
         raise EngineError(
             "Finding duplicates needs the quad index, which this catalog lacks. "
             "Add the recordings again with the engine quad to fill it in."
@@ -37,11 +39,11 @@ def find_duplicates(store: Store, progress: Callable[[float], None] | None) -> l
     for done, file_id in enumerate(file_ids, 1):
         # A new snapshot each time, because this may outlast the files of an old one.
         with suppress(TrackNotFoundError):
-            for pair, stretch in _shared_with(store.snapshot(), file_id):
+            for pair, stretch in _shared_with(newest(), file_id):
                 shared[pair].append(stretch)
         if progress:
             progress(done / len(file_ids))
-    snapshot = store.snapshot()
+    snapshot = newest()
     present = (pair for pair in sorted(shared) if all(map(snapshot.holds, pair)))
     return [_describe(snapshot, pair, shared[pair]) for pair in present]
 
@@ -78,12 +80,17 @@ def _describe(snapshot: Snapshot, pair: Pair, found: list[Stretch]) -> Duplicate
     for stretch in sorted(found, key=lambda each: each.start - each.end):
         if not any(_is_part_of(stretch, longer) for longer in stretches):
             stretches.append(stretch)
+    one, other = map(snapshot.track, pair)
     return Duplicate(
         file_id=pair[0],
-        name=snapshot.track(pair[0]).name,
+        name=one.name,
         other_file_id=pair[1],
-        other_name=snapshot.track(pair[1]).name,
+        other_name=other.name,
         stretches=sorted(stretches, key=lambda each: (each.start, each.other_start)),
+        share=covered_share([(s.start, s.end) for s in stretches], one.duration),
+        other_share=covered_share(
+            [(s.other_start, s.other_end) for s in stretches], other.duration
+        ),
         **asdict(stretches[0]),
     )
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from fingerprint.audio import Samples
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.engines import searchable
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines import ENGINE_NAMES, check_engine_name
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 class Index:
     """`engine` is the one that retrieves, or `auto` for all. Any of them may verify.
 
-    `duration_s` is the length of the whole catalog, of which `tables` may give only a part.
+    `duration_s` is the length of the whole catalog, of which `tables` may give only a part. The
+    `snapshot` says which collection each track is in. Without one, they are all in the same.
     """
 
     # If other processes hold the postings, this stands in for `retrieve`.
@@ -38,6 +40,7 @@ class Index:
         duration_s: float,
         engine: str = "auto",
         parameters: SearchParameters = DEFAULTS,
+        snapshot: Snapshot | None = None,
     ) -> None:
         check_engine_name(engine, or_auto=True)
         if engine != "auto" and engine not in engines:
@@ -49,6 +52,8 @@ class Index:
         self.retrievers = [n for n in ENGINE_NAMES if n in engines and engine in (n, "auto")]
         self._load, self._tables = tables, dict[str, Sequence[Table]]()
         self._tracks: dict[tuple[int, str], Track | None] = {}
+        self._snapshot = snapshot
+        self.has_several_collections = snapshot is not None and len(snapshot.collections) > 1
 
     @classmethod
     def of(cls, engines: Mapping[str, Engine], tables: Mapping[str, Sequence[Table]]) -> "Index":
@@ -72,6 +77,13 @@ class Index:
             self._tracks[file_id, engine] = self._find(file_id, engine)
         return self._tracks[file_id, engine]
 
+    def copies_of(self, file_id: int) -> list[int]:
+        """The tracks of other collections that have the very same audio."""
+        return self._snapshot.copies_of(file_id) if self._snapshot else []
+
+    def _collection_of(self, file_id: int) -> str:
+        return self._snapshot.slot(file_id).collection if self._snapshot else DEFAULT_COLLECTION
+
     def _find(self, file_id: int, engine: str) -> Track | None:
         for table in self.tables(engine):
             for slot in np.flatnonzero(table.file_ids == file_id).tolist():
@@ -79,7 +91,13 @@ class Index:
                     verifier = verifier_for(engine, rows, self.engines[engine].parameters)
                     seconds = float(table.durations[slot])
                     return Track(
-                        file_id, seconds, engine, verifier, self.duration_s, self.parameters
+                        file_id,
+                        seconds,
+                        engine,
+                        verifier,
+                        self.duration_s,
+                        self.parameters,
+                        self._collection_of(file_id),
                     )
         return None
 
@@ -87,7 +105,7 @@ class Index:
 def index_of(snapshot: Snapshot, engine: str) -> tuple[Index, list[str]]:
     """A catalog's index, and warnings about what it cannot find."""
     engines, warnings = searchable(snapshot, engine)
-    return Index(engines, snapshot.tables, snapshot.duration_s, engine), warnings
+    return Index(engines, snapshot.tables, snapshot.duration_s, engine, snapshot=snapshot), warnings
 
 
 def peak_picker(engines: Mapping[str, Engine]) -> PeakPicker:

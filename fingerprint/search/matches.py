@@ -53,8 +53,9 @@ def match_of(play: Play, tied_with: list[int], others: Iterable[Play] = ()) -> M
 
 
 def named(snapshot: Snapshot, play: Play, match: Match) -> Match:
-    """The match with its track's name and metadata."""
+    """The match with its track's name, metadata and collection."""
     # No match is reported from rows that fail their checksum.
     snapshot.rows(match.file_id, play.track.stored_by)
-    record = snapshot.slot(match.file_id).record
-    return replace(match, name=record["name"], metadata=record["metadata"])
+    slot = snapshot.slot(match.file_id)
+    name, metadata = slot.record["name"], slot.record["metadata"]
+    return replace(match, name=name, metadata=metadata, collection=slot.collection)

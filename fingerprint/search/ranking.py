@@ -1,7 +1,8 @@
 """The ranking stage: which of the plays to list, in which order, and which of them are tied.
 
 Plays of different tracks that hit the same peaks are rivals, as two cuts of an advert are. Tracks
-that merely play together, as in a crossfade, hit different peaks and are no rivals.
+that merely play together, as in a crossfade, hit different peaks and are no rivals. Nor are tracks
+of different collections, because each of their owners is owed the play.
 """
 
 from collections.abc import Sequence
@@ -82,6 +83,7 @@ def best_of_each(ranked: list[Ranked]) -> list[tuple[Ranked, list[Play]]]:
 def _is_rival(play: Play, other: Play) -> bool:
     return (
         other.track.file_id != play.track.file_id
+        and other.track.collection == play.track.collection
         and other.is_accepted
         and other.overlap_s(play.start_s, play.end_s) > 0
         and shared_share(play, other) >= play.track.parameters.ranking.same_sound_share

@@ -41,15 +41,18 @@ class ShardedIndex(Index):
 
     def __init__(self, snapshot: Snapshot, engine: str, ask_all: AskAll) -> None:
         engines, self.warnings = searchable(snapshot, engine)
-        super().__init__(engines, lambda _: (), snapshot.duration_s, engine)
-        self._snapshot, self._ask_all = snapshot, ask_all
+        super().__init__(engines, lambda _: (), snapshot.duration_s, engine, snapshot=snapshot)
+        self._snapshot: Snapshot = snapshot
+        self._ask_all = ask_all
         self._index_of: dict[int, Index] = {}
         self.remote = self._retrieve
 
     def track(self, file_id: int, engine: str) -> Track | None:
         if file_id not in self._index_of:
             tables = partial(tables_of, self._snapshot, [file_id])
-            self._index_of[file_id] = Index(self.engines, tables, self.duration_s)
+            self._index_of[file_id] = Index(
+                self.engines, tables, self.duration_s, snapshot=self._snapshot
+            )
         return self._index_of[file_id].track(file_id, engine)
 
     def _retrieve(

@@ -33,7 +33,9 @@ class Reranker:
         self._samples = samples
         self._matches = [match for match in matches if snapshot.holds(match.file_id)]
         tables = partial(tables_of, snapshot, sorted({match.file_id for match in self._matches}))
-        self._index = Index(searchable(snapshot, "auto")[0], tables, snapshot.duration_s)
+        self._index = Index(
+            searchable(snapshot, "auto")[0], tables, snapshot.duration_s, snapshot=snapshot
+        )
         self._plays = Plays(self._index.analyse(samples))
         for match in self._matches:
             self._follow(match)

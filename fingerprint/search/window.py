@@ -55,11 +55,14 @@ class WindowSearch:
 
     def run(self, *, always_under: bool = False) -> None:
         """Looks under known tracks where there is a sign of another, or always if so asked."""
+        known = {play.track.file_id for play in self._sure()}
         span = self._open_span()
         while span and self._search_gap(span):
             span = self._open_span()
         if sure := self._sure():
             self._search_under(sure, span, always_under or self._depth == Depth.WIDE)
+        if self._index.has_several_collections:
+            self._search_other_collections(known)
 
     def find_all(self, own_file_id: int) -> None:
         """Finds every track that shares audio with this one, however well some explain it.
@@ -107,6 +110,15 @@ class WindowSearch:
         playing = {p.track.file_id for p in sure if p.end_s > span[1] - self._rule.shrunk_s}
         self._search_without(playing, span, depth)
 
+    def _search_other_collections(self, known: set[int]) -> None:
+        """A new play in one collection must not hide another master of it in the next one."""
+        while new := [play for play in self._sure() if play.track.file_id not in known]:
+            known |= {play.track.file_id for play in new}
+            same = self._index.parameters.verification.same_factor
+            is_changed = any(abs(each - 1) > same for play in new for each in play.factors())
+            depth = self._depth if is_changed else min(self._depth, Depth.SECOND)
+            self._search_without(known, self._window, depth)
+
     def _search_without(self, file_ids: Collection[int], span: Span, depth: Depth) -> None:
         query = self._plays.features.query(*span)
         for retrieved in retrieve(query, self._index, depth, file_ids):
@@ -125,14 +137,26 @@ class WindowSearch:
             verified = verify_candidate(query, self._index, engine, candidate, second_opinion=again)
             if verified.evidence >= parameters.tracking.tentative_share * verified.threshold:
                 self._plays.track(verified, query, engine)
+                self._track_copies(query, engine, candidate, again=again)
             if verified.evidence >= verified.threshold:
                 # Copies of a track come next in the list, and after them only chance does.
                 patience = patience if self._open_span() else 1
             else:
                 failures[file_id] += 1
-                self._failed.append(Candidate(file_id, guess))
+                alike = file_id, *self._index.copies_of(file_id)
+                self._failed += [Candidate(each, guess) for each in alike]
                 if failures.total() >= patience:
                     return
+
+    def _track_copies(self, query: Query, engine: str, found: Candidate, *, again: bool) -> None:
+        """Any number of collections may hold one recording, and a pass lists only a few."""
+        guess = found.alignment.delayed(query.start_s)
+        for file_id in self._index.copies_of(found.file_id):
+            if self._index.track(file_id, engine) and not self._is_old(file_id, guess, again=again):
+                copy = Candidate(file_id, found.alignment)
+                verified = verify_candidate(query, self._index, engine, copy, second_opinion=again)
+                if verified.evidence > 0:
+                    self._plays.track(verified, query, engine)
 
     def _is_old(self, file_id: int, guess: Alignment, *, again: bool) -> bool:
         """Whether a candidate, in the recording's time, would tell nothing new."""

@@ -21,6 +21,7 @@ class Track:
     verifier: Verifier
     catalog_s: float
     parameters: SearchParameters
+    collection: str = "default"
 
     @cached_property
     def repeats(self) -> Repeats:

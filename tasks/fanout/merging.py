@@ -28,8 +28,9 @@ def merge(
     from fingerprint.search.shards import Reranker
 
     matches = [match for answer in found for match in answer.matches]
+    snapshot = catalog.snapshot(options.get("collection"))
     if work == "search":
-        reranker = Reranker(catalog.snapshot(), samples, matches)
+        reranker = Reranker(snapshot, samples, matches)
         ranked = reranker.ranking()[: options.get("top", _USUAL_TOP)]
         shown = None
         if ranked and options.get("evidence"):
@@ -38,7 +39,7 @@ def merge(
         return replace(merged, matches=ranked, evidence=shown)
     if rivals := _rivals(found):
         matches = [match for match in matches if match not in rivals]
-        matches += Reranker(catalog.snapshot(), samples, rivals).plays()
+        matches += Reranker(snapshot, samples, rivals).plays()
     return replace(merged, matches=sorted(matches, key=lambda m: (m.query_start, m.file_id)))
 
 
@@ -54,7 +55,8 @@ def _rivals(answers: Sequence[Result]) -> list[Match]:
 
 def _clash(one: Match, other: Match) -> bool:
     overlap_s = min(one.query_end, other.query_end) - max(one.query_start, other.query_start)
-    return 2 * overlap_s >= min(each.query_end - each.query_start for each in (one, other))
+    shorter_s = min(each.query_end - each.query_start for each in (one, other))
+    return one.collection == other.collection and 2 * overlap_s >= shorter_s
 
 
 def all_warnings(results: Iterable[Result]) -> list[str]:

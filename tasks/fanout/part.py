@@ -33,7 +33,7 @@ def _answer(catalog: NodeCatalog, work: Work, data: bytes, options: dict[str, An
     # The API imports this module for its tasks' names, and must not load the kernels.
     from fingerprint.search.remote import answer_round
 
-    return answer_round(catalog.snapshot(), options[RETRIEVE], data)
+    return answer_round(catalog.snapshot(options.get("collection")), options[RETRIEVE], data)
 
 
 @shared_task(bind=True, name="quadprint.search_part", ignore_result=True)

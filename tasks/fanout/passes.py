@@ -38,7 +38,8 @@ def first_pass(catalog: NodeCatalog, samples: Samples, options: Options) -> Resu
     from fingerprint.quality.estimate import with_quality
     from fingerprint.search.identify import decode_query, identify
 
-    asked, snapshot = IdentifyOptions.model_validate(options), catalog.snapshot()
+    asked = IdentifyOptions.model_validate(options)
+    snapshot = catalog.snapshot(asked.collection)
     query = decode_query(samples, SAMPLE_RATE, None)
     result = identify(
         snapshot, query, Depth.FIRST, engine=asked.engine, top=asked.top, evidence=asked.evidence

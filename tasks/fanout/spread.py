@@ -51,9 +51,9 @@ def _identify_here(attempt: JobAttempt, query: Decoded, asked: IdentifyOptions) 
     from fingerprint.search.remote import open_sharded
 
     def ask_all(request: Options, packed_query: bytes) -> Any:
-        return _ask_all(attempt, packed_query, {RETRIEVE: request})
+        return _ask_all(attempt, packed_query, {RETRIEVE: request, "collection": asked.collection})
 
-    snapshot, open_index = attempt.process.catalog.snapshot(), partial(open_sharded, ask_all)
+    snapshot = attempt.process.catalog.snapshot(asked.collection)
     result = identify(
         snapshot,
         query,
@@ -61,7 +61,7 @@ def _identify_here(attempt: JobAttempt, query: Decoded, asked: IdentifyOptions) 
         engine=asked.engine,
         top=asked.top,
         evidence=asked.evidence,
-        open_index=open_index,
+        open_index=partial(open_sharded, ask_all),
     )
     return with_quality(result, snapshot, query.samples) if asked.quality else result
 

@@ -4,10 +4,19 @@ import json
 from enum import StrEnum
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+)
 from pydantic_core import PydanticCustomError
 
 from fingerprint.audio.choice import check_audio_track
+from fingerprint.catalog.collection import check_collection, check_collections
 from fingerprint.catalog.metadata import DEEPEST_METADATA, check_metadata
 from fingerprint.engines import ENGINE_NAMES
 from fingerprint.errors import InvalidArgumentError, LimitError
@@ -44,6 +53,11 @@ _AudioTrack: Any = Annotated[
 ]
 
 
+_Collection = Annotated[str, AfterValidator(check_collection)]
+CollectionFilter = Annotated[list[str], BeforeValidator(check_collections)]
+ONLY_THESE = "Only the tracks of these collections. By default, of all that the key may see."
+
+
 class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -51,7 +65,7 @@ class Strict(BaseModel):
 class JobOptions(Strict):
     name: str | None = Field(None, description="What to call the audio. By default, its file name.")
     url: str | None = Field(
-        None, repr=False, description="Where to fetch the audio from. Needs the manage scope."
+        None, repr=False, description="Where to fetch the audio from. Needs a manage key."
     )
     audio_track: _AudioTrack = Field(
         None, description="Which audio track to read: a number from 1, or `all` for their mix."
@@ -59,6 +73,10 @@ class JobOptions(Strict):
 
 
 class IngestOptions(JobOptions):
+    collection: _Collection | None = Field(
+        None,
+        description="Where to put the track. By default, `default`, or a bound key's only one.",
+    )
     engines: _Engines = Field(
         [], description="The engines to index it with, as in `quad,philips`. By default, all."
     )
@@ -71,6 +89,7 @@ class IngestOptions(JobOptions):
 
 
 class ScanOptions(JobOptions):
+    collection: CollectionFilter = Field([], description=ONLY_THESE)
     engine: _Engine = Field("auto", description="`auto` tries the engines in turn.")
     effort: _Effort = Field(
         "normal", description="How much to spend on audio that is not found at once."

@@ -13,6 +13,7 @@ from typing import Any
 from celery import signals
 
 from fingerprint import Catalog
+from fingerprint.catalog.collection import Collections
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.counters import counting
 from fingerprint.errors import CatalogError
@@ -35,8 +36,8 @@ _DECODING_S = 0.06
 
 
 class NodeCatalog(Catalog):
-    def snapshot(self) -> Snapshot:
-        return self._store.snapshot()
+    def snapshot(self, collection: Collections = None) -> Snapshot:
+        return self._snapshot(collection)
 
     @property
     def loaded_version(self) -> Snapshot | None:
