@@ -260,7 +260,7 @@ class Cutter:
 
     def _take_from(self, start: float) -> list[Cut]:
         cuts = []
-        if start > self.ended_at + _JITTER_S:
+        if start > self.ended_at + _ON_TIME_S:
             cuts = self._cut()
             self.resumed_at = self._start = max(start, self._start)
         self._is_joined = True

@@ -114,6 +114,10 @@ def test_a_repeat_in_other_bytes_is_told_by_its_time():
     assert gaps(cuts) == []
 
 
+def test_a_reconnection_that_is_only_a_little_late_leaves_no_outage():
+    assert gaps(cut(connection(0, 500), connection(500, 1000, 52, lambda n: 1.0))) == []
+
+
 def test_what_the_burst_does_not_reach_is_an_outage():
     cuts = cut(connection(0, 500), connection(760, 1500, 80))
     assert gaps(cuts) == [(50, 76)]
