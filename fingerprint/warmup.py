@@ -1,14 +1,25 @@
-"""Loads and compiles all that a job can need, so that processes forked later share it."""
+"""Loads and compiles all that a job can need, so that processes forked later share it.
+
+numba compiles on one core. So if kernels are missing, each engine but the first gets a process of
+its own, which runs this module and leaves that engine's kernels in the cache.
+"""
 
 import io
+import json
+import os
+import subprocess
+import sys
 import wave
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 
 import numpy as np
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
-from fingerprint.catalog.engines import installed
+from fingerprint.catalog.engines import Engines, installed
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.engines import load_engine
 from fingerprint.engines.protocol import Engine
@@ -22,6 +33,7 @@ from fingerprint.search.plays import Plays
 from fingerprint.search.ranking import rank
 from fingerprint.search.window import WindowSearch
 from fingerprint.signal.features import FeatureBuffer
+from fingerprint.signal.kernels import before_compiling
 from fingerprint.signal.synthesis import synthesize_music
 
 _LOADED_ON_DEMAND = ("av", "soundfile", "fingerprint.ingest", "fingerprint.search.scan")
@@ -32,12 +44,56 @@ def warm_up(snapshot: Snapshot) -> None:
     for name in _LOADED_ON_DEMAND:
         import_module(name)
     engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
-    # One at a time, since any of them may be a track's only verifier.
-    music = decode(_wav_file()).samples
-    for name, engine in engines.items():
-        _exercise(name, engine, music)
+    # The other engines' searches need some of the landmark engine's kernels, so those come first.
+    names = sorted(engines, key=lambda name: name != "landmark")
+    with _helped(engines, names[1:]):
+        music = decode(_wav_file()).samples
+        # One at a time, since any of them may be a track's only verifier.
+        for name in names:
+            _exercise(name, engines[name], music)
     for name in snapshot.coverage:
         snapshot.tables(name)
+
+
+@contextmanager
+def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
+    """Starts a process for each of these engines, once a kernel has to be compiled.
+
+    The caller still exercises every engine, so a process that fails costs only time.
+    """
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    @cache
+    def start() -> None:
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        # In a frozen program, the executable is that program and not Python.
+        if cores == 1 or not sys.executable or getattr(sys, "frozen", False):
+            return
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        silent = subprocess.DEVNULL
+        for name in names:
+            command = [
+                sys.executable,
+                "-P",
+                "-m",
+                __name__,
+                name,
+                json.dumps(engines.parameters(name)),
+            ]
+            with suppress(OSError):
+                helpers.append(
+                    subprocess.Popen(
+                        command, stdin=silent, stdout=silent, stderr=silent, env=environment
+                    )
+                )
+
+    try:
+        with before_compiling(start):
+            yield
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
 
 
 def _exercise(name: str, engine: Engine, music: Samples) -> None:
@@ -65,3 +121,10 @@ def _wav_file() -> bytes:
         music = synthesize_music(0, _SECONDS, 2 * SAMPLE_RATE)
         file.writeframes((music * 2**14).astype(np.int16).tobytes())
     return data.getvalue()
+
+
+if __name__ == "__main__":
+    engine_name, parameters = sys.argv[1:]
+    _exercise(
+        engine_name, load_engine(engine_name, json.loads(parameters)), decode(_wav_file()).samples
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from api.cli.pool import Failure, Pool, Value, Work, attempt
 from api.cli.target import Target
@@ -63,6 +63,7 @@ class Batch:
     ) -> Generator[tuple[int, Value | Failure]]:
         if len(works) == 1:
             with progress_bar(label) as show:
+                self._compile_on_first_start(opened)
                 only = attempt(works[0], opened, show)
             yield 0, only
             return
@@ -71,6 +72,14 @@ class Batch:
             for done, outcome in enumerate(spread, 1):
                 show(done / len(works))
                 yield outcome
+
+    def _compile_on_first_start(self, opened: Any) -> None:
+        """Warming up compiles on several cores, where the work itself would use one."""
+        if not self.target.server:
+            from fingerprint.signal.kernels import is_first_start
+
+            if is_first_start():
+                opened.warm_up(index=False)
 
     def _report(self, file: str, message: str) -> None:
         self.failed += 1

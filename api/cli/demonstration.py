@@ -33,7 +33,7 @@ _STOP_TIMEOUT_S = 60
 def demonstrate() -> None:
     # So that the service is stopped and the folder removed, as they are on Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    print_line("Starting the service on a temporary catalog. A first start takes about a minute.")
+    print_line("Starting the service on a temporary catalog. A first start takes half a minute.")
     with tempfile.TemporaryDirectory(prefix="quadprint-") as folder, _service(Path(folder)) as url:
         print_line(f"Redis, the API and a worker are running at {url}.")
         with Client(url) as client:

@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -11,14 +11,23 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from fingerprint.signal.numba_compat import cache_by_digest
+from fingerprint.signal.numba_compat import cache_by_digest, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. Infinities keep their meaning: kernels use them as bounds.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    # That wrapper is only for passing a kernel as a value, and is slow to compile.
+    "no_cfunc_wrapper": True,
+}
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (fingerprint\.[\w.]+) import (\w*)", re.MULTILINE)
+
+_watchers: list[Callable[[], None]] = []
 
 # glibc hands a freed block back to the system unless it has seen a larger one freed, and the page
 # faults that follow cost a query more than its arithmetic. So free one, untouched, at the start.
@@ -27,12 +36,33 @@ np.empty(16 << 20, np.uint8)
 
 def kernel(function: Function) -> Function:
     """Compiles `function` with numba, and again when its file or one that it imports changes."""
-    compile_it = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    compiled: Any = compile_it(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     # Raised when neither the package nor the user's cache folder is writable.
     with suppress(RuntimeError):
-        cache_by_digest(compiled, _digest(Path(function.__code__.co_filename)))
+        cache_by_digest(compiled, _digest(Path(function.__code__.co_filename)), _tell_watchers)
     return cast(Function, compiled)
+
+
+@contextmanager
+def before_compiling(watcher: Callable[[], None]) -> Iterator[None]:
+    """Within the block, calls `watcher` whenever a kernel is not yet in a writable cache."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
+
+def is_first_start() -> bool:
+    """Whether there is a writable cache, and not even the spectrogram has been compiled into it."""
+    with suppress(RuntimeError):
+        return not any(Path(cache_folder(kernel)).glob("*.nbi"))
+    return False
+
+
+def _tell_watchers() -> None:
+    for watcher in list(_watchers):
+        watcher()
 
 
 @cache

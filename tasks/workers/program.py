@@ -59,7 +59,7 @@ def run(settings: Settings, **options: Any) -> None:
     usable_cores(settings)
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
     catalogs.warm_up(settings)
-    # Otherwise each process would import it for its first merge of shards' answers.
+    # Otherwise each process would import it for its first search on shards.
     import_module("fingerprint.search.shards")
     node = Node(app, HealthProbe(catalogs.reader, settings), _plan_pools(app, catalogs, options))
     wait_for(lambda: check_permissions(app.redis, settings))

@@ -70,7 +70,8 @@ def describe(samples: Samples, parameters: Parameters) -> Description:
     first = margin + parameters.lag_frames
     last = max(first, len(samples) // parameters.hop_samples + 1 - margin)
     usable[:first] = usable[last:] = False
-    ranks = _rank(margins(changes, sums))
+    ranks = np.empty(changes.shape, np.uint8)
+    _rank(margins(changes, sums).view(np.uint32), ranks)
     weights = (ranks >> 3) * usable
     ones, twos = pack(weights & 1 > 0), pack(weights & 2 > 0)
     return Description(
@@ -104,13 +105,11 @@ def _energies(samples: Samples, parameters: Parameters) -> Energies:
 
 
 @kernel
-def _rank(values: NDArray[np.float32]) -> NDArray[np.uint8]:
-    ranks = np.empty(values.shape, np.uint8)
-    bands = values.shape[1]
+def _rank(patterns: NDArray[np.uint32], ranks: NDArray[np.uint8]) -> None:
+    """Positive floats sort as their bit `patterns` do. The band in the last five breaks ties."""
+    bands = patterns.shape[1]
     order = np.empty(bands, np.uint32)
-    # Positive floats sort as their bits do. The band in the last five breaks ties.
-    patterns = values.view(np.uint32)
-    for frame in range(len(values)):
+    for frame in range(len(patterns)):
         for band in range(bands):
             order[band] = (patterns[frame, band] >> 5 << 5) | band
         for band in range(bands):
@@ -118,4 +117,3 @@ def _rank(values: NDArray[np.float32]) -> NDArray[np.uint8]:
             for other in range(bands):
                 below = np.int32(below + (order[other] < order[band]))
             ranks[frame, band] = below
-    return ranks

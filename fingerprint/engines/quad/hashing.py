@@ -78,7 +78,8 @@ def _coordinates(peaks: Peaks, quads: Quads) -> NDArray[np.float64]:
             interval = UNISON + (logs[others[axis]] - logs[root]) * STEPS_PER_LOG_INTERVAL
             order[axis] = int(interval) >> 6 << 32 | others[axis]
         lowest, highest = min(order[0], order[1], order[2]), max(order[0], order[1], order[2])
-        order[0], order[1], order[2] = lowest, order.sum() - lowest - highest, highest
+        middle = order[0] + order[1] + order[2] - lowest - highest
+        order[0], order[1], order[2] = lowest, middle, highest
         span_s = _span_s(peaks, quad)
         for axis in range(3):
             other = others[axis] = order[axis] & 0xFFFFFFFF

@@ -79,9 +79,11 @@ class PeakPicker:
         # Peaks are more than a neighbourhood apart, so at most one falls in each such tile.
         tiles = (settled // (self._near[0] + 1) + 1) * (HIGHEST_BIN // (self._near[1][0] + 1) + 1)
         peaks = np.empty(tiles, PEAK)
-        count = _find_peaks(
-            power, self._context, self._first_frame, FRAME_S, *self._near, *self._wide, peaks
-        )
+        # Powers are never negative, so they compare as their bit patterns do, and integer maxima
+        # vectorise where floating-point ones do not.
+        ranks, possible = power.view(np.int32), np.zeros(power.shape[1], np.bool_)
+        times = self._context, self._first_frame, FRAME_S
+        count = _find_peaks(power, ranks, *times, *self._near, *self._wide, possible, peaks)
         self._held = power[settled:]
         self._first_frame += settled
         return peaks[:count]
@@ -104,6 +106,7 @@ def pick_peaks(
 @kernel
 def _find_peaks(
     power: Power,
+    ranks: NDArray[np.int32],
     context: int,
     first_frame: int,
     frame_s: float,
@@ -111,12 +114,9 @@ def _find_peaks(
     heights: NDArray[np.int64],
     wide_frames: int,
     wide_heights: NDArray[np.int64],
+    possible: NDArray[np.bool_],
     peaks: Peaks,
 ) -> int:
-    # Powers are never negative, so they compare as their bit patterns do, and integer maxima
-    # vectorise where floating-point ones do not.
-    ranks = power.view(np.int32)
-    possible = np.zeros(power.shape[1], np.bool_)
     count = 0
     for frame in range(context, len(power) - context):
         _mark_possible(ranks, frame, frames, possible)
@@ -125,7 +125,9 @@ def _find_peaks(
             if not possible[column] or not _is_top(ranks, frame, column, frames, heights[column]):
                 continue
             if floor < 0:
-                floor = max(_SILENCE, _LEAKAGE * _loudest(power, frame, 0, 0, power.shape[1]))
+                # A literal argument would make numba compile the function a second time.
+                none = int(np.int64(0))
+                floor = max(_SILENCE, _LEAKAGE * _loudest(ranks, frame, none, none, ranks.shape[1]))
             top = power[frame, column]
             in_time = in_frequency = top
             for other in range(frame - frames, frame + frames + 1):
@@ -142,7 +144,7 @@ def _find_peaks(
             peak["strength"] = 0.5 * np.log(top * (column + higher))
             peak["shadow"] = 0.0
             if wide_frames != frames:
-                rival = _loudest(power, frame, wide_frames, column, wide_heights[column])
+                rival = _loudest(ranks, frame, wide_frames, column, wide_heights[column])
                 peak["shadow"] = 0.5 * np.log(rival / top)
             count += 1
     return count
@@ -186,9 +188,8 @@ def _most(ranks: NDArray[np.int32], frame: int, low: int, high: int) -> np.int32
 
 
 @kernel
-def _loudest(power: Power, frame: int, frames: int, column: int, height: int) -> float:
-    ranks = power.view(np.int32)
-    low, high = max(column - height, 0), min(column + height + 1, power.shape[1])
+def _loudest(ranks: NDArray[np.int32], frame: int, frames: int, column: int, height: int) -> float:
+    low, high = max(column - height, 0), min(column + height + 1, ranks.shape[1])
     most = np.int32(0)
     for other in range(frame - frames, frame + frames + 1):
         most = max(most, _most(ranks, other, low, high))

@@ -44,6 +44,36 @@ def test_a_cached_kernel_is_rebuilt_when_a_constant_two_files_away_changes(tmp_p
     assert [value_and_hits(each) for each in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
 
 
+RACING_KERNEL = """
+from fingerprint.signal.kernels import before_compiling, is_first_start, kernel
+
+@kernel
+def double(value):
+    return 2 * value
+
+def wait_for_the_other():
+    print("missing", flush=True)
+    input()
+
+first = is_first_start()
+with before_compiling(wait_for_the_other):
+    print(first, double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.slow
+def test_of_two_processes_that_miss_a_kernel_one_compiles_it_and_the_other_loads_it(tmp_path):
+    (tmp_path / "user.py").write_text(RACING_KERNEL)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, tmp_path / "user.py"]
+    both = [subprocess.Popen(command, env=environment, **pipes) for _ in range(2)]
+    assert [each.stdout.readline() for each in both] == ["missing\n"] * 2
+    for each in both:
+        print(file=each.stdin, flush=True)
+    assert sorted(each.communicate()[0] for each in both) == ["True 42 0\n", "True 42 1\n"]
+
+
 @kernel
 def _ones_after_prefetching(words, index):
     prefetch(words, index + 10**9)
