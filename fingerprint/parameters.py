@@ -49,16 +49,15 @@ class QuadPass:
 
 @dataclass(frozen=True)
 class LandmarkPass:
-    """At each of its `factors`, a tempo and a pitch, the query's best `pairs` cast up to `votes`
-    votes, and the best `offsets` are screened. These budgets are for a catalog of 12 hours."""
+    """At the average one of its `factors`, a tempo and a pitch, the query's likeliest `pairs` cast
+    up to `votes` votes, and the best `offsets` are screened. `Retrieval.budget` scales these."""
 
     depth: Depth
     factors: tuple[Range, ...]
     pairs: int
     votes: int
     offsets: int
-    # Votes and offsets grow with the catalog's length to this power.
-    growth: float
+    # A peak this near the border of a bin is looked up on both sides of it.
     slack_bins: float = 0.0
     patience: int = 3
 
@@ -92,16 +91,29 @@ class Retrieval:
         QuadPass(Depth.WIDE, (0.08, 1.6), 14, 600, 9000, 0.4, 0.03, 300),
     )
     landmark: tuple[LandmarkPass, ...] = (
-        LandmarkPass(Depth.FIRST, _OWN, 5000, 25_000, 30, 0.4, patience=1),
-        LandmarkPass(Depth.SECOND, _OWN, 22_000, 140_000, 250, 0.6, 0.15, patience=2),
-        LandmarkPass(Depth.RESCALED, _OWN, 36_000, 250_000, 500, 0.6, 0.2, patience=6),
-        LandmarkPass(Depth.RESCALED, _RADIO, 4000, 30_000, 20, 0.7),
-        LandmarkPass(Depth.RESCALED, _DECK, 3500, 24_000, 20, 0.45),
-        LandmarkPass(Depth.RESCALED, _SLOWED, 1500, 10_000, 8, 0.4),
-        LandmarkPass(Depth.WIDE, _OWN, 60_000, 600_000, 2000, 0.7, 0.3, patience=8),
-        LandmarkPass(Depth.WIDE, _RADIO + _DECK + _SLOWED, 12_000, 100_000, 100, 0.6, patience=8),
-        LandmarkPass(Depth.WIDE, _WIDER, 4000, 30_000, 30, 0.6, patience=8),
+        LandmarkPass(Depth.FIRST, _OWN, 4000, 20_000, 30, patience=1),
+        LandmarkPass(Depth.SECOND, _OWN, 12_000, 80_000, 150, 0.1, patience=2),
+        LandmarkPass(Depth.RESCALED, _OWN, 36_000, 380_000, 600, 0.2, patience=6),
+        LandmarkPass(Depth.RESCALED, _RADIO, 3500, 28_000, 50),
+        LandmarkPass(Depth.RESCALED, _DECK, 2200, 14_000, 24),
+        LandmarkPass(Depth.RESCALED, _SLOWED, 1200, 7000, 12),
+        LandmarkPass(Depth.WIDE, _OWN, 60_000, 800_000, 3000, 0.3, patience=8),
+        LandmarkPass(Depth.WIDE, _RADIO + _DECK + _SLOWED, 10_000, 70_000, 150, patience=8),
+        LandmarkPass(Depth.WIDE, _WIDER, 3500, 20_000, 40, patience=8),
     )
+    # The landmark passes' budgets are for an index of this length. They grow with the length to
+    # this power, up to a ceiling. Each shard has that ceiling for itself.
+    base_index_s: float = 12 * 3600
+    growth: float = 0.7
+    longest_index_s: float = 2000 * 3600
+    # Their offsets are for a query of this length. A longer one takes longer to screen.
+    base_query_s: float = 10.0
+
+    def budget(self, plan: LandmarkPass, index_s: float, query_s: float) -> tuple[float, float]:
+        """The votes and the offsets of the pass's average factor."""
+        scale = max(min(index_s, self.longest_index_s) / self.base_index_s, 1) ** self.growth
+        by_length = self.base_query_s / max(query_s, self.base_query_s / 2)
+        return plan.votes * scale, plan.offsets * scale * by_length
 
 
 @dataclass(frozen=True)

@@ -24,15 +24,14 @@ class Candidate(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """Where a search looks, and how hard. There is a table, and each table has postings.
-
-    The tables may be only a part of a catalog that lasts `catalog_s`, and then they get their share
-    of the work.
-    """
+    """Where a search looks, and how hard. Each table has postings."""
 
     tables: Sequence[Table]
-    catalog_s: float
     plan: Retrieval
+
+    @property
+    def duration_s(self) -> float:
+        return sum(table.duration_s for table in self.tables)
 
 
 class Pass(NamedTuple):

@@ -58,7 +58,7 @@ class ShardedIndex(Index):
     def _retrieve(
         self, query: Query, depth: Depth, without: Collection[int]
     ) -> Iterator[Retrieved]:
-        scope = Scope((), self.duration_s, self.parameters.retrieval)
+        scope = Scope((), self.parameters.retrieval)
         rounds = {
             (each.depth, rank, name)
             for rank, name in enumerate(self.retrievers)

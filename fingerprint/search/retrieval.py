@@ -40,7 +40,7 @@ def retrieve(
     # An engine is loaded only once those before it have made their first passes.
     for name in index.retrievers:
         if tables := [_without(each, without) for each in index.tables(name) if len(each.postings)]:
-            scope = Scope(tables, index.duration_s, index.parameters.retrieval)
+            scope = Scope(tables, index.parameters.retrieval)
             for each in index.engines[name].passes(query, scope):
                 if each.depth == least == Depth.FIRST:
                     yield _run(name, each)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fingerprint.engines.landmark.pairs import key_of
 from fingerprint.engines.landmark.parameters import MOST_GAP_FRAMES, MOST_STEP_BINS, Parameters
@@ -16,6 +17,7 @@ from fingerprint.engines.landmark.peaks import (
     rank_peaks,
     unpack,
 )
+from fingerprint.signal.contrast import STEPS_PER_DEVIATION
 from fingerprint.signal.kernels import kernel
 from fingerprint.signal.query import Query
 
@@ -26,15 +28,21 @@ SLACK_FRAMES = 2
 _RANKING = Ranking(per_row=24, reach_frames=2, reach_bins=2, tilt_db=0.5, whitening=0.8)
 # A query pairs peaks this much farther apart than a track does, since it may be slower or higher.
 _WIDER_IN_TIME, _WIDER_IN_FREQUENCY = 1.35, 1.12
-# The chance that a track holds a pair falls with each peak's rank plus this.
-_RANK_OFFSET = 3
+# The log odds that a peak is one of the track's, from a regression on the tuning clips of the field
+# families. They fall with the logarithm of its rank, with the loudness of its moment, which is
+# mostly a voice's, and with its brevity. They rise with the logarithm of its bin, up to a limit.
+_PER_LOG_RANK, _RANK_OFFSET, _PER_LOUD_DB, _MOST_LOUD_DB = -0.7, 3, -0.06, 15.0
+_PER_BRIEF, _BRIEF_FRAMES = -0.3 / STEPS_PER_DEVIATION, 5
+_PER_LOG_BIN, _BEST_BIN = 0.55, 250
+# A pair's doubt is counted in steps of this many log odds, up to a limit.
+_DOUBT_STEP, _DOUBTS = 0.05, 256
 _LEAST_APART_BINS = 0.7
 
 
 class Pairs(NamedTuple):
     """Every pair in the zone, since the query cannot know which ones the track chose.
 
-    Those of the best-ranked peaks come first. `doubts` rise from 1 with the ranks.
+    The likeliest come first. `doubts` are the log odds against each, beside the best one.
     """
 
     frames: Floats
@@ -53,18 +61,22 @@ class Probes(NamedTuple):
     bounds: Integers
     frames: Integers
     gaps: Integers
-    doubts: Floats
+    doubts: NDArray[np.float32]
+
+
+def peaks_of(query: Query) -> Peaks:
+    return unpack(rank_peaks(query.levels, 0, -(-len(query.levels) // ROW_FRAMES), _RANKING))
 
 
 def pairs_of(query: Query, parameters: Parameters) -> Pairs:
-    peaks = unpack(rank_peaks(query.levels, 0, -(-len(query.levels) // ROW_FRAMES), _RANKING))
+    peaks = query.derived(peaks_of)
     span = round(parameters.zone_frames * _WIDER_IN_TIME)
     height = parameters.zone_bins * _WIDER_IN_FREQUENCY
-    # Counts the pairs of each merit, then puts each in its place.
-    places = np.zeros((_RANKING.per_row + _RANK_OFFSET) ** 2, np.int64)
-    _pair(peaks, span, height, places, Pairs(*np.empty((5, 0))))
+    # Counts the pairs of each doubt, then puts each in its place.
+    doubts, places = _doubts(query, peaks), np.zeros(_DOUBTS, np.int64)
+    _pair(peaks, doubts, span, height, places, Pairs(*np.empty((5, 0))))
     pairs = Pairs(*np.empty((5, places.sum())))
-    _pair(peaks, span, height, places.cumsum() - places, pairs)
+    _pair(peaks, doubts, span, height, places.cumsum() - places, pairs)
     return pairs
 
 
@@ -72,13 +84,33 @@ def probes_of(pairs: Pairs, most: int, tempo: float, pitch: float, slack_bins: f
     """Of the `most` best pairs. A peak within `slack_bins` of a border is tried on both sides."""
     room = min(most, len(pairs.frames)) * (4 if slack_bins else 1)
     frames, gaps = np.empty((2, room), np.int64)
-    bounds, doubts = np.empty(2 * room, np.int64), np.empty(room)
+    bounds, doubts = np.empty(2 * room, np.int64), np.empty(room, np.float32)
     count = _probe(pairs, most, tempo, pitch, slack_bins, Probes(bounds, frames, gaps, doubts))
     return Probes(bounds[: 2 * count], frames[:count], gaps[:count], doubts[:count])
 
 
+def _doubts(query: Query, peaks: Peaks) -> Integers:
+    """For each peak, how much less likely than the best it is to be the track's, in steps."""
+    if not len(peaks.frames):
+        return peaks.frames
+    contrast, columns = query.contrast.values, np.rint(peaks.bins).astype(np.int64)
+    here, before, after = (
+        contrast[(peaks.frames + each).clip(0, len(contrast) - 1), columns].clip(-16, 56)
+        for each in (0, -_BRIEF_FRAMES, _BRIEF_FRAMES)
+    )
+    loudness_db = query.levels[:, 10:400:4].mean(axis=1)
+    loud_db = (loudness_db - np.median(loudness_db))[peaks.frames]
+    log_odds = _PER_LOG_RANK * np.log(peaks.ranks + _RANK_OFFSET)
+    log_odds += _PER_LOUD_DB * loud_db.clip(-_MOST_LOUD_DB, _MOST_LOUD_DB)
+    log_odds += _PER_BRIEF * (here - before / 2 - after / 2)
+    log_odds += _PER_LOG_BIN * np.log(np.minimum(peaks.bins, _BEST_BIN))
+    return np.minimum((log_odds.max() - log_odds) / _DOUBT_STEP, _DOUBTS / 2 - 1).astype(np.int64)
+
+
 @kernel
-def _pair(peaks: Peaks, span: int, height: float, places: Integers, pairs: Pairs) -> None:
+def _pair(
+    peaks: Peaks, doubts: Integers, span: int, height: float, places: Integers, pairs: Pairs
+) -> None:
     frames, bins, earliest = peaks.frames, peaks.bins, 0
     for first in range(len(frames)):
         # The notes of a chord may swap their order in time.
@@ -88,13 +120,13 @@ def _pair(peaks: Peaks, span: int, height: float, places: Integers, pairs: Pairs
             if frames[second] - frames[first] > span:
                 break
             if _LEAST_APART_BINS <= abs(bins[second] - bins[first]) <= height:
-                cost = (peaks.ranks[first] + _RANK_OFFSET) * (peaks.ranks[second] + _RANK_OFFSET)
+                cost = doubts[first] + doubts[second]
                 at = places[cost]
                 places[cost] += 1
                 if at < len(pairs.frames):
                     pairs.frames[at], pairs.gaps[at] = frames[first], frames[second] - frames[first]
                     pairs.first_bins[at], pairs.second_bins[at] = bins[first], bins[second]
-                    pairs.doubts[at] = np.sqrt(cost) / _RANK_OFFSET
+                    pairs.doubts[at] = cost * _DOUBT_STEP
 
 
 @kernel

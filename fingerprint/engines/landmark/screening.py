@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.engines.bisection import first_at_least
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_BIN, Integers, Rows
 from fingerprint.engines.table import Table
 from fingerprint.signal.contrast import COLUMNS, STEPS_PER_DEVIATION, Map
@@ -18,6 +19,7 @@ Leads = NDArray[np.void]
 # A peak speaks for the track if the contrast is above this, so that a run of rows ends with it.
 _PENALTY = 0.1 * STEPS_PER_DEVIATION
 _ROWS_AHEAD = 8
+_STEPS = np.arange(1 << 12) / STEPS_PER_BIN
 
 
 def screen(contrast: Map, table: Table, offsets: Integers, tempo: float, pitch: float) -> Leads:
@@ -25,6 +27,57 @@ def screen(contrast: Map, table: Table, offsets: Integers, tempo: float, pitch: 
     leads = np.zeros(len(offsets), LEAD)
     _screen(contrast, table.rows, table.starts, table.live, offsets, tempo, pitch, leads)
     return leads
+
+
+def skim(contrast: Map, table: Table, offsets: Integers, tempo: float, pitch: float) -> Integers:
+    """A rough `promise` for each offset, at a fraction of the cost of `screen`."""
+    frames = np.arange(int((len(contrast) - 1) * tempo))
+    lines = (frames / tempo + 0.5).astype(np.uint32) * np.uint32(COLUMNS)
+    columns = np.minimum(_STEPS * pitch + 0.5, COLUMNS - 1).astype(np.uint32)
+    promises = np.empty(len(offsets), np.int64)
+    _skim(
+        contrast.reshape(-1),
+        table.rows,
+        table.starts,
+        table.live,
+        offsets,
+        lines,
+        columns,
+        promises,
+    )
+    return promises
+
+
+@kernel
+def _skim(
+    contrast: Map,
+    rows: Rows,
+    starts: Integers,
+    live: NDArray[np.bool_],
+    offsets: Integers,
+    lines: NDArray[np.uint32],
+    columns: NDArray[np.uint32],
+    promises: Integers,
+) -> None:
+    """Reads the nearest point, in whole rows only. `lines` and `columns` say where that is."""
+    width, penalty = rows.shape[1], int(_PENALTY * rows.shape[1])
+    for index in range(len(offsets)):
+        offset = offsets[index]
+        first = max((offset + ROW_FRAMES - 1) // ROW_FRAMES, 0)
+        end = min((offset + len(lines)) // ROW_FRAMES, len(rows))
+        coming = offsets[min(index + 2, len(offsets) - 1)] // ROW_FRAMES - first
+        best = run = best_row = 0
+        for row in range(first, end):
+            prefetch(rows, (row + coming) * width)
+            origin, total = np.uint64(row * ROW_FRAMES - offset), 0
+            for rank in range(width):
+                place = np.uint64(rows[np.uint64(row), rank]["place"])
+                line = lines[origin + (place >> np.uint64(12))]
+                total += contrast[np.uint64(line + columns[place & np.uint64(0xFFF)])]
+            run = max(run + total - penalty, 0)
+            best_row = row if run > best else best_row
+            best = max(best, run)
+        promises[index] = best * live[first_at_least(starts, 1, len(starts) - 1, best_row + 1) - 1]
 
 
 @kernel

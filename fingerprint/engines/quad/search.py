@@ -72,7 +72,7 @@ def _sequences(
     tolerance = Tolerance(plan.error_bins, plan.error_s, plan.tempos, plan.pitches)
     low, high = search_boxes(peaks, quads, tolerance)
     for table in scope.tables:
-        share = min(max(table.duration_s / scope.catalog_s, _LEAST_SHARE), 1)
+        share = min(max(table.duration_s / scope.duration_s, _LEAST_SHARE), 1)
         kept = [np.empty(0, HYPOTHESIS)]
         for first in range(0, len(quads), _QUADS_PER_BATCH):
             batch = slice(first, first + _QUADS_PER_BATCH)

@@ -1,6 +1,7 @@
 """Each kernel against a plain twin."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -8,13 +9,14 @@ import pytest
 from scipy.ndimage import map_coordinates, maximum_filter
 
 from fingerprint.engines.landmark import peaks as picking
-from fingerprint.engines.landmark.engine import budget_of
-from fingerprint.engines.landmark.parameters import Parameters
+from fingerprint.engines.landmark.lookup import look_up, ration
+from fingerprint.engines.landmark.parameters import LAYOUT, Parameters
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Ranking, rank_peaks, unpack
-from fingerprint.engines.landmark.probes import _RANKING, pairs_of, probes_of
-from fingerprint.engines.landmark.screening import screen
-from fingerprint.engines.landmark.voting import _drop_lonely, likely_offsets, look_up
-from fingerprint.engines.table import build_table
+from fingerprint.engines.landmark.probes import _RANKING, Probes, pairs_of, peaks_of, probes_of
+from fingerprint.engines.landmark.screening import screen, skim
+from fingerprint.engines.landmark.tuning import shares_of, tuning_of
+from fingerprint.engines.landmark.voting import likely_offsets
+from fingerprint.engines.table import Fingerprint, build_table
 from fingerprint.parameters import DEFAULTS
 from tests.searching import excerpt, extract, four_tracks, heard, piece
 
@@ -83,12 +85,10 @@ def test_the_look_up_is_a_binary_search(bits):
     table = build_table([1], [30], [extract("landmark", piece(1))], bits)
     keys = table.unpacked().keys
     wanted = np.append(np.random.default_rng(0).integers(0, 1 << 22, 999), [0, *keys, keys[-1] + 1])
-    places = np.empty_like(wanted)
-    look_up(table.postings, table.ref_bits, table.directory, table.directory_shift, wanted, places)
-    assert np.array_equal(places, keys.searchsorted(wanted))
+    assert np.array_equal(look_up(Probes(wanted, *[None] * 3), table), keys.searchsorted(wanted))
 
 
-@pytest.mark.parametrize("most_votes", [10**6, 100])
+@pytest.mark.parametrize("most_votes", [10**6, 400])
 def test_the_likeliest_offset_is_the_mode_of_a_linear_search(query, most_votes):
     table, probes = (
         four_tracks("landmark"),
@@ -99,7 +99,11 @@ def test_the_likeliest_offset_is_the_mode_of_a_linear_search(query, most_votes):
     for (low, high), frame in zip(probes.bounds.reshape(-1, 2), probes.frames, strict=True):
         votes.update(frames[(keys >= low) & (keys < high)] - frame)
     ((mode, _),) = votes.most_common(1)
-    assert likely_offsets(probes, table, 1, most_votes).tolist() == [mode]
+    places = look_up(probes, table)
+    weights = ration(probes, [places], len(keys), most_votes)
+    assert likely_offsets(probes, places, weights, table, 1).tolist() == [
+        pytest.approx(mode, abs=1)
+    ]
     assert mode == table.starts[1] * ROW_FRAMES + 500
 
 
@@ -125,17 +129,59 @@ def test_screening_sums_the_best_rows_of_the_best_overlapped_track(query):
     assert leads["track_frame"][2] - leads["frame"][2] == 500
 
 
-def test_the_parts_of_a_catalog_together_get_the_budget_of_the_whole():
-    for plan in DEFAULTS.retrieval.landmark:
-        (_, whole), (_, part) = (budget_of(plan, each, 1e7) for each in (1e7, 1e7 / 4))
-        assert whole > plan.votes > 0
-        assert 4 * part == pytest.approx(whole, abs=4)
+def test_skimming_ranks_offsets_as_screening_does_and_skips_removed_tracks(query):
+    table, contrast = four_tracks("landmark"), query.contrast.values
+    offsets = np.append(table.starts[1] * ROW_FRAMES + 500, np.arange(-90, 8000, 37))
+    rough, exact = (each(contrast, table, offsets, 1.0, 1.0) for each in (skim, screen))
+    assert rough.argmax() == 0 and np.corrcoef(rough, exact["promise"])[0, 1] > 0.9
+    without = replace(table, live=table.file_ids != 2)
+    assert skim(contrast, without, offsets, 1.0, 1.0)[0] == 0
 
 
-def test_votes_in_company_are_kept_and_most_others_dropped():
-    offsets = np.random.default_rng(0).integers(1 << 24, size=5000)
-    offsets[:4] = 1001, 1003, 1004, 1005
-    votes = offsets << 8 | 9
-    kept = votes[: _drop_lonely(votes, np.zeros(1 << 16, np.uint8))] >> 8
-    assert kept[:4].tolist() == [1001, 1003, 1004, 1005]
-    assert len(kept) < 200
+def test_every_planted_offset_is_found_among_random_votes_in_many_partitions():
+    rng, rows = np.random.default_rng(0), 1 << 19
+    keys = rng.integers(1000, size=60_000) << 5
+    refs = rng.integers(rows * ROW_FRAMES, size=len(keys))
+    planted = 100 + 1024 * rng.choice(8000, 40, replace=False)
+    keys[: 40 * 8], refs[: 40 * 8] = (
+        np.tile(np.arange(8) << 5, 40),
+        (planted[:, None] + np.arange(8)).ravel(),
+    )
+    stored = np.zeros((rows, 1), picking.PEAK), keys.astype(np.uint32), refs.astype(np.uint32)
+    table, numbers = build_table([1], [1], [Fingerprint(*stored, LAYOUT)]), np.arange(1000)
+    bounds = np.column_stack((numbers << 5, (numbers << 5) + 3)).ravel()
+    probes = Probes(bounds, numbers, 0 * numbers, np.zeros(1000, np.float32))
+    places = look_up(probes, table)
+    for _ in range(2):
+        found = likely_offsets(probes, places, ration(probes, [places], 60_000, 10**6), table, 40)
+        assert np.sort(found) == pytest.approx(np.sort(planted), abs=1)
+
+
+def test_the_budget_goes_to_the_likeliest_and_rarest_probes_of_all_tables():
+    def voting(most_votes, doubts, *sizes):
+        found = [np.column_stack((np.zeros(3, int), each)).ravel() for each in sizes]
+        probes = Probes(None, None, None, np.float32(doubts))
+        return (ration(probes, found, 10**6, most_votes) > 0).tolist()
+
+    assert voting(20, [0, 0, 0], [10, 1, 10], [0, 900, 0]) == [True, False, True]
+    assert voting(20, [2, 0, 1], [10, 10, 10]) == [False, True, True]
+
+
+def test_a_budget_grows_more_slowly_than_the_catalog_and_stops_at_a_ceiling():
+    retrieval = DEFAULTS.retrieval
+    for plan in retrieval.landmark:
+        tiny, base, large, huge, vast = (
+            retrieval.budget(plan, hours * 3600, 10)[0] for hours in (1, 12, 120, 7000, 700_000)
+        )
+        assert 0 < tiny == base < large < 10 * base < huge == vast
+
+
+@pytest.mark.parametrize("pitch", [0.98, 1.0, 1.026])
+def test_the_true_pitch_of_tuned_music_gets_most_votes_and_every_pitch_gets_some(pitch):
+    pitches = np.exp(0.004 * np.arange(-6, 8))
+    hertz = pitch * 440 * 2 ** (np.random.default_rng(0).integers(-9, 30, (30, 6, 1)) / 12)
+    chords = np.sin(2 * np.pi * hertz * np.arange(2000) / 8000).mean(axis=1) * np.hanning(2000)
+    query = heard(chords.ravel().astype(np.float32))
+    shares = shares_of(tuning_of(peaks_of(query)), pitches)
+    assert pitches[shares.argmax()] == pytest.approx(pitch, abs=0.004)
+    assert (shares.mean(), shares.max() > 3, shares.min() > 0.1) == (pytest.approx(1), True, True)
