@@ -1,11 +1,11 @@
 """The CPU time of a 20 s clip at each effort, beside that of an earlier version in the same run.
 
-    git worktree add /tmp/release 417c86c
+    git worktree add /tmp/release a073aab
     python -m benchmarks.speed.efforts CORPUS /tmp/release CATALOG...
 
 Each CATALOG holds the corpus's tracks, as benchmarks.accuracy.clips and benchmarks.scale.catalog
 leave them. The versions and the decode unit take turns clip by clip, so that all meet the same
-load.
+load. An earlier version that cannot read CATALOG is given its own copy, as CATALOG:COPY.
 """
 
 from pathlib import Path
@@ -31,14 +31,15 @@ def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("earlier", type=Path, help="a checkout of the earlier version")
-    parser.add_argument("catalogs", type=Path, nargs="+", metavar="CATALOG")
+    parser.add_argument("catalogs", nargs="+", metavar="CATALOG")
     parser.add_argument("--clips", type=int, default=45, help="of each kind")
     parser.add_argument("--no-thorough", action="store_true")
     args = parser.parse_args()
     use_one_thread()
     rows = []
     with Checkout(args.earlier) as earlier, Checkout() as current:
-        for folder in args.catalogs:
+        for names in args.catalogs:
+            folder, older = (Path(names.split(":")[each]) for each in (0, -1))
             tracks = f"{Catalog(folder, read_only=True).stats().tracks:,}"
             for label, family, all_efforts in _CASES:
                 queries = read_queries(args.corpus, [family])
@@ -47,7 +48,7 @@ def main() -> None:
                 rounds = [
                     [
                         decode_unit_s(clip),
-                        earlier.call("identify", clip, folder)[0],
+                        earlier.call("identify", clip, older)[0],
                         *(current.call("identify", clip, folder, effort=e)[0] for e in efforts),
                     ]
                     for clip in with_progress(clips[:_WARMING] + clips, label)

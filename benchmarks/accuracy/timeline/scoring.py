@@ -34,7 +34,7 @@ def score_plays(log: Sequence[Airing], matches: Sequence[Match]) -> Figures:
         "segments within 0.25 s of the true position": mean(
             _is_placed(each, found[each][0]) for each in log if found[each]
         ),
-        "false segments": len(found[None]),
+        **_billing(log, found),
     }
 
 
@@ -56,6 +56,20 @@ def score_broadcast(log: Sequence[Airing], matches: Sequence[Match]) -> Figures:
         "median error at hard cuts, s": median(errors),
         "95th percentile of that error, s": errors[round(0.95 * (len(errors) - 1))],
         "seconds of music under speech found": len(under & _claimed_seconds(matches)) / len(under),
+        **_billing(log, found),
+    }
+
+
+def _billing(log: Sequence[Airing], found: dict[Airing | None, list[Match]]) -> Figures:
+    listed = [each for each in log if found[each]]
+
+    def is_timed(airing: Airing) -> bool:
+        seconds, heard_s = airing.end - airing.start, sum(each.heard_s for each in found[airing])
+        return abs(heard_s - seconds) <= max(0.05 * seconds, 1)
+
+    return {
+        "plays whose heard_s is within 5% or 1 s": mean(map(is_timed, listed)),
+        "plays that are uncertain": mean(all(m.uncertain for m in found[each]) for each in listed),
         "false segments": len(found[None]),
     }
 
