@@ -6,7 +6,7 @@ What shapes stored fingerprints is in each engine's `parameters.py`. Constants t
 into a kernel stand beside that kernel.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from math import exp, log
 
@@ -109,6 +109,11 @@ class Retrieval:
     # Their offsets are for a query of this length. A longer one takes longer to screen.
     base_query_s: float = 10.0
 
+    def also_at(self, factors: Range) -> "Retrieval":
+        """Searches this tempo and pitch as early and as hard as the track's own speed."""
+        second = next(each for each in self.landmark if each.depth == Depth.SECOND)
+        return replace(self, landmark=(*self.landmark, replace(second, factors=(factors,))))
+
     def budget(self, plan: LandmarkPass, index_s: float, query_s: float) -> tuple[float, float]:
         """The votes and the offsets of the pass's average factor."""
         scale = max(min(index_s, self.longest_index_s) / self.base_index_s, 1) ** self.growth
@@ -125,6 +130,10 @@ class Windows:
     scan_step_s: float = 4.0
     scan_window_s: float = 15.0
     scan_hop_s: float = 11.5
+    # A song lasts for many windows, and a jingle does not. So in an index this long, where it
+    # matters, a scan makes the costly passes for faint and rescaled music only this often.
+    large_index_s: float = 100 * 3600
+    rescaled_hop_s: float = 23.0
     # Windows overlap by enough that one of them holds a whole jingle, or most of it.
     overlap_s: float = 3.0
     # A scan can follow a play back this far from where it is first found.

@@ -1,6 +1,7 @@
 """Scans audio as it arrives: follows what is playing, and searches what that leaves unexplained."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -9,7 +10,7 @@ from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.snapshot import Snapshot
-from fingerprint.parameters import DEFAULTS
+from fingerprint.parameters import DEFAULTS, Depth, Range
 from fingerprint.results import Match, Result
 from fingerprint.search.effort import EFFORTS, check_effort
 from fingerprint.search.index import index_of, peak_picker
@@ -74,6 +75,9 @@ class Scanner:
         self._timeline = Timeline(self._features)
         self._pending, self._searched_s = np.zeros(0, np.float32), 0.0
         self._index, self.warnings = index_of(self._snapshot, engine)
+        # When the costly passes were last made, and the factors of the last play that was changed.
+        self._searched_deeply_s = 0.0
+        self._usual: Range | None = None
 
     def feed(self, samples: Samples) -> list[Match]:
         """The plays that have come to an end."""
@@ -113,11 +117,31 @@ class Scanner:
         end_s, rule = self._features.end_s, self._rule
         start_s = max(min(self._searched_s - rule.overlap_s, end_s - rule.scan_window_s), 0.0)
         owned = self._searched_s, inf if last else end_s - rule.overlap_s
-        search = WindowSearch(self._timeline, self._index, (start_s, end_s), self._depth, owned)
-        search.run(always_under=True)
+        if self._usual:
+            retrieval = DEFAULTS.retrieval.also_at(self._usual)
+            self._index.parameters = replace(DEFAULTS, retrieval=retrieval)
+        window, depth = (start_s, end_s), self._depth_now(last)
+        WindowSearch(self._timeline, self._index, window, depth, owned).run(always_under=True)
+        self._note_the_speed()
         self._searched_s = end_s
         ended = self._timeline.report(lambda _: last)
         return removed + [named(self._snapshot, *each) for each in ended]
+
+    def _depth_now(self, last: bool) -> Depth:
+        if self._depth != Depth.RESCALED or self._index.duration_s < self._rule.large_index_s:
+            return self._depth
+        is_due = self._features.end_s >= self._searched_deeply_s + self._rule.rescaled_hop_s
+        if not (is_due or (last and not self._searched_deeply_s)):
+            return Depth.FAR
+        self._searched_deeply_s = self._features.end_s
+        return self._depth
+
+    def _note_the_speed(self) -> None:
+        """A station plays all of its songs at one speed, and a film all of its cues."""
+        for play in self._timeline.open_plays:
+            tempo, pitch = play.last.tempo, play.last.pitch
+            if play.is_sure and abs(tempo - 1) + abs(pitch - 1) > DEFAULTS.verification.same_factor:
+                self._usual = tempo, pitch
 
 
 def _is_unchanged(file_id: int, old: Snapshot, new: Snapshot) -> bool:

@@ -59,12 +59,15 @@ def without_corrected(before):
 
     Streams were up long after their recorder had died. The time before a stream was added counted
     against its `heard`. A station's last outage went on although no recorder was trying it.
+    A track that sounds like another was added without a warning.
     """
     if isinstance(before, list):
         return list(map(without_corrected, before))
     if not isinstance(before, dict):
         return before
     wrong = set()
+    if before.get("created") and before.get("name") == "clip.mp3":
+        wrong = {"warnings"}
     if before.get("state") in ("up", "down"):
         wrong = {"state", "since", "error", "playing"}
     elif before.get("name") == "Show":
