@@ -35,6 +35,7 @@ from fingerprint.search.formats import export
 
 if TYPE_CHECKING:
     from fingerprint.library import Catalog
+    from fingerprint.qfp.extraction import extract
 
 __all__ = [
     "Added",
@@ -62,13 +63,18 @@ __all__ = [
     "TrackNotFoundError",
     "TrackPage",
     "export",
+    "extract",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    # `Catalog` needs NumPy, which a client or `--help` should not wait for.
+    # These need NumPy, which a client or `--help` should not wait for.
     if name == "Catalog":
         from fingerprint.library import Catalog
 
         return Catalog
+    if name == "extract":
+        from fingerprint.qfp.extraction import extract
+
+        return extract
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

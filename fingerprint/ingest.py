@@ -21,6 +21,7 @@ from fingerprint.catalog.metadata import check_metadata, name_of_file
 from fingerprint.catalog.namesakes import UNTITLED, namesake_of, to_replace
 from fingerprint.catalog.records import Added, Track
 from fingerprint.catalog.store import Store
+from fingerprint.engines.table import Fingerprint
 from fingerprint.errors import (
     AudioError,
     CatalogError,
@@ -28,7 +29,15 @@ from fingerprint.errors import (
     LimitError,
     TrackNotFoundError,
 )
-from fingerprint.search.newcomers import OPENING_S, Excerpts, can_be_found, sounds_like
+from fingerprint.qfp.format import FingerprintFile
+from fingerprint.qfp.opening import open_source
+from fingerprint.search.newcomers import (
+    OPENING_S,
+    Excerpts,
+    can_be_found,
+    has_enough_keys,
+    sounds_like,
+)
 
 MOST_PIPED_BYTES = 16 << 30
 # Comparing a new track with a catalog in a bucket downloads the index, so it stops at this size.
@@ -183,32 +192,42 @@ class _Seekable:
 def _fingerprint(
     source: Source, name: str, digest: bytes, engines: Engines, request: Request, excerpts: Excerpts
 ) -> tuple[NewTrack, list[str]]:
-    with Decoder(
+    with open_source(
         source,
         sample_rate=request.sample_rate,
         max_duration_s=request.max_duration_s,
         audio_track=request.audio_track,
-    ) as decoder:
-        extractors = {each: engine.extractor() for each, engine in engines.items()}
-        for block in decoder:
-            for extractor in extractors.values():
-                extractor.feed(block)
-            excerpts.feed(block)
-            if request.progress:
-                request.progress(decoder.progress or 0.0)
-    fingerprints = {each: extractor.finish() for each, extractor in extractors.items()}
-    warnings = list(decoder.warnings)
+    ) as opened:
+        if isinstance(opened, FingerprintFile):
+            fingerprints = {each: opened.fingerprint(each, engines[each]) for each in engines}
+            is_findable = has_enough_keys(fingerprints)
+        else:
+            fingerprints = _extract(opened, engines, request, excerpts)
+            is_findable = can_be_found(excerpts.opening, opened.duration, engines, fingerprints)
+    warnings = list(opened.warnings)
     try:
-        metadata = check_metadata(decoder.tags | request.metadata)
+        metadata = check_metadata(opened.tags | request.metadata)
     except LimitError:
         metadata = request.metadata
         warnings.append("The file's tags were left out, because the metadata would be too large.")
-    if not can_be_found(excerpts.opening, decoder.duration, engines, fingerprints):
-        cause = "short" if decoder.duration < OPENING_S / 2 and len(excerpts.opening) else "plain"
+    if not is_findable:
+        cause = "short" if opened.duration < OPENING_S / 2 and len(excerpts.opening) else "plain"
         warnings.append(f"The track is too {cause} to be found by {' or '.join(engines)}.")
-    return NewTrack(
-        name, digest, decoder.duration, metadata, fingerprints, request.collection
-    ), warnings
+    track = NewTrack(name, digest, opened.duration, metadata, fingerprints, request.collection)
+    return track, warnings
+
+
+def _extract(
+    decoder: Decoder, engines: Engines, request: Request, excerpts: Excerpts
+) -> dict[str, Fingerprint]:
+    extractors = {each: engine.extractor() for each, engine in engines.items()}
+    for block in decoder:
+        for extractor in extractors.values():
+            extractor.feed(block)
+        excerpts.feed(block)
+        if request.progress:
+            request.progress(decoder.progress or 0.0)
+    return {each: extractor.finish() for each, extractor in extractors.items()}
 
 
 def _report(track: Track, created: bool, request: Request, warnings: list[str]) -> Added:

@@ -61,7 +61,8 @@ class Catalog:
     A source of audio is a path, the bytes of a file, an open binary file or pipe, or an array
     with its `sample_rate`. `progress` is called between blocks with the share that is done, and
     an exception from it cancels the work and leaves nothing behind. `audio_track` chooses among the
-    audio tracks of a container: a number from 1, or "all" for their mix.
+    audio tracks of a container: a number from 1, or "all" for their mix. A fingerprint file from
+    `extract` may stand in for the audio.
 
     Each track is in one collection. Where `collection` is a filter, it takes a name or several, and
     the call answers as a catalog of only those would. A small collection that is searched gets a
@@ -165,7 +166,7 @@ class Catalog:
 
         `effort` is how much to spend on audio that is not found at once: quick, normal or thorough.
         """
-        from fingerprint.search.identify import decode_query, identify
+        from fingerprint.search.identify import clip_of, decode_query, identify
 
         _check_count("top", top, least=1)
         depth, newest = EFFORTS[check_effort(effort)], self._source(collection)
@@ -175,7 +176,7 @@ class Catalog:
         if quality:
             from fingerprint.quality.estimate import with_quality
 
-            return with_quality(result, snapshot, query.samples)
+            return with_quality(result, snapshot, clip_of(query))
         return result
 
     def scan(
@@ -195,15 +196,15 @@ class Catalog:
 
         `on_match` is given each play soon after it ends.
         """
-        from fingerprint.audio.decoder import Decoder
+        from fingerprint.qfp.opening import open_source
         from fingerprint.search.scan import Scanner, scan_stream
 
         limit_s = _check_duration(max_duration_s)
         scanner = Scanner(self._source(collection), engine, effort)
-        with Decoder(
+        with open_source(
             source, sample_rate=sample_rate, max_duration_s=limit_s, audio_track=audio_track
-        ) as decoder:
-            return scan_stream(scanner, decoder, progress, on_match)
+        ) as opened:
+            return scan_stream(scanner, opened, progress, on_match)
 
     def duplicates(
         self, *, progress: Progress | None = None, collection: Collections = None

@@ -17,6 +17,7 @@ from api.cli.commands import (
     compare,
     demo,
     evaluate,
+    fingerprint,
     identify,
     plays,
     scan,
@@ -34,7 +35,7 @@ __all__ = ["main"]
 
 _SECTIONS = {
     "Start here": [demo.demo, service.serve],
-    "Identify": [add.add, identify.identify, scan.scan, compare.compare],
+    "Identify": [add.add, identify.identify, scan.scan, fingerprint.fingerprint, compare.compare],
     "Monitor stations": [streams.streams, plays.plays, plays.report, webhooks.webhooks],
     "Look after a catalog": [
         tracks.list_tracks,

@@ -95,6 +95,9 @@ class Decoder:
         self.duration = self._count / self._target_rate
         return samples
 
+    def read_all(self) -> "Decoded":
+        return Decoded(np.concatenate(list(self)), self.duration, self.warnings, self.tags)
+
     def close(self) -> None:
         self._first = None
         self._samples.close()
@@ -132,6 +135,8 @@ class Decoder:
         def read(source: Input, notes: Notes) -> Iterator[Samples]:
             return self._mono(formats.read_blocks(source, notes), notes, stack)
 
+        if opened.is_fingerprint:
+            raise AudioError("The input is a fingerprint file, and this needs the audio itself.")
         # Each track of a mix has a reader of its own, and a pipe can feed only one.
         if opened.size is None and is_mix:
             cursor = Cursor(opened)
@@ -199,5 +204,4 @@ def decode(
         target_rate=target_rate,
         audio_track=audio_track,
     ) as decoder:
-        samples = np.concatenate(list(decoder))
-        return Decoded(samples, decoder.duration, decoder.warnings, decoder.tags)
+        return decoder.read_all()

@@ -14,6 +14,8 @@ from typing import Any
 
 from fingerprint.errors import AudioError, InvalidArgumentError
 
+FINGERPRINT_SIGNATURE = b"\x89QFP\r\n\x1a\n"
+
 _HEAD_BYTES = 512
 _PIPE_BYTES = 1 << 16
 _FURTHEST = 1 << 62
@@ -26,6 +28,10 @@ class Input:
         self.file = file
         self.size = size
         self.head = self.read_at(0, _HEAD_BYTES) if head is None else head
+
+    @property
+    def is_fingerprint(self) -> bool:
+        return self.head.startswith(FINGERPRINT_SIGNATURE)
 
     def read_at(self, offset: int, count: int) -> bytes:
         self.file.seek(offset)
@@ -134,6 +140,8 @@ def saved(chunks: Iterable[bytes], stack: ExitStack) -> Input:
 
 def open_input(source: Any, stack: ExitStack) -> Input:
     """An open file is read from where it stands. What is opened here closes with `stack`."""
+    if isinstance(source, Input):
+        return source
     if isinstance(source, bytes | bytearray | memoryview):
         source = io.BytesIO(source)
     if isinstance(source, str | os.PathLike):

@@ -14,6 +14,7 @@ from fingerprint.quality.alignment import UnmeasurableError, align
 from fingerprint.quality.models import snr_of_white
 from fingerprint.quality.noise_fit import fit_noise
 from fingerprint.results import Match, Quality, Result
+from fingerprint.search.index import Clip
 from fingerprint.signal.alignment import Alignment
 
 SHORTEST_S = 2.5
@@ -43,8 +44,11 @@ class Measurement:
     bit_error_rate: float
 
 
-def with_quality(result: Result, snapshot: Snapshot, samples: Samples) -> Result:
+def with_quality(result: Result, snapshot: Snapshot, samples: Clip) -> Result:
     """The result with each match's quality, or with a warning that says why it has none."""
+    if not isinstance(samples, np.ndarray):
+        warning = "No quality estimate: it needs the audio, and this is a fingerprint file."
+        return replace(result, warnings=[*result.warnings, warning], quality_asked=True)
     engine, matches, warnings = Engines(snapshot.manifest, ["philips"])["philips"], [], []
     for match in result.matches:
         found = estimate_quality(samples, match, engine, snapshot.rows(match.file_id, "philips"))

@@ -39,7 +39,7 @@ def find_duplicates(
     for done, file_id in enumerate(file_ids, 1):
         # A new snapshot each time, because this may outlast the files of an old one.
         with suppress(TrackNotFoundError):
-            for pair, stretch in _shared_with(newest(), file_id):
+            for pair, stretch in shared_with(newest(), file_id):
                 shared[pair].append(stretch)
         if progress:
             progress(done / len(file_ids))
@@ -48,7 +48,7 @@ def find_duplicates(
     return [_describe(snapshot, pair, shared[pair]) for pair in present]
 
 
-def _shared_with(snapshot: Snapshot, file_id: int) -> Iterator[tuple[Pair, Stretch]]:
+def shared_with(snapshot: Snapshot, file_id: int) -> Iterator[tuple[Pair, Stretch]]:
     """The track with the lower file ID comes first."""
     rows, duration = snapshot.rows(file_id, "quad"), snapshot.slot(file_id).duration
     if rows is None:

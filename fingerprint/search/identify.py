@@ -7,13 +7,15 @@ from math import ceil
 
 import numpy as np
 
-from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.audio import Samples
 from fingerprint.audio.choice import AudioTrack
-from fingerprint.audio.decoder import Decoded, Source, TooLongError, decode
+from fingerprint.audio.decoder import Decoded, Source, TooLongError
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.parameters import DEFAULTS, Depth
+from fingerprint.qfp.format import FingerprintFile
+from fingerprint.qfp.opening import open_source
 from fingerprint.results import Match, Result
-from fingerprint.search.index import Index, index_of
+from fingerprint.search.index import Clip, Index, index_of
 from fingerprint.search.matches import match_of, named
 from fingerprint.search.plays import Plays
 from fingerprint.search.ranking import best_of_each, rank
@@ -30,19 +32,24 @@ def decode_query(
     sample_rate: int | None,
     max_duration_s: float | None,
     audio_track: AudioTrack | None = None,
-) -> Decoded:
+) -> Decoded | FingerprintFile:
     limit_s = LONGEST_QUERY_S if max_duration_s is None else min(max_duration_s, LONGEST_QUERY_S)
     try:
-        return decode(
+        with open_source(
             source, sample_rate=sample_rate, max_duration_s=limit_s, audio_track=audio_track
-        )
+        ) as opened:
+            return opened if isinstance(opened, FingerprintFile) else opened.read_all()
     except TooLongError as error:
         raise TooLongError(f"{error} Use scan for a long recording.") from None
 
 
+def clip_of(query: Decoded | FingerprintFile) -> Clip:
+    return query.samples if isinstance(query, Decoded) else query
+
+
 def identify(
     snapshot: Snapshot,
-    query: Decoded,
+    query: Decoded | FingerprintFile,
     depth: Depth,
     *,
     engine: str,
@@ -51,13 +58,13 @@ def identify(
     open_index: Callable[[Snapshot, str], tuple[Index, list[str]]] = index_of,
 ) -> Result:
     index, warnings = open_index(snapshot, engine)
-    ranked = _search(query.samples, index, depth)[:top]
+    ranked = _search(clip_of(query), index, depth)[:top]
     matches = [named(snapshot, play, match) for play, match in ranked]
     result = Result(round(query.duration, 3), matches, query.warnings + warnings)
     if evidence and ranked:
         from fingerprint.search.picture import picture
 
-        return replace(result, evidence=picture(query.samples, ranked[0][0], index))
+        return replace(result, evidence=picture(clip_of(query), ranked[0][0], index))
     return result
 
 
@@ -72,10 +79,10 @@ def is_explained(result: Result) -> bool:
     return not gaps(sure, (0, result.duration), DEFAULTS.windows.shortest_gap_s)
 
 
-def _search(samples: Samples, index: Index, depth: Depth) -> list[tuple[Play, Match]]:
+def _search(clip: Clip, index: Index, depth: Depth) -> list[tuple[Play, Match]]:
     """Each track's best play with its match, the best first."""
-    plays, rule = Plays(index.analyse(samples), index.parameters), index.parameters.windows
-    duration_s = len(samples) / SAMPLE_RATE
+    plays, rule = Plays(index.analyse(clip), index.parameters), index.parameters.windows
+    duration_s = plays.features.end_s
     borders_s = np.linspace(0, duration_s, ceil(duration_s / rule.clip_window_s) + 1).tolist()
     for start_s, end_s in pairwise(borders_s):
         window = max(start_s - rule.overlap_s, 0.0), end_s

@@ -14,6 +14,7 @@ from fingerprint.engines.protocol import Engine
 from fingerprint.engines.table import Table
 from fingerprint.errors import EngineError
 from fingerprint.parameters import DEFAULTS, SearchParameters
+from fingerprint.qfp.format import FingerprintFile
 from fingerprint.signal.features import FeatureBuffer
 from fingerprint.signal.peaks.picking import PeakPicker
 from fingerprint.verify.track import Track
@@ -21,6 +22,8 @@ from fingerprint.verify.verifiers import verifier_for
 
 if TYPE_CHECKING:
     from fingerprint.engines.quad.engine import Engine as QuadEngine
+
+Clip = Samples | FingerprintFile
 
 
 class Index:
@@ -61,10 +64,22 @@ class Index:
         duration_s = max(sum(each.duration_s for each in tables[name]) for name in engines)
         return cls(engines, tables.__getitem__, duration_s)
 
-    def analyse(self, samples: Samples) -> FeatureBuffer:
+    def analyse(self, clip: Clip) -> FeatureBuffer:
         """Analyses a whole query, as far as these engines need it."""
+        if isinstance(clip, FingerprintFile):
+            self.require_peaks()
+            return FeatureBuffer.of_analyses(clip.analyses(), clip.duration)
         picker = peak_picker(self.engines) if "quad" in self.retrievers else None
-        return FeatureBuffer.of(samples, picker, with_levels="landmark" in self.engines)
+        return FeatureBuffer.of(clip, picker, with_levels="landmark" in self.engines)
+
+    def require_peaks(self) -> None:
+        """Leaves out the engines that cannot search with a fingerprint file."""
+        self.retrievers = [name for name in self.retrievers if name in ("quad", "landmark")]
+        if not self.retrievers:
+            raise EngineError(
+                "Only the engines quad and landmark can search with a fingerprint file. "
+                "Use one of them, or send the audio itself."
+            )
 
     def tables(self, engine: str) -> Sequence[Table]:
         if engine not in self._tables:

@@ -52,14 +52,22 @@ class Excerpts:
         return samples[max(start, 0) :][: OPENING_S * SAMPLE_RATE]
 
 
+def has_enough_keys(fingerprints: Mapping[str, Fingerprint]) -> bool:
+    """A rough `can_be_found`, for a track whose audio is not at hand."""
+    return max(_different_keys(fingerprints)) >= _PLAIN_KEYS / 2
+
+
+def _different_keys(fingerprints: Mapping[str, Fingerprint]) -> list[int]:
+    return [len(np.unique(each.keys[:10_000])) for each in fingerprints.values()]
+
+
 def can_be_found(
     opening: Samples,
     duration: float,
     engines: Mapping[str, Engine],
     fingerprints: Mapping[str, Fingerprint],
 ) -> bool:
-    different_keys = (len(np.unique(each.keys[:10_000])) for each in fingerprints.values())
-    if duration > OPENING_S and min(different_keys) >= _PLAIN_KEYS:
+    if duration > OPENING_S and min(_different_keys(fingerprints)) >= _PLAIN_KEYS:
         return True
     if not len(opening):
         return False

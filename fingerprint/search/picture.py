@@ -7,11 +7,12 @@ import numpy as np
 from PIL import Image
 
 from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.qfp.format import FingerprintFile
 from fingerprint.results import Evidence
-from fingerprint.search.index import Index
-from fingerprint.signal.peaks import BIN_HZ, HOP_SAMPLES, WINDOW_SAMPLES
+from fingerprint.search.index import Clip, Index
+from fingerprint.signal.peaks import BIN_HZ, FRAME_S, HOP_SAMPLES, WINDOW_SAMPLES
 from fingerprint.signal.peaks.picking import HIGHEST_BIN, LOWEST_BIN
-from fingerprint.signal.spectrogram import power_spectrogram
+from fingerprint.signal.spectrogram import Power, power_spectrogram
 from fingerprint.verify.play import Play
 from fingerprint.verify.scores import NO_SCORES, PeakScores
 
@@ -20,20 +21,25 @@ _WIDEST_PIXELS, _HEIGHT_PIXELS = 720, 240
 _RANGE_DB = 55
 
 
-def picture(samples: Samples, play: Play, index: Index) -> Evidence:
+def picture(clip: Clip, play: Play, index: Index) -> Evidence:
     """Shows up to 30 s of the query."""
-    duration_s = len(samples) / SAMPLE_RATE
+    duration_s = clip.duration if isinstance(clip, FingerprintFile) else len(clip) / SAMPLE_RATE
     start_s = max(min(play.start_s, duration_s - _LONGEST_S), 0.0)
-    shown = samples[round(start_s * SAMPLE_RATE) :][: round(_LONGEST_S * SAMPLE_RATE)]
     scores = play.scores(start_s, start_s + _LONGEST_S)
-    if play.track.stored_by == "philips":
-        scores = _peaks_instead(shown, start_s, play, index)
+    if isinstance(clip, FingerprintFile):
+        levels = np.concatenate([each.levels for each in clip.analyses()])
+        power = 10 ** (levels[round(start_s / FRAME_S) :][: round(_LONGEST_S / FRAME_S)] / 10)
+    else:
+        shown = clip[round(start_s * SAMPLE_RATE) :][: round(_LONGEST_S * SAMPLE_RATE)]
+        power = power_spectrogram(shown, WINDOW_SAMPLES, HOP_SAMPLES)
+        if play.track.stored_by == "philips":
+            scores = _peaks_instead(shown, start_s, play, index)
     scores = scores.take((scores.bins >= LOWEST_BIN) & (scores.bins <= HIGHEST_BIN))
     points, hit = np.column_stack((scores.query_s, scores.bins * BIN_HZ)), scores.hits
     return Evidence(
-        spectrogram=_draw(shown),
+        spectrogram=_draw(power),
         start_s=round(start_s, 3),
-        end_s=round(start_s + len(shown) / SAMPLE_RATE, 3),
+        end_s=round(min(start_s + _LONGEST_S, duration_s), 3),
         low_hz=LOWEST_BIN * BIN_HZ,
         high_hz=HIGHEST_BIN * BIN_HZ,
         hits=points[hit].round(3).tolist(),
@@ -53,8 +59,7 @@ def _peaks_instead(shown: Samples, start_s: float, play: Play, index: Index) -> 
     return NO_SCORES
 
 
-def _draw(samples: Samples) -> str:
-    power = power_spectrogram(samples, WINDOW_SAMPLES, HOP_SAMPLES)
+def _draw(power: Power) -> str:
     bins = np.geomspace(LOWEST_BIN, HIGHEST_BIN, _HEIGHT_PIXELS + 1).round().astype(np.int64)
     # Each row shows the loudest of its bins, tilted as peak strength is.
     rows = np.maximum.reduceat(power[:, :HIGHEST_BIN], bins[:-1], axis=1) * bins[:-1]

@@ -1,6 +1,6 @@
 """Scans audio as it arrives: follows what is playing, and searches what that leaves unexplained."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import inf
 
@@ -11,13 +11,15 @@ from fingerprint.audio.decoder import Decoder
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.parameters import DEFAULTS, Depth, Range
+from fingerprint.qfp.format import FingerprintFile
 from fingerprint.results import Match, Result
 from fingerprint.search.effort import EFFORTS, check_effort
-from fingerprint.search.index import index_of, peak_picker
+from fingerprint.search.index import Index, index_of, peak_picker
 from fingerprint.search.matches import named
 from fingerprint.search.timeline import Timeline
 from fingerprint.search.window import WindowSearch
-from fingerprint.signal.features import FeatureBuffer
+from fingerprint.signal.features import Analysis, FeatureBuffer
+from fingerprint.signal.peaks import FRAME_S
 from fingerprint.verify.play import Play
 
 # A search costs the same however little is new, so a recording's last step is never a stub.
@@ -26,7 +28,7 @@ _SHORTEST_STEP_S = 0.5
 
 def scan_stream(
     scanner: "Scanner",
-    decoder: Decoder,
+    source: Decoder | FingerprintFile,
     progress: Callable[[float], None] | None,
     on_match: Callable[[Match], None] | None,
 ) -> Result:
@@ -39,19 +41,31 @@ def scan_stream(
                 on_match(match)
 
     try:
-        for block in decoder:
-            report(scanner.feed(block))
+        for ended, share in _steps(scanner, source):
+            report(ended)
             if progress:
-                progress(decoder.progress or 0.0)
+                progress(share)
     except KeyboardInterrupt:
         # Ctrl-C is how a live stream ends, and what is playing then has been played too.
-        if on_match and decoder.progress is None:
+        if on_match and isinstance(source, Decoder) and source.progress is None:
             report(scanner.finish())
         raise
     report(scanner.finish())
     matches.sort(key=lambda match: (match.query_start, match.file_id))
-    warnings = decoder.warnings + scanner.warnings
-    return Result(round(decoder.duration, 3), matches, warnings, timecode=decoder.timecode)
+    warnings = source.warnings + scanner.warnings
+    return Result(round(source.duration, 3), matches, warnings, timecode=source.timecode)
+
+
+def _steps(
+    scanner: "Scanner", source: Decoder | FingerprintFile
+) -> Iterator[tuple[list[Match], float]]:
+    """The plays that each step ends, and the share of the source that is done."""
+    if isinstance(source, Decoder):
+        for block in source:
+            yield scanner.feed(block), source.progress or 0.0
+    else:
+        for analysis in source.analyses(round(DEFAULTS.windows.scan_step_s / FRAME_S)):
+            yield scanner.add(analysis), analysis.end_s / source.duration
 
 
 def scan_version(snapshot: Snapshot, samples: Samples, effort: str) -> list[Match]:
@@ -64,7 +78,11 @@ class Scanner:
     """Each search takes the catalog as it is then, so a stream picks up changes as it goes."""
 
     def __init__(
-        self, newest: Callable[[], Snapshot], engine: str = "auto", effort: str = "normal"
+        self,
+        newest: Callable[[], Snapshot],
+        engine: str = "auto",
+        effort: str = "normal",
+        open_index: Callable[[Snapshot, str], tuple[Index, list[str]]] = index_of,
     ) -> None:
         self._newest, self._engine, self._depth = newest, engine, EFFORTS[check_effort(effort)]
         self._snapshot = newest()
@@ -73,8 +91,9 @@ class Scanner:
         picker = peak_picker(Engines(self._snapshot.manifest, ["quad"]))
         self._features = FeatureBuffer(picker, with_levels=True, kept_s=self._rule.kept_s)
         self._timeline = Timeline(self._features)
+        self._open_index, self._has_audio = open_index, True
         self._pending, self._searched_s = np.zeros(0, np.float32), 0.0
-        self._index, self.warnings = index_of(self._snapshot, engine)
+        self._index, self.warnings = open_index(self._snapshot, engine)
         # When the costly passes were last made, and the factors of the last play that was changed.
         self._searched_deeply_s = 0.0
         self._usual: Range | None = None
@@ -87,21 +106,31 @@ class Scanner:
         while len(self._pending) >= count + _SHORTEST_STEP_S * SAMPLE_RATE:
             step, self._pending = self._pending[:count], self._pending[count:]
             self._features.feed(step)
-            self._timeline.advance()
-            due_s = max(self._searched_s + self._rule.scan_hop_s, self._rule.scan_window_s)
-            if self._timeline.is_ending or self._features.end_s >= due_s:
-                ended += self._search(last=False)
+            ended += self._advance()
         return ended
 
+    def add(self, analysis: Analysis) -> list[Match]:
+        """In place of `feed`, for one step of a fingerprint file."""
+        self._has_audio = False
+        self._features.add(analysis)
+        return self._advance()
+
     def finish(self) -> list[Match]:
-        self._features.feed(self._pending, last=True)
+        if self._has_audio:
+            self._features.feed(self._pending, last=True)
         self._timeline.advance()
         return self._search(last=True)
+
+    def _advance(self) -> list[Match]:
+        self._timeline.advance()
+        due_s = max(self._searched_s + self._rule.scan_hop_s, self._rule.scan_window_s)
+        is_due = self._timeline.is_ending or self._features.end_s >= due_s
+        return self._search(last=False) if is_due else []
 
     def _refresh(self) -> list[Match]:
         """Takes the catalog as it is now. The play of a track that has gone ends here."""
         old, self._snapshot = self._snapshot, self._newest()
-        self._index, self.warnings = index_of(self._snapshot, self._engine)
+        self._index, self.warnings = self._open_index(self._snapshot, self._engine)
         if old is self._snapshot:
             return []
 
@@ -114,6 +143,8 @@ class Scanner:
 
     def _search(self, *, last: bool) -> list[Match]:
         removed = self._refresh()
+        if not self._has_audio:
+            self._index.require_peaks()
         end_s, rule = self._features.end_s, self._rule
         start_s = max(min(self._searched_s - rule.overlap_s, end_s - rule.scan_window_s), 0.0)
         owned = self._searched_s, inf if last else end_s - rule.overlap_s

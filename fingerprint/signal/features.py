@@ -1,9 +1,10 @@
 """The analysis stage: takes a recording as it arrives, and hands out any stretch as a query."""
 
 import sys
+from collections.abc import Iterable
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -11,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.counters import timed
 from fingerprint.signal.contrast import COLUMNS, CONTEXT_FRAMES, Contrast, contrast_of
-from fingerprint.signal.levels import SMOOTHING_FRAMES, decibels, smooth
+from fingerprint.signal.levels import SMOOTHING_FRAMES, Levels, decibels, smooth
 from fingerprint.signal.peaks import FRAME_S, HOP_SAMPLES, PEAK, WINDOW_SAMPLES, Peaks
 from fingerprint.signal.peaks.picking import PeakPicker, in_time_order
 from fingerprint.signal.query import Query
@@ -25,6 +26,14 @@ _PIECE_SAMPLES = 256 * HOP_SAMPLES
 _CONTRAST_FRAMES = 2048
 # A new peak may be a little earlier than the last few.
 _UNSETTLED_PEAKS = 64
+
+
+class Analysis(NamedTuple):
+    """The next frames of a recording whose audio is not at hand. They reach up to `end_s`."""
+
+    levels: Levels
+    peaks: Peaks
+    end_s: float
 
 
 class _Tape:
@@ -93,6 +102,23 @@ class FeatureBuffer:
         features.end_s = duration_s
         features._keep([peaks])
         return features
+
+    @classmethod
+    def of_analyses(cls, analyses: Iterable[Analysis], duration_s: float) -> "FeatureBuffer":
+        """A whole recording that was analysed elsewhere."""
+        features = cls(None, with_levels=True, room_s=duration_s)
+        for analysis in analyses:
+            features.add(analysis)
+        return features
+
+    @timed("analyse")
+    def add(self, analysis: Analysis) -> None:
+        """In place of `feed`."""
+        known, self.end_s = self._levels.end, analysis.end_s
+        self._forget()
+        self._levels.write(known, analysis.levels)
+        self._keep([analysis.peaks])
+        self._add_contrast(max(known - CONTEXT_FRAMES, self._levels.first))
 
     @timed("analyse")
     def feed(self, samples: Samples, *, last: bool = False) -> None:

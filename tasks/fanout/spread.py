@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from tasks.jobs.options import IdentifyOptions
 from tasks.jobs.process import PoolProcess
 from tasks.problems import ServiceError
 
+if TYPE_CHECKING:
+    from fingerprint.qfp.format import FingerprintFile
+
 OVERLAP_S = 10
 
 
@@ -33,6 +36,8 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
 
     audio_track, options = _split_options(attempt)
     query = decode_query(attempt.audio, None, attempt.settings.max_identify_s, audio_track)
+    if not isinstance(query, Decoded):
+        return _identify_here(attempt, query, IdentifyOptions.model_validate(options))
     if all_retrieve_alike(attempt.process.retry(attempt.process.nodes)):
         try:
             return _identify_here(attempt, query, IdentifyOptions.model_validate(options))
@@ -44,14 +49,12 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
     return replace(result, warnings=query.warnings + result.warnings)
 
 
-def _identify_here(attempt: JobAttempt, query: Decoded, asked: IdentifyOptions) -> Result:
+def _identify_here(
+    attempt: JobAttempt, query: "Decoded | FingerprintFile", asked: IdentifyOptions
+) -> Result:
     """This process analyses and verifies, and the shards only retrieve."""
     from fingerprint.quality.estimate import with_quality
-    from fingerprint.search.identify import identify
-    from fingerprint.search.remote import open_sharded
-
-    def ask_all(request: Options, packed_query: bytes) -> Any:
-        return _ask_all(attempt, packed_query, {RETRIEVE: request, "collection": asked.collection})
+    from fingerprint.search.identify import clip_of, identify
 
     snapshot = attempt.process.catalog.snapshot(asked.collection)
     result = identify(
@@ -61,9 +64,21 @@ def _identify_here(attempt: JobAttempt, query: Decoded, asked: IdentifyOptions) 
         engine=asked.engine,
         top=asked.top,
         evidence=asked.evidence,
-        open_index=partial(open_sharded, ask_all),
+        open_index=_sharded(attempt),
     )
-    return with_quality(result, snapshot, query.samples) if asked.quality else result
+    return with_quality(result, snapshot, clip_of(query)) if asked.quality else result
+
+
+def _sharded(attempt: JobAttempt) -> Any:
+    """Opens an index whose postings are on the shards."""
+    from fingerprint.search.remote import open_sharded
+
+    collection = attempt.job.options.get("collection", [])
+
+    def ask_all(request: Options, packed_query: bytes) -> Any:
+        return _ask_all(attempt, packed_query, {RETRIEVE: request, "collection": collection})
+
+    return partial(open_sharded, ask_all)
 
 
 def _ask_all(attempt: JobAttempt, payload: Samples | bytes, options: Options) -> Any:
@@ -76,11 +91,26 @@ def _ask_all(attempt: JobAttempt, payload: Samples | bytes, options: Options) ->
 
 def scan_in_pieces(attempt: JobAttempt) -> Result:
     """The cuts depend on the audio alone, so any number of workers gives the same timeline."""
+    from fingerprint.qfp.opening import open_source
+
     (audio_track, options), limit_s = _split_options(attempt), attempt.settings.max_scan_s
-    with Decoder(attempt.audio, max_duration_s=limit_s, audio_track=audio_track) as decoder:
-        result = _Scan(attempt, decoder, options).run()
-    duration, warnings = round(decoder.duration, 3), decoder.warnings + result.warnings
-    return replace(result, duration=duration, warnings=warnings, timecode=decoder.timecode)
+    with open_source(attempt.audio, max_duration_s=limit_s, audio_track=audio_track) as opened:
+        if not isinstance(opened, Decoder):
+            return _scan_fingerprint(attempt, opened, options)
+        result = _Scan(attempt, opened, options).run()
+    duration, warnings = round(opened.duration, 3), opened.warnings + result.warnings
+    return replace(result, duration=duration, warnings=warnings, timecode=opened.timecode)
+
+
+def _scan_fingerprint(attempt: JobAttempt, file: "FingerprintFile", options: Options) -> Result:
+    """This process scans all of it, and shards only retrieve."""
+    from fingerprint.search.scan import Scanner, scan_stream
+
+    if not attempt.settings.shard:
+        return attempt.catalog.scan(file.data, progress=attempt.report, **options)
+    newest = partial(attempt.catalog.snapshot, options.pop("collection", None))
+    scanner = Scanner(newest, **options, open_index=_sharded(attempt))
+    return scan_stream(scanner, file, attempt.report, None)
 
 
 def _split_options(attempt: JobAttempt) -> tuple[Any, Options]:

@@ -1,0 +1,1 @@
+"""Fingerprint files, which stand in for audio in `identify`, `scan` and `add`."""

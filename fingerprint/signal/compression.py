@@ -1,0 +1,121 @@
+"""A lossy code for levels, which keeps enough of a spectrogram to verify a match on it.
+
+Each bin is transformed over time (an MDCT), so a held note becomes a few large coefficients. The
+spectrum's broad shape is taken out by a second transform, over frequency. Everything is rounded to
+one step, which is chosen so that the result fits a budget. Fingerprint files and the archive store
+this code, so a change to it is a new version of both.
+"""
+
+import struct
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.signal.levels import Levels
+from fingerprint.signal.peaks import WINDOW_SAMPLES
+
+MOST_FRAMES = 4096
+
+_BINS = WINDOW_SAMPLES // 2 + 1
+# Levels are smoothed over time, so a block of 16 frames has little beyond 6 coefficients.
+_BLOCK_FRAMES, _KEPT, _SHAPE_TERMS = 16, 6, 24
+# Rounding towards zero drops small coefficients, which cost more than they tell.
+_ROUNDING = 0.3
+_LEAST_STEP_DB, _MOST_STEP_DB, _MOST_LEVEL_DB = 4.0, 4000.0, 400.0
+_BITS_PER_COEFFICIENT, _LONGEST_RUN = 6.6, 255
+# The frames, the step, and the compressed sizes of the shape and of the runs of zeros.
+_HEADER = struct.Struct("<HfII")
+
+_Coefficients = NDArray[np.float32]
+
+
+def _time_basis() -> _Coefficients:
+    frames, orders = np.arange(2 * _BLOCK_FRAMES) + 0.5, np.arange(_KEPT)[:, None] + 0.5
+    waves = np.cos(np.pi / _BLOCK_FRAMES * (frames + _BLOCK_FRAMES / 2) * orders)
+    window = np.sin(np.pi * frames / (2 * _BLOCK_FRAMES))
+    return (np.sqrt(2 / _BLOCK_FRAMES) * waves * window).astype(np.float32)
+
+
+def _shape_basis() -> _Coefficients:
+    waves = np.cos(np.pi / _BINS * (np.arange(_BINS) + 0.5) * np.arange(_SHAPE_TERMS)[:, None])
+    return (waves / np.linalg.norm(waves, axis=1, keepdims=True)).astype(np.float32)
+
+
+_TIME, _SHAPE = _time_basis(), _shape_basis()
+
+
+def compress(levels: Levels, most_bytes: float) -> bytes:
+    """Takes 1 to `MOST_FRAMES` frames. Only a budget too small for the outline is exceeded."""
+    after = _BLOCK_FRAMES + -len(levels) % _BLOCK_FRAMES
+    padded = np.pad(levels, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
+    halves = padded.reshape(-1, _BLOCK_FRAMES, _BINS)
+    blocks = _TIME[:, :_BLOCK_FRAMES] @ halves[:-1] + _TIME[:, _BLOCK_FRAMES:] @ halves[1:]
+    shape = blocks @ _SHAPE.T
+    detail = (blocks - shape @ _SHAPE).transpose(1, 0, 2).ravel()
+    sizes = np.sort(np.abs(detail[::5]))[::-1]
+    count = 0.85 * most_bytes * 8 / _BITS_PER_COEFFICIENT
+    while True:
+        least_kept = float(sizes[min(int(count / 5), len(sizes) - 1)])
+        step = max(least_kept / (1 - _ROUNDING), _LEAST_STEP_DB)
+        data = _pack(len(levels), shape, detail, step)
+        if len(data) <= most_bytes or count < 5:
+            return data
+        count *= 0.96 * max(most_bytes, 0) / len(data)
+
+
+def decompress(data: bytes) -> Levels:
+    """Raises `ValueError` for anything that `compress` cannot have written."""
+    try:
+        frames, step, shape_bytes, run_bytes = _HEADER.unpack_from(data)
+        if not (0 < frames <= MOST_FRAMES and 0 < step <= _MOST_STEP_DB):
+            raise ValueError("The levels have an impossible length or step.")
+        count = -(-frames // _BLOCK_FRAMES) + 1
+        runs_at, size = _HEADER.size + shape_bytes, _KEPT * count * _BINS
+        planes = np.frombuffer(_inflate(data[_HEADER.size : runs_at], size), np.uint8)
+        runs = np.frombuffer(_inflate(data[runs_at : runs_at + run_bytes], size), np.uint8)
+        values = np.frombuffer(_inflate(data[runs_at + run_bytes :], size), np.int8)
+        folded = planes.reshape(2, -1).T.copy().view("<u2").astype(np.int32)
+        steps = (folded >> 1 ^ -(folded & 1)).reshape(_KEPT, _SHAPE_TERMS, count)
+        steps[0] = steps[0].cumsum(axis=1)
+        places = np.cumsum(runs.astype(np.int64) + (runs < _LONGEST_RUN)) - 1
+        detail = np.zeros(size, np.float32)
+        detail[places[runs < _LONGEST_RUN]] = values
+    except (struct.error, zlib.error, IndexError) as error:
+        raise ValueError(f"The levels cannot be decoded: {error}.") from None
+    blocks = detail.reshape(_KEPT, count, _BINS).transpose(1, 0, 2)
+    blocks = blocks + steps.transpose(2, 0, 1).astype(np.float32) @ _SHAPE
+    waves = _TIME.T * np.float32(step)
+    levels = waves[_BLOCK_FRAMES:] @ blocks[:-1] + waves[:_BLOCK_FRAMES] @ blocks[1:]
+    return levels.reshape(-1, _BINS)[:frames].clip(0, _MOST_LEVEL_DB)
+
+
+def _pack(frames: int, shape: _Coefficients, detail: _Coefficients, step: float) -> bytes:
+    steps = np.rint(shape / step).astype(np.int32).transpose(1, 2, 0)
+    steps[0] = np.diff(steps[0], axis=1, prepend=0)
+    # Small values of either sign become small numbers, whose high bytes are then all zero.
+    folded = (steps << 1 ^ steps >> 31).astype("<u2").ravel()
+    planes = _deflate(folded.view(np.uint8).reshape(-1, 2).T)
+    places = np.flatnonzero(np.abs(detail) >= step * (1 - _ROUNDING))
+    kept = detail[places]
+    values = np.copysign(np.floor(np.abs(kept) / step + _ROUNDING).clip(1, 127), kept)
+    zeros = np.diff(places, prepend=-1) - 1
+    ends = np.cumsum(zeros // _LONGEST_RUN + 1) - 1
+    runs = np.full(ends.max(initial=-1) + 1, _LONGEST_RUN, np.uint8)
+    runs[ends] = zeros % _LONGEST_RUN
+    packed_runs = _deflate(runs)
+    header = _HEADER.pack(frames, step, len(planes), len(packed_runs))
+    return header + planes + packed_runs + _deflate(values.astype(np.int8))
+
+
+def _deflate(values: NDArray[np.generic]) -> bytes:
+    packer = zlib.compressobj(wbits=-15, strategy=zlib.Z_RLE)
+    return packer.compress(values.tobytes()) + packer.flush()
+
+
+def _inflate(data: bytes, most_bytes: int) -> bytes:
+    unpacker = zlib.decompressobj(-15)
+    inflated = unpacker.decompress(data, most_bytes + 1)
+    if not unpacker.eof or len(inflated) > most_bytes:
+        raise ValueError("The levels are cut short or too long.")
+    return inflated
