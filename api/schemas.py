@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, NotRequired, cast, get_args, get_ori
 
 from typing_extensions import TypedDict
 
-from fingerprint import Added, CatalogStats, Match, Result
+from fingerprint import Added, CatalogStats, CollectionStats, DuplicateGroups, Match, Result
 from fingerprint.results import Record, build
 
 
@@ -62,7 +62,10 @@ class Problem(TypedDict):
 
 @dataclass(frozen=True)
 class Job:
-    """The `result` of an ingest job is an `Added`, and that of any other job a `Result`."""
+    """The `result` of an ingest job is an `Added`, and that of a search a `Result`.
+
+    A job with an `operation`, such as `duplicates`, has a result of its own.
+    """
 
     id: Annotated[str, Doc("Also its Celery task id.")]
     kind: Kind
@@ -72,9 +75,10 @@ class Job:
     created_at: Time
     started_at: Time | None
     finished_at: Time | None
-    result: Annotated[dict[str, Any] | None, Doc(like=Result | Added | None)]
+    result: Annotated[dict[str, Any] | None, Doc(like=Result | Added | DuplicateGroups | None)]
     error: Problem | None
     attempts: int = 0
+    operation: Annotated[str | None, Doc("What it does, if not what its kind says.")] = None
 
     @property
     def ended(self) -> bool:
@@ -149,10 +153,15 @@ class Stats(TypedDict):
     queues: dict[Kind, QueueState]
 
 
+class Collections(TypedDict):
+    collections: list[CollectionStats]
+
+
 class Me(TypedDict):
     role: Annotated[Role, Doc("`manage` if the service has no keys.")]
     name: str
     collections: Binding
+    keys: Annotated[bool, Doc("Whether the service asks for keys.")]
 
 
 @dataclass(frozen=True)
@@ -333,6 +342,8 @@ class Webhook:
     paused_until: Time | None = None
     pending: Annotated[int, Doc("Messages that are still to be delivered.")] = 0
     last_attempt: Attempt | None = None
+    collections: list[str] = field(default_factory=list)
+    key_id: Annotated[int | None, Doc("The stored key that made it.")] = None
 
 
 @dataclass(frozen=True)

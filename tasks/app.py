@@ -4,6 +4,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import tasks.handlers.audio
+import tasks.handlers.duplicates
 import tasks.handlers.streams  # noqa: F401
 from tasks.jobs.app import JobApp
 

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import re
 import threading
+import time
 from contextlib import suppress
 from functools import partial
 
@@ -17,8 +18,10 @@ from tasks.jobs.record import Job
 from tasks.jobs.store import UNANNOUNCED_KEY, JobStore
 from tasks.logs import set_up_logging
 from tasks.monitoring.audio.storage import Storage
+from tasks.monitoring.history.audit import key_id_of
 from tasks.monitoring.history.database import Database, open_history
 from tasks.monitoring.history.labels import has_labels, refresh_labels
+from tasks.monitoring.history.moves import follow_moves
 from tasks.monitoring.history.outbox import is_wanted, publish
 from tasks.monitoring.monitor import run_monitor
 from tasks.monitoring.retrying import Retrying
@@ -31,6 +34,7 @@ log = logging.getLogger(__name__)
 _TICK_S, _LABELS_S = 0.25, 30.0
 _EVENT = "job.finished"
 _AT_ONCE = 100
+_LONGEST_PLAY_S = 3600
 
 
 def run(settings: Settings) -> None:
@@ -58,12 +62,13 @@ def run(settings: Settings) -> None:
 
 
 class _LabelRefresher:
-    """Keeps the history's labels current, for a track that a program removes from the catalog."""
+    """Keeps the history in step with tracks that a program edits, moves or removes."""
 
     def __init__(self, settings: Settings, history: Database) -> None:
         self._settings, self._history = settings, history
         self._catalog: Catalog | None = None
         self._version: int | None = None
+        self._changed_at = time.monotonic()
 
     def run(self) -> None:
         if not has_labels(self._history):
@@ -72,7 +77,10 @@ class _LabelRefresher:
         self._catalog = self._catalog or Catalog(data, read_only=True, cache=cache)
         if (version := self._catalog.stats().version) != self._version:
             refresh_labels(self._history, self._catalog)
-            self._version = version
+            self._version, self._changed_at = version, time.monotonic()
+        # A track that was moved while it played gets one more play in its old collection.
+        if time.monotonic() - self._changed_at < _LONGEST_PLAY_S:
+            follow_moves(self._history, self._catalog)
 
 
 def _announce(store: JobStore, history: Database) -> None:
@@ -94,8 +102,9 @@ def _announce_ended_jobs(store: JobStore, history: Database) -> None:
     """
     while ids := [str(each) for each in store.redis.zrange(UNANNOUNCED_KEY, 0, _AT_ONCE - 1)]:
         if is_wanted(history, _EVENT):
-            jobs = (job for job in map(store.get, ids) if job and job.ended)
-            publish(history, _EVENT, {_subject(job): job.to_dict() for job in jobs})
+            jobs = {_subject(job): job for job in map(store.get, ids) if job and job.ended}
+            senders = {subject: key_id_of(job.owner) for subject, job in jobs.items()}
+            publish(history, _EVENT, {each: job.to_dict() for each, job in jobs.items()}, senders)
         store.redis.zrem(UNANNOUNCED_KEY, *ids)
 
 

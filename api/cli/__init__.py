@@ -19,6 +19,7 @@ from api.cli.commands import (
     evaluate,
     fingerprint,
     identify,
+    keys,
     plays,
     scan,
     service,
@@ -37,6 +38,7 @@ _SECTIONS = {
     "Start here": [demo.demo, service.serve],
     "Identify": [add.add, identify.identify, scan.scan, fingerprint.fingerprint, compare.compare],
     "Monitor stations": [streams.streams, plays.plays, plays.report, webhooks.webhooks],
+    "Serve several clients": [tracks.collections, tracks.move, keys.keys, keys.audit],
     "Look after a catalog": [
         tracks.list_tracks,
         tracks.remove,

@@ -1,12 +1,26 @@
 """The client's methods for monitoring, done on the history itself, for commands with `--data`."""
 
+import getpass
 from collections.abc import Sequence
 from typing import Any
 
-from api.schemas import Delivery, DeliveryPage, Outage, PlayPage, Stream, Webhook, parse
-from fingerprint import Catalog
-from tasks.monitoring.history import periods, plays, reports, streams
+from api.schemas import (
+    AuditPage,
+    Delivery,
+    DeliveryPage,
+    IssuedKey,
+    Key,
+    Outage,
+    PlayPage,
+    Stream,
+    Webhook,
+    parse,
+)
+from fingerprint import Catalog, Track
+from fingerprint.catalog.collection import Collections
+from tasks.monitoring.history import audit, keys, periods, plays, reports, streams
 from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.moves import move_plays
 from tasks.monitoring.history.outbox import EVENTS
 from tasks.monitoring.net.addresses import Networks
 from tasks.monitoring.webhooks import log, subscriptions
@@ -22,7 +36,9 @@ class History:
         self._database.close()
 
     def add_stream(self, url: str, **options: Any) -> Stream:
-        return parse(Stream, streams.add_stream(self._database, url, self._networks, **options))
+        new = streams.add_stream(self._database, url, self._networks, **options)
+        self._log("stream.added", new["id"], None, streams.settings_of(new))
+        return parse(Stream, new)
 
     def streams(self, **options: Any) -> list[Stream]:
         return [parse(Stream, each) for each in streams.list_streams(self._database, **options)]
@@ -32,10 +48,15 @@ class History:
 
     def update_stream(self, stream_id: int, **changes: Any) -> Stream:
         changes["networks"] = self._networks
-        return parse(Stream, streams.change_stream(self._database, stream_id, **changes))
+        old = streams.get_stream(self._database, stream_id)
+        new = streams.change_stream(self._database, stream_id, **changes)
+        self._log("stream.changed", stream_id, *map(streams.settings_of, (old, new)))
+        return parse(Stream, new)
 
     def remove_stream(self, stream_id: int) -> None:
+        old = streams.get_stream(self._database, stream_id)
         streams.remove_stream(self._database, stream_id)
+        self._log("stream.removed", stream_id, streams.settings_of(old), None)
 
     def outages(self, stream_id: int, **period: Any) -> list[Outage]:
         found = periods.list_outages(self._database, stream_id, **period)
@@ -47,8 +68,13 @@ class History:
     def report(self, **options: Any) -> dict[str, Any]:
         return reports.airplay_report(self._database, catalog=self._catalog, **options)
 
-    def add_webhook(self, url: str, events: Sequence[str] | None = None) -> Webhook:
-        added = subscriptions.add_webhook(self._database, url, self._networks, events or EVENTS)
+    def add_webhook(
+        self, url: str, events: Sequence[str] | None = None, collections: Collections = None
+    ) -> Webhook:
+        added = subscriptions.add_webhook(
+            self._database, url, self._networks, events or EVENTS, collections
+        )
+        self._log("webhook.added", added["id"], None, subscriptions.settings_of(added))
         return parse(Webhook, added)
 
     def webhooks(self) -> list[Webhook]:
@@ -56,7 +82,10 @@ class History:
 
     def update_webhook(self, webhook_id: int, **changes: Any) -> Webhook:
         changes["networks"] = self._networks
-        return parse(Webhook, subscriptions.change_webhook(self._database, webhook_id, **changes))
+        old = subscriptions.get_webhook(self._database, webhook_id)
+        new = subscriptions.change_webhook(self._database, webhook_id, **changes)
+        self._log("webhook.changed", webhook_id, *map(subscriptions.settings_of, (old, new)))
+        return parse(Webhook, new)
 
     def test_webhook(self, webhook_id: int) -> Delivery:
         return parse(Delivery, log.send_test(self._database, webhook_id))
@@ -68,8 +97,52 @@ class History:
         return log.resend_failed(self._database, webhook_id)
 
     def remove_webhook(self, webhook_id: int) -> None:
+        old = subscriptions.get_webhook(self._database, webhook_id)
         subscriptions.remove_webhook(self._database, webhook_id)
+        self._log("webhook.removed", webhook_id, subscriptions.settings_of(old), None)
 
     def deliveries(self, webhook_id: int, **options: Any) -> DeliveryPage:
         page = log.list_deliveries(self._database, webhook_id, **options)
         return parse(DeliveryPage, page)
+
+    def add_key(self, name: str, role: str, collections: Collections = None) -> IssuedKey:
+        added = keys.add_key(self._database, name, role, collections, actor=local_actor())
+        return parse(IssuedKey, added)
+
+    def keys(self) -> list[Key]:
+        return [parse(Key, each) for each in keys.list_keys(self._database)]
+
+    def update_key(self, key_id: int, **changes: Any) -> Key:
+        return parse(Key, keys.change_key(self._database, key_id, actor=local_actor(), **changes))
+
+    def rotate_key(self, key_id: int) -> IssuedKey:
+        return parse(IssuedKey, keys.rotate_key(self._database, key_id, actor=local_actor()))
+
+    def remove_key(self, key_id: int) -> None:
+        keys.revoke_key(self._database, key_id, actor=local_actor())
+
+    def audit(self, **options: Any) -> AuditPage:
+        return parse(AuditPage, audit.list_changes(self._database, **options))
+
+    def _log(self, action: str, subject: int, old: Any, new: Any) -> None:
+        if old != new:
+            change = audit.Change(local_actor(), action, str(subject), old, new)
+            audit.add_changes(self._database, [change])
+
+
+def note_track_changes(
+    database: Database, changes: Sequence[tuple[Track | None, Track | None]], verb: str
+) -> None:
+    real = [(old, new) for old, new in changes if verb or old != new]
+    audit.add_changes(database, [audit.track_change(local_actor(), *each, verb) for each in real])
+    for old, new in real:
+        if old and new and old.collection != new.collection:
+            move_plays(database, new.file_id, new.collection)
+
+
+def local_actor() -> str:
+    """Who the audit log names for a command that works on the catalog's own files."""
+    try:
+        return f"command line ({getpass.getuser()})"
+    except (KeyError, OSError):
+        return "command line"

@@ -113,6 +113,12 @@ effort_option = click.option(
     envvar="QUADPRINT_EFFORT",
     help="How much to spend on audio that is not found at once.  [default: normal]",
 )
+collection_filter = click.option(
+    "--collection",
+    metavar="NAME",
+    multiple=True,
+    help="Only this collection. Repeat it for several.",
+)
 jobs_option = click.option(
     "--jobs",
     type=click.IntRange(1, 256),
@@ -132,7 +138,7 @@ _cache_option = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
     envvar="QUADPRINT_CACHE",
-    help="Where to keep copies from a bucket.  [default: ~/.cache/quadprint]",
+    help="Where to keep copies of the index.  [default: ~/.cache/quadprint]",
 )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.results import Match
 
 
@@ -27,6 +28,11 @@ def doubt(match: Match) -> str:
     if match.tied_with:
         return f"tied with {', '.join(map(str, match.tied_with))}"
     return "uncertain" if match.uncertain else ""
+
+
+def collection_label(name: str) -> str:
+    """Nothing for `default`, so that a catalog without collections gets no column for them."""
+    return "" if name == DEFAULT_COLLECTION else name
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

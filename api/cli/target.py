@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from api.cli.terminal import printable
-from fingerprint import CatalogError
+from api.cli.terminal import printable, warn
+from fingerprint import CatalogError, Track
 from fingerprint.catalog.location import Location, location_of
 
 if TYPE_CHECKING:
@@ -78,6 +78,25 @@ class Target:
 
         with open_history(self.settings()) as history:
             remove_tracks(history, catalog, file_ids)
+
+    def note_changes(
+        self, changes: Sequence[tuple[Track | None, Track | None]], verb: str = ""
+    ) -> None:
+        """Tells a history, if there is one, of tracks as they were and as they are.
+
+        A service does this by itself. The changes have been made, so a failure is only a warning.
+        """
+        if self.server or not self._has_history():
+            return
+        from api.cli.history import note_track_changes
+        from tasks.monitoring.errors import HistoryError
+        from tasks.monitoring.history.database import open_history
+
+        try:
+            with open_history(self.settings()) as history:
+                note_track_changes(history, changes, verb)
+        except HistoryError as error:
+            warn([f"The change is missing from the audit log. {error}"])
 
     def _has_history(self) -> bool:
         from tasks.settings import HISTORY_FILE

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from api.cli.batch import Batch
 from api.cli.inputs import STANDARD_INPUT, source_of
-from api.cli.phrases import change, clock, counted, doubt, span, track_label
+from api.cli.phrases import change, clock, collection_label, counted, doubt, span, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, print_file, print_json, print_line, print_table, warn
 from api.client.upload import is_address
@@ -155,11 +155,12 @@ class _LivePrinter:
 
 
 def _row(match: Match) -> tuple[str, ...]:
+    owner = collection_label(match.collection)
     return (
         clock(match.query_start),
         clock(match.query_end),
         str(match.file_id),
-        track_label(match.name, match.metadata),
+        track_label(match.name, match.metadata) + (f" [{owner}]" if owner else ""),
         span(match.position, match.reference_end),
         clock(match.heard_s),
         change(match.tempo_scale),

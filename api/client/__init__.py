@@ -3,10 +3,14 @@
 from api.client.client import Client
 from api.client.errors import JobTimeoutError, ServiceError, UnreachableError
 from api.schemas import (
+    AuditEntry,
+    AuditPage,
     Delivery,
     DeliveryPage,
+    IssuedKey,
     Job,
     JobPage,
+    Key,
     Node,
     Outage,
     Play,
@@ -18,12 +22,16 @@ from api.schemas import Process as WorkerProcess
 from api.schemas import QueueState as Queue
 
 __all__ = [
+    "AuditEntry",
+    "AuditPage",
     "Client",
     "Delivery",
     "DeliveryPage",
+    "IssuedKey",
     "Job",
     "JobPage",
     "JobTimeoutError",
+    "Key",
     "Node",
     "Outage",
     "Play",

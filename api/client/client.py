@@ -11,10 +11,19 @@ from urllib.parse import quote
 
 from api.client.connection import Connection, retry_after_s
 from api.client.errors import JobTimeoutError, ServiceError, error_from
-from api.client.monitoring import Monitoring
+from api.client.keys import Keys
+from api.client.monitoring import Names
 from api.client.upload import Audio, is_address, open_upload
 from api.schemas import Job, JobPage, Kind, Node, QueueState, Status, parse
-from fingerprint import Added, CatalogStats, Track, TrackPage
+from fingerprint import (
+    Added,
+    CatalogStats,
+    CollectionStats,
+    Duplicate,
+    DuplicateGroups,
+    Track,
+    TrackPage,
+)
 from fingerprint.errors import InvalidArgumentError, QuadprintError
 from fingerprint.results import Result
 
@@ -27,7 +36,7 @@ _HOLD_WITH_PROGRESS_S = 1
 _SHORTEST_POLL_S = 0.1
 
 
-class Client(Monitoring):
+class Client(Keys):
     """Talks to the service at `url`. One client can be shared between threads.
 
     A request that meets an outage or a limit is repeated for up to `retry_s` seconds, and never
@@ -65,6 +74,7 @@ class Client(Monitoring):
         replace: bool = False,
         progress: Progress | None = None,
         audio_track: int | str | None = None,
+        collection: str | None = None,
     ) -> Added:
         """Adds a recording. The same bytes again give the same `file_id`.
 
@@ -77,6 +87,7 @@ class Client(Monitoring):
             "engines": engines,
             "replace": replace or None,
             "audio_track": audio_track,
+            "collection": collection,
         }
         return parse(Added, self._run("ingest", source, options, progress))
 
@@ -90,6 +101,7 @@ class Client(Monitoring):
         evidence: bool = False,
         effort: str | None = None,
         audio_track: int | str | None = None,
+        collection: Names = None,
     ) -> Result:
         """The tracks that a clip comes from, best first."""
         options: dict[str, Any] = {
@@ -98,7 +110,7 @@ class Client(Monitoring):
             "quality": quality,
             "evidence": evidence,
         }
-        options |= {"effort": effort, "audio_track": audio_track}
+        options |= {"effort": effort, "audio_track": audio_track, "collection": collection}
         return Result.from_dict(self._run("identify", source, options, None))
 
     def scan(
@@ -109,10 +121,37 @@ class Client(Monitoring):
         progress: Progress | None = None,
         effort: str | None = None,
         audio_track: int | str | None = None,
+        collection: Names = None,
     ) -> Result:
         """Every play of a track in a long recording, in order of time."""
-        options = {"engine": engine, "effort": effort, "audio_track": audio_track}
+        options = {
+            "engine": engine,
+            "effort": effort,
+            "audio_track": audio_track,
+            "collection": collection,
+        }
         return Result.from_dict(self._run("scan", source, options, progress))
+
+    def duplicate_groups(
+        self, *, progress: Progress | None = None, collection: Names = None
+    ) -> DuplicateGroups:
+        """The tracks that share audio, in groups, with the share of each track that is common."""
+        request: Any = {"params": {"collection": collection}}
+        request["headers"] = {"Idempotency-Key": uuid.uuid4().hex}
+        job = parse(Job, self._connection.json("POST", "/v1/duplicates", **request))
+        return DuplicateGroups.from_dict(self._finished(job, progress))
+
+    def duplicates(
+        self, *, progress: Progress | None = None, collection: Names = None
+    ) -> list[Duplicate]:
+        """The pairs of tracks that share audio."""
+        groups = self.duplicate_groups(progress=progress, collection=collection).groups
+        pairs = (pair for group in groups for pair in group.pairs)
+        return sorted(pairs, key=lambda pair: (pair.file_id, pair.other_file_id))
+
+    def collections(self) -> list[CollectionStats]:
+        found = self._connection.json("GET", "/v1/collections")["collections"]
+        return [parse(CollectionStats, each) for each in found]
 
     def track(self, file_id: int) -> Track:
         return parse(Track, self._connection.json("GET", _track_path(file_id)))
@@ -124,17 +163,30 @@ class Client(Monitoring):
         after: int | None = None,
         limit: int = 100,
         newest_first: bool = False,
+        collection: Names = None,
     ) -> TrackPage:
         """One page of tracks. Pass its `next` as `after` for the following one."""
         order = "newest" if newest_first else None
-        query = {"search": _text(search), "after": after, "limit": limit, "order": order}
+        query = {
+            "search": _text(search),
+            "after": after,
+            "limit": limit,
+            "order": order,
+            "collection": collection,
+        }
         return parse(TrackPage, self._connection.json("GET", "/v1/tracks", params=query))
 
     def update(
-        self, file_id: int, *, name: str | None = None, metadata: Mapping[str, Any] | None = None
+        self,
+        file_id: int,
+        *,
+        name: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+        collection: str | None = None,
     ) -> Track:
-        """Renames a track, or merges `metadata` into its own. A value of None removes a key."""
-        patch = {k: v for k, v in (("name", name), ("metadata", metadata)) if v is not None}
+        """Renames or moves a track, or merges `metadata` into its own, where None removes a key."""
+        given = {"name": name, "metadata": metadata, "collection": collection}
+        patch = {field: value for field, value in given.items() if value is not None}
         body = {"content": _as_json(patch), "headers": {"Content-Type": "application/json"}}
         return parse(Track, self._connection.json("PATCH", _track_path(file_id), **body))
 
@@ -231,6 +283,10 @@ class Client(Monitoring):
     ) -> dict[str, Any]:
         # The first hold is short, because only the answer gives the id that cancelling needs.
         job = self._submit(kind, source, options, None, int(min(1, self._timeout_s)))
+        return self._finished(job, progress)
+
+    def _finished(self, job: Job, progress: Progress | None) -> dict[str, Any]:
+        """Waits for the job's result. An interruption cancels the job."""
         if not job.ended:
             try:
                 job = self.wait(job.id, progress=progress)

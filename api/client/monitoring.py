@@ -56,7 +56,9 @@ class Monitoring:
         self, stream_id: int, *, start: Moment = None, end: Moment = None, timezone: str = "UTC"
     ) -> list[Outage]:
         """When the stream was not heard, by default in the last 24 hours."""
-        found = self._get(f"/v1/streams/{stream_id:d}/outages", **_period(start, end, timezone))
+        found = self._get(
+            f"/v1/streams/{stream_id:d}/outages", **period_query(start, end, timezone)
+        )
         return [parse(Outage, each) for each in found["outages"]]
 
     def plays(
@@ -74,7 +76,7 @@ class Monitoring:
         newest_first: bool = True,
     ) -> PlayPage:
         """One page of the plays that start in a period."""
-        query = _period(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
+        query = period_query(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
         query |= {"collection": collection, "status": status}
         order = "newest" if newest_first else "oldest"
         page = self._get("/v1/plays", **query, after=after, limit=limit, order=order)
@@ -99,13 +101,24 @@ class Monitoring:
         timezone: str = "UTC",
     ) -> dict[str, Any]:
         """Airplay by track, stream or day, by default in this month, as the route gives it."""
-        query = _period(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
+        query = period_query(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
         query |= {"collection": collection, "status": status}
         return self._get("/v1/reports/airplay", **query, by=by)
 
-    def add_webhook(self, url: str, events: Sequence[str] | None = None) -> Webhook:
+    def add_webhook(
+        self, url: str, events: Sequence[str] | None = None, collections: Names = None
+    ) -> Webhook:
         """By default for every event. Keep its `secret`, which is not given again."""
-        return parse(Webhook, self._send("POST", "/v1/webhooks", url=url, events=events))
+        return parse(
+            Webhook,
+            self._send(
+                "POST",
+                "/v1/webhooks",
+                url=url,
+                events=events,
+                collections=listed(collections or None),
+            ),
+        )
 
     def webhooks(self) -> list[Webhook]:
         return [parse(Webhook, each) for each in self._get("/v1/webhooks")["webhooks"]]
@@ -117,10 +130,12 @@ class Monitoring:
         active: bool | None = None,
         events: Sequence[str] | None = None,
         url: str | None = None,
+        collections: Names = None,
     ) -> Webhook:
         """`active=True` switches it on again after a 410, and ends a pause."""
         path = f"/v1/webhooks/{webhook_id:d}"
-        return parse(Webhook, self._send("PATCH", path, active=active, events=events, url=url))
+        changes = {"active": active, "events": events, "url": url}
+        return parse(Webhook, self._send("PATCH", path, **changes, collections=listed(collections)))
 
     def test_webhook(self, webhook_id: int) -> Delivery:
         """Queues a message of type `webhook.test`. `deliveries` shows what becomes of it."""
@@ -160,6 +175,10 @@ class Monitoring:
         )
 
 
-def _period(start: Moment, end: Moment, timezone: str) -> dict[str, Any]:
+def listed(names: Names) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def period_query(start: Moment, end: Moment, timezone: str) -> dict[str, Any]:
     first, last = (each.isoformat() if isinstance(each, date) else each for each in (start, end))
     return {"from": first, "to": last, "timezone": timezone}

@@ -112,9 +112,11 @@ def audit(
     moved_to: str | None = None,
 ) -> None:
     """Logs a change that the request has made. `old` and `new` are JSON, and hold no secret."""
-    is_no_change = old is not None and old == new
-    if backend().settings.has_history and not is_no_change:
-        change = Change(caller().owner, action, str(subject), old, new, collection, moved_to)
+    log_change(Change(caller().owner, action, str(subject), old, new, collection, moved_to))
+
+
+def log_change(change: Change) -> None:
+    if backend().settings.has_history and (change.old is None or change.old != change.new):
         record_change(backend().history, backend().redis, change)
 
 

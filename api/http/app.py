@@ -9,7 +9,7 @@ from apiflask import APIFlask
 from flask import Response, g, jsonify, request
 
 from api import web
-from api.http import jobs, keys, openapi, status, submissions, tracks
+from api.http import collections, jobs, keys, openapi, status, submissions, tracks
 from api.http.access import admit
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
@@ -47,7 +47,18 @@ def create_app(parts: Backend) -> APIFlask:
     app.before_request(_begin)
     app.after_request(_end)
     handle_errors(app)
-    for module in (submissions, jobs, tracks, streams, plays, webhooks, keys, status, web):
+    for module in (
+        submissions,
+        jobs,
+        tracks,
+        collections,
+        streams,
+        plays,
+        webhooks,
+        keys,
+        status,
+        web,
+    ):
         app.register_blueprint(module.blueprint)
     return app
 

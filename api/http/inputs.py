@@ -9,6 +9,7 @@ from api.http.backend import backend
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.search.formats import FORMATS
 from tasks.jobs.options import (
+    ONLY_THESE,
     IdentifyOptions,
     IngestOptions,
     Model,
@@ -66,11 +67,11 @@ class Ingesting(Waiting, IngestOptions):
 
 
 class Scanning(Waiting, ScanOptions):
-    pass
+    collection: Repeatable[str] = Field([], description=ONLY_THESE)
 
 
 class Identifying(Waiting, IdentifyOptions):
-    pass
+    collection: Repeatable[str] = Field([], description=ONLY_THESE)
 
 
 Submitting = Ingesting | Scanning | Identifying
@@ -107,11 +108,13 @@ class TrackFilter(Paging):
         None, max_length=1000, description="Words that the name or metadata must hold."
     )
     order: Order = Field("oldest", description="Which tracks come first.")
+    collection: Repeatable[str] = Field([], description=ONLY_THESE)
 
 
 class TrackEdit(Strict):
     name: str | None = None
     metadata: dict[str, Any] | None = Field(None, examples=[{"title": "Battle", "album": None}])
+    collection: str | None = Field(None, description="Moves the track there, with its plays.")
 
 
 class Downloading(Strict):

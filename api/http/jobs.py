@@ -81,6 +81,8 @@ def download(id: str, query: Downloading) -> Response:
     job = _find(id)
     if job.kind == "ingest":
         raise ServiceError("This job adds a track. Only matches can be downloaded.", "no-timeline")
+    if job.operation:
+        raise ServiceError("This job is not a scan of audio, so it has no matches.", "no-timeline")
     if job.result is None:
         raise ServiceError(f"The job has no result: its status is {job.status}.", "no-timeline")
     chosen = FORMATS[query.format]

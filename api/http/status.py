@@ -10,6 +10,8 @@ from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
 from api.http.openapi import answer, documented
+from api.http.visibility import visible_collections
+from fingerprint import CatalogStats
 from tasks.broker.nodes import list_nodes
 from tasks.fanout.shards import name_unserved, shard_states, unserved_shards
 from tasks.jobs.listing import queue_states
@@ -24,7 +26,9 @@ blueprint = APIBlueprint("status", __name__, tag="Service")
 def get_me() -> Response:
     """What the request's key may do"""
     me = caller()
-    return jsonify(role=me.role, name=me.name, collections=me.collections)
+    return jsonify(
+        role=me.role, name=me.name, collections=me.collections, keys=backend().settings.has_keys
+    )
 
 
 @blueprint.get("/v1/workers")
@@ -40,13 +44,20 @@ def get_workers() -> Response:
 
 
 @blueprint.get("/v1/stats")
-@allow("read", unbound=True)
+@allow("read")
 @documented(schemas.Stats)
 def get_stats() -> Response:
-    """The size of the catalog and the depth of the queues"""
-    return jsonify(
-        catalog=backend().catalog.stats().to_dict(), queues=queue_states(backend().redis)
-    )
+    """The size of the catalog and the depth of the queues
+
+    A bound key is told of its own tracks and jobs. Its `size_bytes`, `segments` and `version`
+    are 0, because these belong to the whole catalog.
+    """
+    stats, owner = backend().catalog.stats(), None
+    if caller().is_bound:
+        own, owner = visible_collections(), caller().owner
+        duration = round(sum(each.duration for each in own), 3)
+        stats = CatalogStats(sum(each.tracks for each in own), duration, 0, 0, stats.engines, 0)
+    return jsonify(catalog=stats.to_dict(), queues=queue_states(backend().redis, owner))
 
 
 @blueprint.get("/metrics")

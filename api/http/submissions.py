@@ -11,12 +11,13 @@ from flask import Response, g, request
 from redis import RedisError
 
 from api import schemas
-from api.http.access import allow, caller, require
+from api.http.access import allow, caller, require, visible
 from api.http.backend import backend
-from api.http.inputs import Identifying, Ingesting, Scanning, Submitting
+from api.http.inputs import Identifying, Ingesting, Scanning, Submitting, Waiting
 from api.http.jobs import job_response, seconds_to_wait
 from api.http.openapi import Responses, answer, documented
 from api.http.uploads import Upload, body_blocks, check_length, receive
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError
 from tasks.handlers.intake import accept_url
@@ -33,7 +34,7 @@ _HEADERS = {
     "Location": {"schema": {"type": "string"}},
     "Retry-After": {"schema": {"type": "integer"}},
 }
-_SUBMITTED: Responses = {
+SUBMITTED: Responses = {
     200: answer("The job ended within `wait`. It may have failed.", schemas.Job),
     202: answer("The job is accepted, and will end whatever dies.", schemas.Job, headers=_HEADERS),
 }
@@ -41,7 +42,7 @@ _SUBMITTED: Responses = {
 
 @blueprint.post("/identify")
 @allow("identify")
-@documented(_SUBMITTED, 408, 413)
+@documented(SUBMITTED, 408, 413)
 async def identify(query: Identifying) -> Response:
     """Identify a clip
 
@@ -52,7 +53,7 @@ async def identify(query: Identifying) -> Response:
 
 @blueprint.post("/scan")
 @allow("identify")
-@documented(_SUBMITTED, 408, 413)
+@documented(SUBMITTED, 408, 413)
 async def scan(query: Scanning) -> Response:
     """Scan a long recording
 
@@ -62,12 +63,12 @@ async def scan(query: Scanning) -> Response:
 
 
 @blueprint.post("/tracks")
-@allow("manage", unbound=True)
-@documented(_SUBMITTED, 408, 413)
+@allow("manage")
+@documented(SUBMITTED, 408, 413)
 async def add_track(query: Ingesting) -> Response:
     """Add a track
 
-    The same bytes again give the same `file_id`, with `created` false.
+    In one collection, the same bytes again give the same `file_id`, with `created` false.
     """
     return await _submit("ingest", query)
 
@@ -75,8 +76,25 @@ async def add_track(query: Ingesting) -> Response:
 async def _submit(kind: Kind, query: Submitting) -> Response:
     if query.url is not None:
         require("manage")
-    store, wait_s = backend().store, seconds_to_wait(query)
+    wait_s = seconds_to_wait(query)
     submission = await (_take_upload if query.url is None else _take_address)(kind, query)
+    return await _start(submission, wait_s)
+
+
+async def submit_operation(
+    operation: str, name: str, options: dict[str, Any], query: Waiting, kind: Kind = "scan"
+) -> Response:
+    """Starts a job that has no audio. It waits in the queue of its `kind`."""
+    wait_s, key = seconds_to_wait(query), _idempotency_key()
+    backend().check_redis()
+    digest = _digest(operation, name, options) if key else ""
+    job_id, owner = str(uuid.uuid4()), caller().owner
+    submission = Submission(job_id, kind, owner, name, options, key, digest, operation=operation)
+    return await _start(submission, wait_s)
+
+
+async def _start(submission: Submission, wait_s: float) -> Response:
+    store, kind = backend().store, submission.kind
     # If Redis fails here it may still have taken the job, so the upload is left to the sweep.
     g.job_id = job_id = store.submit(submission)
     try:
@@ -84,7 +102,15 @@ async def _submit(kind: Kind, query: Submitting) -> Response:
     except RedisError:
         job = None
     # The job is accepted, whatever has happened since: an error would make the client resend it.
-    job = job or Job(job_id, kind, "queued", submission.owner, submission.name, time.time())
+    job = job or Job(
+        job_id,
+        kind,
+        "queued",
+        submission.owner,
+        submission.name,
+        time.time(),
+        operation=submission.operation,
+    )
     response = job_response(job, 200 if job.ended and wait_s else 202)
     response.headers["Location"] = f"{request.script_root}/v1/jobs/{job_id}"
     return response
@@ -126,7 +152,19 @@ def _digest(*parts: object) -> str:
 def _describe(query: Submitting, upload: Upload) -> tuple[str, dict[str, Any]]:
     """The audio's name, and the arguments of the library call."""
     name = check_name(query.name or upload.fields.get("name") or upload.file_name or "upload")
-    return name, library_arguments(query, backend().settings, upload.fields.get("metadata"))
+    arguments = library_arguments(query, backend().settings, upload.fields.get("metadata"))
+    if chosen := visible(query.collection):
+        arguments["collection"] = _home_among(chosen) if isinstance(query, Ingesting) else chosen
+    return name, arguments
+
+
+def _home_among(collections: tuple[str, ...]) -> str:
+    """Where a new track goes. A key that has several collections must say which."""
+    if len(collections) == 1:
+        return collections[0]
+    if DEFAULT_COLLECTION in collections:
+        return DEFAULT_COLLECTION
+    raise InvalidArgumentError("collection: Your key has several, so name the one to add to.")
 
 
 def _idempotency_key() -> str | None:

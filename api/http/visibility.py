@@ -4,9 +4,20 @@ from typing import Any
 
 from api.http.access import caller
 from api.http.backend import backend
+from fingerprint import CollectionStats, Track
 from tasks.monitoring.errors import PlayNotFoundError
 from tasks.monitoring.history import plays
 from tasks.monitoring.history.client_view import for_client
+
+
+def visible_track(file_id: int) -> Track:
+    return backend().catalog.track(file_id, collection=caller().collections)
+
+
+def visible_collections() -> list[CollectionStats]:
+    found = {each.name: each for each in backend().catalog.collections()}
+    names = caller().collections or found
+    return [found.get(name) or CollectionStats(name, 0, 0.0, 0.0) for name in names]
 
 
 def visible_play(play_id: str) -> dict[str, Any]:

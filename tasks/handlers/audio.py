@@ -1,9 +1,16 @@
 """The tasks that take audio. `job_task` makes each a job."""
 
-from fingerprint import Added, Result
+from contextlib import suppress
+from dataclasses import replace
+
+from fingerprint import Added, Result, Track, TrackNotFoundError
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from tasks.fanout.spread import identify_on_shards, scan_in_pieces
 from tasks.handlers.job_task import job_task
 from tasks.jobs.attempt import JobAttempt
+from tasks.moments import timestamp
+from tasks.monitoring.audit_log import queue_change
+from tasks.monitoring.history.audit import track_change
 
 
 @job_task("identify")
@@ -22,10 +29,37 @@ def scan(attempt: JobAttempt) -> Result:
 
 @job_task("ingest")
 def ingest(attempt: JobAttempt) -> Added:
-    return attempt.catalog.add(
+    old = _to_be_replaced(attempt)
+    added = attempt.catalog.add(
         attempt.audio,
         name=attempt.job.name,
         max_duration_s=attempt.settings.max_ingest_s,
         progress=attempt.report,
         **attempt.job.options,
     )
+    if attempt.settings.has_history:
+        with suppress(TrackNotFoundError):
+            _log_ingest(attempt, added, old)
+    return added
+
+
+def _to_be_replaced(attempt: JobAttempt) -> Track | None:
+    options = attempt.job.options
+    if not options.get("replace"):
+        return None
+    snapshot = attempt.catalog.snapshot(options.get("collection", DEFAULT_COLLECTION))
+    return next(map(snapshot.track, snapshot.named(attempt.job.name)), None)
+
+
+def _log_ingest(attempt: JobAttempt, added: Added, old: Track | None) -> None:
+    """An earlier attempt may have stored the track and died. The token keeps it to one entry."""
+    job, new = attempt.job, attempt.catalog.track(added.file_id)
+    is_from_earlier = job.attempts > 1 and new.added_at[:19] >= str(timestamp(job.created_at))[:19]
+    if added.replaced:
+        change = track_change(job.owner, old, new, "replaced")
+    elif added.created or is_from_earlier:
+        change = track_change(job.owner, None, new)
+    else:
+        return
+    change = replace(change, token=f"{job.id} {job.created_at}")
+    attempt.process.retry(lambda: queue_change(attempt.process.store.redis, change))

@@ -19,6 +19,9 @@ from tasks.settings import Kind
 
 log = logging.getLogger(__name__)
 
+Work = Callable[[JobAttempt], Any]
+_OPERATIONS: dict[str, tuple[Work, bool]] = {}
+
 
 class JobTask(Task):
     """The service's own messages carry the job's id alone. Others carry audio and options."""
@@ -45,14 +48,20 @@ class JobTask(Task):
             found = process.retry(lambda: store.get(job_id))
             raise Cancelled if found and found.status == "cancelled" else Ignore
         log.debug("Job started", extra={"job_id": job_id, "attempt": job.attempts})
+        work, has_audio = _OPERATIONS[job.operation] if job.operation else (self.run, True)
         open_audio: OpenAudio = partial(store.spool.opened, job_id)
         if job.url:
             open_audio = partial(fetched, job.url, store.settings)
-        elif audio:
-            open_audio = lambda _: nullcontext(audio)  # noqa: E731
-        return JobAttempt(job, process, open_audio).make(self.run)
+        elif audio or not has_audio:
+            open_audio = lambda _: nullcontext(audio or b"")  # noqa: E731
+        return JobAttempt(job, process, open_audio).make(work)
 
 
-def job_task(kind: Kind) -> Callable[[Callable[[JobAttempt], Any]], JobTask]:
+def job_task(kind: Kind) -> Callable[[Work], JobTask]:
     """Registers a function that takes an attempt, and returns one of the library's records."""
     return shared_task(base=JobTask, name=task_name(kind), kind=kind)
+
+
+def operation(name: str, *, has_audio: bool = False) -> Callable[[Work], Work]:
+    """Registers such a function for the jobs that have this `operation`, whatever their kind."""
+    return lambda work: _OPERATIONS.setdefault(name, (work, has_audio))[0]

@@ -36,15 +36,15 @@ def list_jobs(
     return {"jobs": shown, "total": sum(answers[::2]), "next": following}
 
 
-def queue_states(redis: Redis) -> dict[Kind, dict[str, float]]:
-    return {kind: _queue_state(redis, kind) for kind in KINDS}
+def queue_states(redis: Redis, owner: str | None = None) -> dict[Kind, dict[str, float]]:
+    return {kind: _queue_state(redis, kind, owner) for kind in KINDS}
 
 
-def _queue_state(redis: Redis, kind: Kind) -> dict[str, float]:
+def _queue_state(redis: Redis, kind: Kind, owner: str | None) -> dict[str, float]:
     reads = redis.pipeline(transaction=False)
-    reads.zcard(index_key(kind, "queued"))
-    reads.zcard(index_key(kind, "running"))
-    reads.zrange(index_key(kind, "queued"), 0, 0)
+    reads.zcard(index_key(kind, "queued", owner))
+    reads.zcard(index_key(kind, "running", owner))
+    reads.zrange(index_key(kind, "queued", owner), 0, 0)
     reads.time()
     queued, running, oldest, (seconds, microseconds) = reads.execute()
     created_at = redis.hget(record_key(oldest[0]), "created_at") if oldest else None

@@ -21,6 +21,7 @@ class Submission:
 
     `canvas` has, in Celery's JSON, the options of `apply_async` that tie the task to others.
     A job with a `url` has no upload yet. The URL may hold a password, and is dropped once used.
+    A job with an `operation` does other work, and its `kind` only chooses its queue.
     """
 
     id: str
@@ -33,6 +34,7 @@ class Submission:
     upload_s: float = 0.0
     canvas: str = "{}"
     url: str | None = field(default=None, repr=False)
+    operation: str | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Job:
     stopping: bool = False
     result: dict[str, Any] | None = None
     error: dict[str, Any] | None = None
+    operation: str | None = None
 
     @classmethod
     def from_redis(cls, fields: dict[str, str], stored_result: str | None = None) -> Self:
@@ -78,6 +81,7 @@ class Job:
             finished_at=float(fields.get("finished_at", 0)) or None,
             result=json.loads(stored_result)["result"] if succeeded and stored_result else None,
             error=json.loads(fields.get("error") or "null"),
+            operation=fields.get("operation") or None,
         )
 
     @property
@@ -88,6 +92,7 @@ class Job:
         return {
             "id": self.id,
             "kind": self.kind,
+            "operation": self.operation,
             "name": self.name,
             "status": self.status,
             "progress": self.progress,

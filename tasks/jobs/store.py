@@ -177,6 +177,7 @@ class JobStore:
             "name": json.dumps(job.name),
             "options": json.dumps(job.options),
             "url": job.url or "",
+            "operation": job.operation or "",
             "canvas": job.canvas,
             "key": _idempotency(job.owner, job.idempotency_key),
             "digest": job.digest,

@@ -20,17 +20,28 @@ from api.cli.options import (
     json_option,
     target_options,
 )
-from api.cli.phrases import clock, counted
-from api.cli.target import Target
+from api.cli.phrases import clock, collection_label, counted
+from api.cli.target import Target, all_pages
 from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar, warn
+from fingerprint.catalog.collection import DEFAULT_COLLECTION
+from fingerprint.catalog.metadata import name_of_file
 
 if TYPE_CHECKING:
     from api.cli.pool import Progress
     from api.cli.sheet.rows import Row
     from api.client import Client
-    from fingerprint import Added, Catalog
+    from fingerprint import Added, Catalog, Track
 
-_COLUMNS = (Column("ID", True), Column("File"), Column("Length", True), Column("Status"))
+    # A file to add, and what the sheet says about it.
+    Entry = tuple[str, Row | None]
+
+_COLUMNS = (
+    Column("ID", True),
+    Column("File"),
+    Column("Length", True),
+    Column("Status"),
+    Column("Collection", optional=True),
+)
 
 
 @click.command(
@@ -57,6 +68,11 @@ _COLUMNS = (Column("ID", True), Column("File"), Column("Length", True), Column("
     help='A CSV, .xlsx or .ods sheet with a "file" column. Its other columns become metadata.',
 )
 @click.option(
+    "--collection",
+    metavar="NAME",
+    help='Where to put the tracks, unless the sheet has a "collection" column.  [default: default]',
+)
+@click.option(
     "--encoding", metavar="NAME", help="The sheet's encoding, such as cp1250.  [default: detected]"
 )
 @click.option(
@@ -72,6 +88,7 @@ def add(
     target: Target,
     engines: tuple[str, ...] | None,
     sheet: Path | None,
+    collection: str | None,
     encoding: str | None,
     replace: bool,
     audio_track: int | str | None,
@@ -88,12 +105,12 @@ def add(
     if encoding and not sheet:
         raise click.UsageError("--encoding is the encoding of a --metadata sheet.")
     files = find_files(paths, target.data)
-    rows = _read_sheet(sheet, files, encoding) if sheet else {}
+    entries = _read_sheet(sheet, files, encoding) if sheet else [(file, None) for file in files]
     if replace:
-        _check_names_differ(files, rows)
+        _check_names_differ(entries, collection)
     options = {"engines": engines, "replace": replace, "audio_track": audio_track}
-    works = [partial(_add, file, rows.get(file), options) for file in files]
-    batch = Batch(target, files, as_json, write=True, engines=engines)
+    works = [partial(_add, target, file, row, collection, options) for file, row in entries]
+    batch = Batch(target, [file for file, _ in entries], as_json, write=True, engines=engines)
     done: list[tuple[str, Added]] = []
     try:
         with closing(batch.run("Adding", works, jobs)) as outcomes:
@@ -114,48 +131,75 @@ def add(
     raise SystemExit(1 if batch.failed else 0)
 
 
-def _read_sheet(path: Path, files: list[str], encoding: str | None) -> dict[str, Row]:
+def _read_sheet(path: Path, files: list[str], encoding: str | None) -> list[Entry]:
     from api.cli.sheet import read_sheet
+    from api.cli.sheet.isrc import isrc_warnings
 
     sheet = read_sheet(path, files, encoding)
     warn(sheet.warnings)
+    warn(isrc_warnings([*sheet.rows.values(), *(row for _, row in sheet.further_rows)]), str(path))
     if without := len(set(files)) - len(sheet.rows):
         note(f"{path} has no row for {counted(without, 'file')}.")
-    return sheet.rows
+    return [*((file, sheet.rows.get(file)) for file in files), *sheet.further_rows]
 
 
-def _check_names_differ(files: list[str], rows: dict[str, Row]) -> None:
-    from fingerprint.catalog.metadata import name_of_file
-
-    first_of: dict[str, str] = {}
-    for file in files:
-        name = (rows[file].name if file in rows else None) or name_of_file(file)
-        if first_of.setdefault(name, file) != file:
+def _check_names_differ(entries: list[Entry], collection: str | None) -> None:
+    first_of: dict[tuple[str | None, str], str] = {}
+    for file, row in entries:
+        place = _collection_of(row, collection), (row.name if row else None) or name_of_file(file)
+        if first_of.setdefault(place, file) != file:
             raise click.UsageError(
-                f"{first_of[name]} and {file} have the same name, so one would replace the other. "
+                f"{first_of[place]} and {file} have the same name, so one would replace the other. "
                 'Name them in the "name" column of a --metadata sheet.'
             )
 
 
+def _collection_of(row: Row | None, usual: str | None) -> str | None:
+    return (row.collection if row else None) or usual
+
+
 def _add(
+    target: Target,
     file: str,
     row: Row | None,
+    collection: str | None,
     options: dict[str, Any],
     catalog: Catalog | Client,
     progress: Progress | None,
 ) -> Added:
     name, metadata = (row.name, row.metadata) if row else (None, None)
+    options = options | {"collection": _collection_of(row, collection)}
+    is_local_swap = options["replace"] and not target.server
+    outdated = (
+        _named(catalog, name or name_of_file(file), options["collection"])
+        if is_local_swap
+        else None
+    )
     added = catalog.add(source_of(file), name=name, metadata=metadata, progress=progress, **options)
+    if not target.server and (added.created or added.replaced):
+        verb = "replaced" if added.replaced else "added"
+        target.note_changes([(outdated, catalog.track(added.file_id))], verb)
     if row and not added.created:
         track = catalog.track(added.file_id)
         if (name or track.name, track.metadata | row.metadata) != (track.name, track.metadata):
-            track = catalog.update(added.file_id, name=name, metadata=metadata)
+            old, track = track, catalog.update(added.file_id, name=name, metadata=metadata)
+            target.note_changes([(old, track)])
         # The catalog warns that it kept the old values, which is no longer so.
         warnings = added.warnings[:-1] if added.metadata_ignored else added.warnings
         return dataclasses.replace(
             added, name=track.name, warnings=warnings, metadata_ignored=False
         )
     return added
+
+
+def _named(catalog: Catalog | Client, name: str, collection: str | None) -> Track | None:
+    """The track that a file of this name would replace."""
+    query = {
+        "search": max(name.split() or [""], key=len),
+        "collection": collection or DEFAULT_COLLECTION,
+    }
+    pages = all_pages(catalog.tracks, **query)
+    return next((each for page in pages for each in page.tracks if each.name == name), None)
 
 
 def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:
@@ -165,6 +209,7 @@ def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:
             file,
             clock(each.duration),
             "added" if each.created else "replaced" if each.replaced else "already there",
+            collection_label(each.collection),
         )
         for file, each in done
     ]

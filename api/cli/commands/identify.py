@@ -13,6 +13,7 @@ import click
 from api.cli.inputs import find_files, source_of
 from api.cli.options import (
     audio_track_option,
+    collection_filter,
     effort_option,
     engine_option,
     examples,
@@ -20,7 +21,7 @@ from api.cli.options import (
     json_option,
     target_options,
 )
-from api.cli.phrases import change, clock, counted, doubt, track_label
+from api.cli.phrases import change, clock, collection_label, counted, doubt, track_label
 from api.cli.target import Target
 from api.cli.terminal import Column, print_json, print_line, print_table, warn
 
@@ -34,6 +35,7 @@ _COLUMNS = (
     Column("Clip"),
     Column("ID", True),
     Column("Track"),
+    Column("Collection", optional=True),
     *(Column(title, True) for title in ("At", "Heard", "Tempo", "Pitch", "Score")),
     Column("Quality", optional=True),
     Column("Note", optional=True),
@@ -49,6 +51,7 @@ _COLUMNS = (
 )
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @target_options
+@collection_filter
 @engine_option
 @effort_option
 @audio_track_option
@@ -66,6 +69,7 @@ _COLUMNS = (
 def identify(
     paths: tuple[str, ...],
     target: Target,
+    collection: tuple[str, ...],
     engine: str,
     effort: str,
     audio_track: int | str | None,
@@ -86,7 +90,7 @@ def identify(
         # Such a run is mostly imports, whose lasting objects the collector would keep visiting.
         gc.set_threshold(200_000)
     options: dict[str, Any] = {"engine": engine, "effort": effort, "top": top, "quality": quality}
-    options["audio_track"] = audio_track
+    options |= {"audio_track": audio_track, "collection": collection}
     works = [partial(_identify, file, options) for file in files]
     results: list[tuple[str, Result]] = []
     batch = Batch(target, files, as_json)
@@ -129,6 +133,7 @@ def _rows(file: str, result: Result) -> Iterator[tuple[str, ...]]:
             file,
             str(match.file_id),
             track_label(match.name, match.metadata),
+            collection_label(match.collection),
             clock(match.position),
             clock(match.heard_s),
             change(match.tempo_scale),

@@ -5,6 +5,7 @@ from click.core import ParameterSource
 
 from api.cli.options import (
     audio_track_option,
+    collection_filter,
     effort_option,
     engine_option,
     examples,
@@ -34,6 +35,7 @@ _FORMATS_OF_OPTIONS = {
 )
 @click.argument("file", metavar="FILE|URL|-")
 @target_options
+@collection_filter
 @engine_option
 @effort_option
 @audio_track_option
@@ -59,6 +61,7 @@ _FORMATS_OF_OPTIONS = {
 def scan(
     file: str,
     target: Target,
+    collection: tuple[str, ...],
     engine: str,
     effort: str,
     audio_track: int | str | None,
@@ -78,7 +81,12 @@ def scan(
 
     _check_options_apply(format_name)
     _check_timecode(frame_rate, start_timecode)
-    options = {"engine": engine, "effort": effort, "audio_track": audio_track}
+    options = {
+        "engine": engine,
+        "effort": effort,
+        "audio_track": audio_track,
+        "collection": collection,
+    }
     print_timeline(target, file, options, Output(format_name, frame_rate, start_timecode, total_by))
 
 

@@ -59,7 +59,7 @@ def list_streams(removed: bool, target: Target, as_json: bool) -> None:
         for stream in found:
             print_json(asdict(stream))
         return
-    rows = [(str(each.id), each.name, each.state, _playing(each), each.url) for each in found]
+    rows = [(str(each.id), each.name, each.state, _playing(each), each.url or "") for each in found]
     print_table(_COLUMNS, rows)
     for stream in found:
         if stream.error:

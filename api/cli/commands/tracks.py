@@ -1,35 +1,62 @@
-"""`list` and `remove`."""
+"""`list`, `remove`, `move` and `collections`."""
 
 import click
 
-from api.cli.options import examples, json_option, target_options
-from api.cli.phrases import clock, track_label
+from api.cli.options import collection_filter, examples, json_option, target_options
+from api.cli.phrases import clock, collection_label, track_label
 from api.cli.target import Target, all_pages
 from api.cli.terminal import Column, explain, note, print_json, print_line, print_table
 from fingerprint import TrackNotFoundError
 
-_COLUMNS = (Column("ID", True), Column("Name"), Column("Title"), Column("Length", True))
+_COLUMNS = (
+    Column("ID", True),
+    Column("Name"),
+    Column("Title"),
+    Column("Length", True),
+    Column("Collection", optional=True),
+)
+_COLLECTION_COLUMNS = (Column("Collection"), Column("Tracks", True), Column("Hours", True))
 
 
 @click.command("list", epilog=examples("quadprint list", "quadprint list --search battle --json"))
 @target_options
 @click.option("--search", metavar="TEXT", help="Only tracks with this in their name or metadata.")
+@collection_filter
 @json_option
-def list_tracks(target: Target, search: str | None, as_json: bool) -> None:
+def list_tracks(
+    target: Target, search: str | None, collection: tuple[str, ...], as_json: bool
+) -> None:
     """List the catalog's tracks."""
     rows = []
     # A service may allow no larger page than its default.
-    pages = all_pages(target.open().tracks, search=search, limit=100 if target.server else 1000)
+    pages = all_pages(
+        target.open().tracks,
+        search=search,
+        collection=collection,
+        limit=100 if target.server else 1000,
+    )
     for track in (track for page in pages for track in page.tracks):
         if as_json:
             print_json(track.to_dict())
         else:
             title = track_label("", track.metadata)
-            rows.append((str(track.file_id), track.name, title, clock(track.duration)))
+            rows.append(
+                (
+                    str(track.file_id),
+                    track.name,
+                    title,
+                    clock(track.duration),
+                    collection_label(track.collection),
+                )
+            )
     if rows:
         print_table(_COLUMNS, rows)
     elif not as_json:
-        note("No track matches." if search else "The catalog is empty. `quadprint add` fills it.")
+        note(
+            "No track matches."
+            if search or collection
+            else "The catalog is empty. `quadprint add` fills it."
+        )
 
 
 @click.command(epilog=examples("quadprint remove 3", "quadprint remove 17 18 19"))
@@ -42,21 +69,57 @@ def remove(file_ids: tuple[int, ...], target: Target, as_json: bool) -> None:
     They stop matching at once. The audio files are not touched.
     """
     catalog = target.open(write=True)
-    names, errors = {}, {}
+    found, errors = {}, {}
     for file_id in dict.fromkeys(file_ids):
         try:
-            names[file_id] = catalog.track(file_id).name
+            found[file_id] = catalog.track(file_id)
         except TrackNotFoundError as error:
             errors[file_id] = explain(error)
-    if names:
-        target.remove_tracks(catalog, list(names))
+    if found:
+        target.remove_tracks(catalog, list(found))
+        target.note_changes([(track, None) for track in found.values()])
     for file_id in dict.fromkeys(file_ids):
         if as_json and file_id in errors:
             print_json({"query": str(file_id), "error": errors[file_id]})
         elif as_json:
-            print_json({"query": str(file_id), "file_id": file_id, "name": names[file_id]})
+            print_json({"query": str(file_id), "file_id": file_id, "name": found[file_id].name})
         elif file_id in errors:
             note(f"Error: {errors[file_id]}")
         else:
-            print_line(f"Removed {file_id}: {names[file_id]}")
+            print_line(f"Removed {file_id}: {found[file_id].name}")
     raise SystemExit(1 if errors else 0)
+
+
+@click.command(epilog=examples("quadprint move 17 18 19 --to acme"))
+@click.argument("file_ids", metavar="ID...", nargs=-1, required=True, type=click.IntRange(min=0))
+@click.option("--to", "collection", metavar="NAME", required=True, help="Their new collection.")
+@target_options
+@json_option
+def move(file_ids: tuple[int, ...], collection: str, target: Target, as_json: bool) -> None:
+    """Move tracks to another collection, with their plays."""
+    catalog = target.open(write=True)
+    # An ID that is wrong stops the command before it has moved anything.
+    for old in [catalog.track(file_id) for file_id in dict.fromkeys(file_ids)]:
+        new = catalog.update(old.file_id, collection=collection)
+        target.note_changes([(old, new)])
+        if as_json:
+            print_json(new.to_dict())
+        else:
+            print_line(f"Moved {new.file_id} to {new.collection}: {new.name}")
+
+
+@click.command(epilog=examples("quadprint collections", "quadprint collections --json"))
+@target_options
+@json_option
+def collections(target: Target, as_json: bool) -> None:
+    """List the collections, with their tracks and hours."""
+    found = target.open().collections()
+    if as_json:
+        for each in found:
+            print_json(each.to_dict())
+    elif found:
+        print_table(
+            _COLLECTION_COLUMNS, [(e.name, f"{e.tracks:,}", f"{e.hours:,.1f}") for e in found]
+        )
+    else:
+        note("The catalog is empty. `quadprint add --collection NAME` starts a collection.")

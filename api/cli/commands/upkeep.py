@@ -4,8 +4,15 @@ from pathlib import Path
 
 import click
 
-from api.cli.options import CatalogPlace, examples, folder_options, json_option, target_options
-from api.cli.phrases import change, clock, counted, size, span
+from api.cli.options import (
+    CatalogPlace,
+    collection_filter,
+    examples,
+    folder_options,
+    json_option,
+    target_options,
+)
+from api.cli.phrases import change, clock, collection_label, counted, size, span
 from api.cli.target import Target
 from api.cli.terminal import (
     Column,
@@ -15,9 +22,13 @@ from api.cli.terminal import (
     print_table,
     progress_bar,
 )
-from fingerprint import Catalog, CatalogError
+from fingerprint import CatalogError, Duplicate, DuplicateGroup
 
 _SIDE = (Column("ID", True), Column("Track"), Column("Part", True))
+_GROUP_COLUMNS = (
+    *(Column("Group", True), Column("ID", True), Column("Track")),
+    *(Column("Collection", optional=True), Column("Length", True), Column("In common", True)),
+)
 _DUPLICATE_COLUMNS = (
     *_SIDE,
     *_SIDE,
@@ -45,22 +56,46 @@ def stats(target: Target, as_json: bool) -> None:
     )
 
 
-@click.command(epilog=examples("quadprint duplicates", "quadprint duplicates --json"))
-@folder_options
+@click.command(epilog=examples("quadprint duplicates", "quadprint duplicates --groups --json"))
+@target_options
+@collection_filter
+@click.option("--groups", is_flag=True, help="List groups, with the share of each track in common.")
 @json_option
-def duplicates(target: Target, as_json: bool) -> None:
+def duplicates(target: Target, collection: tuple[str, ...], groups: bool, as_json: bool) -> None:
     """List the tracks that share audio with each other.
 
     It works from the stored fingerprints, so it needs no audio files. Tempo and pitch are those of
     the second track against the first.
     """
-    catalog = target.catalog()
+    catalog = target.open()
     with progress_bar("Comparing tracks") as progress:
-        pairs = catalog.duplicates(progress=progress)
+        found = catalog.duplicate_groups(progress=progress, collection=collection).groups
+    pairs = [pair for group in found for pair in group.pairs]
+    pairs.sort(key=lambda pair: (pair.file_id, pair.other_file_id))
     if as_json:
-        for pair in pairs:
-            print_json(pair.to_dict())
-        return
+        for record in found if groups else pairs:
+            print_json(record.to_dict())
+    elif not found:
+        print_line("No two tracks share audio.")
+    elif groups:
+        _print_groups(found)
+    else:
+        _print_pairs(pairs)
+
+
+def _print_groups(groups: list[DuplicateGroup]) -> None:
+    rows = [
+        (
+            *(str(number), str(each.file_id), each.name, collection_label(each.collection)),
+            *(clock(each.duration), f"{each.share:.0%}"),
+        )
+        for number, group in enumerate(groups, 1)
+        for each in group.tracks
+    ]
+    print_table(_GROUP_COLUMNS, rows)
+
+
+def _print_pairs(pairs: list[Duplicate]) -> None:
     rows = [
         (
             *(str(pair.file_id), pair.name, span(each.start, each.end)),
@@ -71,8 +106,6 @@ def duplicates(target: Target, as_json: bool) -> None:
         for each in pair.stretches
     ]
     print_table(_DUPLICATE_COLUMNS, rows)
-    if not pairs:
-        print_line("No two tracks share audio.")
 
 
 @click.command(epilog=examples("quadprint check", "quadprint check --data /srv/music --json"))
@@ -134,6 +167,8 @@ def migrate(target: Target, as_json: bool) -> None:
     It needs no audio files, and is safe to interrupt and to run while the service runs. Upgrade
     every node first, because older releases cannot open the result.
     """
+    from fingerprint import Catalog
+
     before = target.catalog().stats()
     with progress_bar("Migrating"), Catalog(target.data, cache=target.cache) as catalog:
         rewritten = catalog.migrate()

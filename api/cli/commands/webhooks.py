@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from api.cli.options import Names, examples, json_option, target_options
+from api.cli.options import Names, collection_filter, examples, json_option, target_options
 from api.cli.phrases import counted
 from api.cli.target import Target
 from api.cli.terminal import Column, note, print_json, print_line, print_table
@@ -43,12 +43,19 @@ def webhooks() -> None:
     metavar="EVENT,...",
     help=f"Some of {', '.join(EVENTS)}.  [default: all]",
 )
+@collection_filter
 @target_options
 @json_option
-def add(url: str, events: tuple[str, ...] | None, target: Target, as_json: bool) -> None:
+def add(
+    url: str,
+    events: tuple[str, ...] | None,
+    collection: tuple[str, ...],
+    target: Target,
+    as_json: bool,
+) -> None:
     """Register a webhook, and print the secret that verifies its messages."""
     with target.monitoring() as monitoring:
-        added = monitoring.add_webhook(url, events)
+        added = monitoring.add_webhook(url, events, collection)
     if as_json:
         print_json(asdict(added))
     else:

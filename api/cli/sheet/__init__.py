@@ -1,5 +1,6 @@
 """Reads `add --metadata` sheets as people save them: bytes to text, text to rows, rows to files."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -23,10 +24,14 @@ _NO_HEADER = (
 
 @dataclass(frozen=True)
 class Sheet:
-    """The row of each file that has one, and what the user should hear about the rest."""
+    """The row of each file that has one, and what the user should hear about the rest.
+
+    A file may have a row for each of several collections. `further_rows` has all but its first.
+    """
 
     rows: dict[str, Row]
     warnings: list[str]
+    further_rows: list[tuple[str, Row]]
 
 
 def read_sheet(path: Path, files: Sequence[str], encoding: str | None = None) -> Sheet:
@@ -42,8 +47,17 @@ def read_sheet(path: Path, files: Sequence[str], encoding: str | None = None) ->
             rows, warnings = _read_text(content, encoding, index)
     except (InvalidArgumentError, LimitError) as error:
         raise type(error)(f"{path}: {error}") from error
-    paired, pairing_warnings = pair(rows, index)
-    return Sheet(paired, [f"{path}: {warning}" for warning in warnings + pairing_warnings])
+    first: dict[str, Row] = {}
+    further: list[tuple[str, Row]] = []
+    by_collection: dict[str | None, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_collection[row.collection].append(row)
+    for own_rows in by_collection.values():
+        paired, unused = pair(own_rows, index)
+        warnings += unused
+        further += [(file, row) for file, row in paired.items() if file in first]
+        first = paired | first
+    return Sheet(first, [f"{path}: {warning}" for warning in warnings], further)
 
 
 def _read_text(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from api.cli.sheet.header import Header, key_of
 from api.cli.sheet.lines import Line
-from fingerprint.errors import InvalidArgumentError
+from fingerprint.catalog.collection import check_collection
+from fingerprint.errors import InvalidArgumentError, LimitError
 
 # What labels and distributors call the four tags, the likeliest first.
 _OTHER_HEADINGS = {
@@ -27,6 +28,7 @@ class Row:
     file: str
     name: str | None
     metadata: dict[str, str]
+    collection: str | None = None
 
 
 def read_rows(header: Header, lines: Iterable[Line]) -> tuple[list[Row], list[str]]:
@@ -55,8 +57,16 @@ def read_rows(header: Header, lines: Iterable[Line]) -> tuple[list[Row], list[st
             warnings.append(f"Line {number}: values in columns without a heading are left out.")
         file = values.pop(file_key, "")
         values |= {tag: values[key] for tag, key in stand_ins.items() if key in values}
-        rows.append(Row(number, file, values.pop("name", None), values))
+        name, collection = values.pop("name", None), values.pop("collection", None)
+        rows.append(Row(number, file, name, values, collection and _collection(collection, number)))
     return rows, warnings
+
+
+def _collection(cell: str, line: int) -> str:
+    try:
+        return check_collection(cell)
+    except (InvalidArgumentError, LimitError) as error:
+        raise InvalidArgumentError(f"Line {line}: {error}") from None
 
 
 def _stand_ins(keys: list[str]) -> dict[str, str]:

@@ -19,6 +19,7 @@ _Status: Any = one_of(*STATUSES)
 _Id = Annotated[int, Field(ge=1)]
 _Order: Any = one_of("newest", "oldest")
 _ReportFormat: Any = one_of("json", "csv")
+_AS_A_CLIENT = "Tell it only what a key that is bound to these collections may see."
 
 
 class NewStream(Strict):
@@ -41,12 +42,14 @@ class StreamEdit(Strict):
 class NewWebhook(Strict):
     url: str
     events: list[_Event] = Field(list(EVENTS), min_length=1)
+    collections: list[str] = Field([], description=_AS_A_CLIENT)
 
 
 class WebhookEdit(Strict):
     url: str | None = None
     events: list[_Event] | None = Field(None, min_length=1)
     active: bool | None = Field(None, description="Switching it on also ends a pause.")
+    collections: list[str] | None = Field(None, description=_AS_A_CLIENT)
 
 
 class Period(Strict):

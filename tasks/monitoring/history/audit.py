@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, Row, or_, select
 
 from fingerprint.catalog.collection import Collections, check_collections
+from fingerprint.catalog.records import Track
 from tasks.moments import now_ms, parse_moment, to_text, zone_named
 from tasks.monitoring.history.arguments import check_id, check_limit, check_text
 from tasks.monitoring.history.database import Database, insert_into
@@ -33,6 +34,17 @@ class Change:
     moved_to: str | None = None
     at_ms: int = field(default_factory=now_ms)
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+def track_change(actor: str, old: Track | None, new: Track | None, verb: str = "") -> Change:
+    """A track that was added, changed, moved or removed."""
+    before, after = (each.to_dict() if each else None for each in (old, new))
+    track = old or new
+    assert track
+    moved_to = new.collection if new and new.collection != track.collection else None
+    edit = "moved" if moved_to else "changed"
+    action = f"track.{verb or ('added' if not old else 'removed' if not new else edit)}"
+    return Change(actor, action, str(track.file_id), before, after, track.collection, moved_to)
 
 
 def key_actor(key_id: int) -> str:

@@ -9,8 +9,9 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, exists, func, select, update
 
 from tasks.moments import DAY_MS, now_ms, to_ms, to_text
+from tasks.monitoring.history.client_view import for_client
 from tasks.monitoring.history.database import Database, insert_into
-from tasks.monitoring.history.schema import deliveries, webhooks
+from tasks.monitoring.history.schema import deliveries, keys, webhooks
 
 EVENTS = (
     *("job.finished", "play.finished", "play.changed"),
@@ -27,7 +28,11 @@ _GONE, _TOO_MANY_REQUESTS = 410, 429
 # pauses between attempts, for up to the longest of these times.
 _FAILURES_BEFORE_PAUSING = 5
 _WEBHOOK_PAUSES_S = (5, 15, 60)
-_ACTIVE = select(webhooks.c.id, webhooks.c.events).where(webhooks.c.active)
+_ACTIVE = (
+    select(webhooks.c["id", "events", "collections", "key_id"], keys.c.collections.label("bound"))
+    .outerjoin(keys, keys.c.id == webhooks.c.key_id)
+    .where(webhooks.c.active)
+)
 _QUEUED_MS = func.coalesce(deliveries.c.resent_ms, deliveries.c.created_ms)
 
 
@@ -54,10 +59,36 @@ class Outcome:
         return self.status is not None and 200 <= self.status < 300
 
 
-def add_event(connection: Connection, event: str, subject: str, data: dict[str, Any]) -> None:
-    """Within the transaction that makes it true. An event is sent once for each `subject`."""
-    listening = [each.id for each in connection.execute(_ACTIVE) if event in each.events]
-    queue_event(connection, listening, event, subject, data)
+def add_event(
+    connection: Connection,
+    event: str,
+    subject: str,
+    data: dict[str, Any],
+    key_id: int | None = None,
+) -> None:
+    """Within the transaction that makes it true. An event is sent once for each `subject`.
+
+    `key_id` is the stored key whose job the event is about.
+    """
+    listening = [hook for hook in connection.execute(_ACTIVE) if event in hook.events]
+    limited = [hook for hook in listening if hook.bound or hook.collections]
+    queue_event(connection, [h.id for h in listening if h not in limited], event, subject, data)
+    for hook in limited:
+        if shown := _shown_to(hook, event, data, key_id):
+            queue_event(connection, [hook.id], event, subject, shown)
+
+
+def _shown_to(
+    hook: Row[Any], event: str, data: dict[str, Any], key_id: int | None
+) -> dict[str, Any] | None:
+    """What a client's webhook is told of an event, if anything."""
+    chosen = hook.collections or hook.bound
+    collections = [name for name in chosen if not hook.bound or name in hook.bound]
+    if event.startswith("stream."):
+        return for_client(data, collections)
+    if event.startswith("job."):
+        return data if hook.bound and key_id == hook.key_id else None
+    return data if data.get("collection") in collections else None
 
 
 def queue_event(
@@ -86,11 +117,16 @@ def is_wanted(database: Database, event: str) -> bool:
         return any(event in events for events in wanted.all())
 
 
-def publish(database: Database, event: str, by_subject: Mapping[str, dict[str, Any]]) -> None:
+def publish(
+    database: Database,
+    event: str,
+    by_subject: Mapping[str, dict[str, Any]],
+    key_ids: Mapping[str, int | None] | None = None,
+) -> None:
     """For events from outside the history, such as `job.finished`. It is safe to repeat."""
     with database.writing() as connection:
         for subject, data in by_subject.items():
-            add_event(connection, event, subject, data)
+            add_event(connection, event, subject, data, (key_ids or {}).get(subject))
 
 
 def webhooks_with_work(database: Database) -> dict[int, int]:

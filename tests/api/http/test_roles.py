@@ -26,6 +26,11 @@ RULES = {
         GET /metrics
     """,
     "read": """
+        GET /v1/collections
+        POST /v1/duplicates
+        GET /v1/tracks/{file_id}
+        GET /v1/tracks
+        GET /v1/stats
         GET /v1/plays
         GET /v1/plays/{id}
         GET /v1/plays/{id}/audio
@@ -34,27 +39,22 @@ RULES = {
         GET /v1/streams/{id}
         GET /v1/streams/{id}/outages
     """,
-    "read unbound": """
-        GET /v1/stats
-        GET /v1/tracks
-        GET /v1/tracks/{file_id}
-    """,
     "manage": """
+        POST /v1/webhooks/{id}/deliveries/{delivery_id}/resend
+        POST /v1/webhooks/{id}/resend
+        POST /v1/webhooks/{id}/test
+        GET /v1/webhooks/{id}/deliveries
+        DELETE /v1/webhooks/{id}
+        PATCH /v1/webhooks/{id}
+        GET /v1/webhooks/{id}
+        GET /v1/webhooks
+        POST /v1/webhooks
+        DELETE /v1/tracks/{file_id}
+        PATCH /v1/tracks/{file_id}
+        POST /v1/tracks
         GET /v1/audit
     """,
     "manage unbound": """
-        POST /v1/tracks
-        PATCH /v1/tracks/{file_id}
-        DELETE /v1/tracks/{file_id}
-        POST /v1/webhooks
-        GET /v1/webhooks
-        GET /v1/webhooks/{id}
-        PATCH /v1/webhooks/{id}
-        DELETE /v1/webhooks/{id}
-        GET /v1/webhooks/{id}/deliveries
-        POST /v1/webhooks/{id}/test
-        POST /v1/webhooks/{id}/resend
-        POST /v1/webhooks/{id}/deliveries/{delivery_id}/resend
         POST /v1/keys
         GET /v1/keys
         GET /v1/keys/{id}
