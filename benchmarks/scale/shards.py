@@ -2,12 +2,13 @@
 
     python -m benchmarks.scale.shards CATALOG CLIP... --shards 1 4
 
-CATALOG is a folder, and is only read. It must hold the clips. The CPU time is that of the whole
-service: the API, Redis and every node, though not the bucket's server. Each answer is compared with
-the whole catalog's. With `--older CHECKOUT`, every second node runs that release, as in an upgrade,
-and then CATALOG must have a format that the release can read.
+CATALOG is a folder, and is only read. It must hold the clips. The CPU time is that of the API,
+Redis and every node, less what they take when idle. Each answer is compared with the whole
+catalog's. With `--older CHECKOUT`, every second node runs that release, as in an upgrade, and then
+CATALOG must have a format that the release can read.
 """
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from fingerprint import Catalog
 from fingerprint.catalog.bucket.access import Bucket
 
 _URL = f"s3://{BUCKET}/catalog"
+_IDLE_S = 5
+_TITLES = ["Shards", "Download over part", "CPU a clip, ms", "Ratio", "Idle CPU", "Same answer"]
 
 
 def download_ratio(count: int, cache: Path) -> float:
@@ -35,6 +38,13 @@ def download_ratio(count: int, cache: Path) -> float:
 
 def cpu_s(programs: Sequence[Program]) -> float:
     return sum(sum(each.cpu_times()[:2]) for program in programs for each in program.family())
+
+
+def idle_share(cluster: SeparateCluster) -> float:
+    """The share of a core that the service takes with no job to do."""
+    before_s, started = cpu_s(cluster.programs), time.monotonic()
+    time.sleep(_IDLE_S)
+    return (cpu_s(cluster.programs) - before_s) / (time.monotonic() - started)
 
 
 def start_nodes(cluster: SeparateCluster, count: int, older: Path | None) -> list[Program]:
@@ -70,14 +80,18 @@ def main() -> None:
                 nodes = start_nodes(cluster, count, args.older)
                 for clip in (clips * 2 * count)[: 2 * count]:
                     cluster.identify(clip, wait=60)
-                before_s = cpu_s(cluster.programs)
+                idle = idle_share(cluster)
+                before_s, started = cpu_s(cluster.programs), time.monotonic()
                 found = [best_of(cluster.identify(each, wait=60)) for each in clips * args.rounds]
-                spent_ms.append(1000 * (cpu_s(cluster.programs) - before_s) / len(found))
+                spent_s = cpu_s(cluster.programs) - before_s - idle * (time.monotonic() - started)
+                spent_ms.append(1000 * spent_s / len(found))
                 alike = sum(one == other for one, other in zip(found, expected, strict=True))
                 cost = f"{spent_ms[-1]:.0f}", f"{spent_ms[-1] / spent_ms[0]:.2f}"
-                rows.append([count, f"{ratio:.2f}", *cost, f"{alike} of {len(found)}"])
+                rows.append(
+                    [count, f"{ratio:.2f}", *cost, f"{idle:.1%}", f"{alike} of {len(found)}"]
+                )
                 cluster.stop_nodes(nodes)
-    print_table(["Shards", "Download over part", "CPU a clip, ms", "Ratio", "Same answer"], rows)
+    print_table(_TITLES, rows)
 
 
 if __name__ == "__main__":
