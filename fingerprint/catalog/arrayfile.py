@@ -190,7 +190,7 @@ class ArrayFile:
 
     def read_bytes(self, offset: int, size: int) -> bytes:
         with explaining("read", self.path):
-            data = os.pread(self._fd, size, offset)
+            data = os.pread(self._fd, size, offset) if size else b""
         if len(data) < size:
             raise damaged(self.where, "it is cut short")
         return data
@@ -234,8 +234,14 @@ class ArrayFile:
         return self.read_bytes(offset, size)
 
     def _copy_out(self, name: str, offset: int, size: int) -> bytes:
+        stored = self._stored[name]
+        # A small array that is read whole is verified from the copy, and so is read only once.
+        if 0 < size == stored.array.nbytes <= BLOCK_BYTES:
+            data = self.read_bytes(stored.offset, size)
+            if self._is_sound(name, 0, data):
+                return data
         self._verify(name, offset, size)
-        return self.read_bytes(self._stored[name].offset + offset, size)
+        return self.read_bytes(stored.offset + offset, size)
 
     def _verify(self, name: str, offset: int, size: int) -> None:
         verified = self._stored[name].verified

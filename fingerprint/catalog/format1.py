@@ -1,6 +1,8 @@
 """Reads the tables of format 1, which kept whole keys and whole refs in two arrays."""
 
+import mmap
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -48,7 +50,7 @@ class Format1Table(StoredTable):
     def bulk(self) -> list[str]:
         return [f"{self.engine}.{name}" for name in ("refs", "rows", "keys")]
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         return _LAYOUTS.get(self.engine) or Layout.plain(self.file.unverified(self.bulk[-1]).dtype)
 
@@ -97,7 +99,9 @@ class Format1Table(StoredTable):
 
     def _pack_in_memory(self) -> Packed:
         layout, filled, borders = self.layout, 0, list[NDArray[np.uint32]]()
-        words = np.empty(self.posting_count, layout.word_type)
+        # Like a mapped file, shared memory does not count against a worker's limit on its memory.
+        room = mmap.mmap(-1, max(self.posting_count * layout.word_type.itemsize, 1))
+        words = np.frombuffer(room, layout.word_type, self.posting_count)
         bits = layout.directory_bits(self.row_count, len(words))
         directory = DirectoryWriter(lambda some: borders.append(some.astype("<u4")), layout, bits)
         for piece in self.postings(_POSTINGS_AT_ONCE):

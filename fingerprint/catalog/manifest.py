@@ -3,7 +3,7 @@
 import base64
 import json
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -49,7 +49,7 @@ class Manifest:
     format: int = FORMAT
 
     def to_bytes(self) -> bytes:
-        content = {"format": self.format} | asdict(self)
+        content = {"format": self.format} | vars(self) | {"segments": [*map(vars, self.segments)]}
         return json.dumps(content | {"checksum": _checksum(content)}, indent=1).encode() + b"\n"
 
     @classmethod

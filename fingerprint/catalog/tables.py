@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class StoredTable:
     def posting_count(self) -> int:
         return len(self.file.unverified(self.bulk[-1]))
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         """That of `postings`, and of a merge's output."""
         *bits, marks_rows = self.file.mapped(f"{self.engine}.layout").tolist()
