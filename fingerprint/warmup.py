@@ -1,9 +1,10 @@
 """Loads and compiles all that a job can need, so that processes forked later share it.
 
-numba compiles on one core. So if kernels are missing, each engine but the first gets a process of
-its own, which runs this module and leaves that engine's kernels in the cache.
+numba compiles on one core. So if kernels are missing, other cores each take an engine, in a
+process that runs this module and leaves that engine's kernels in the cache.
 """
 
+import gc
 import io
 import json
 import os
@@ -14,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +47,9 @@ def warm_up(snapshot: Snapshot) -> None:
         import_module(name)
     engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
     # The other engines' searches need some of the landmark engine's kernels, so those come first.
-    names = sorted(engines, key=lambda name: name != "landmark")
-    with _helped(engines, names[1:]):
+    # Helpers take engines from the end, where the quad engine is, whose kernels take longest.
+    names = sorted(engines, key=lambda name: (name != "landmark", name == "quad"))
+    with _helped(engines, names[:0:-1]):
         music = decode(_wav_file()).samples
         # One at a time, since any of them may be a track's only verifier.
         for name in names:
@@ -57,7 +60,7 @@ def warm_up(snapshot: Snapshot) -> None:
 
 @contextmanager
 def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
-    """Starts a process for each of these engines, once a kernel has to be compiled.
+    """Gives each spare core one of these engines, as soon as a kernel has to be compiled.
 
     The caller still exercises every engine, so a process that fails costs only time.
     """
@@ -67,25 +70,10 @@ def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
     def start() -> None:
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         # In a frozen program, the executable is that program and not Python.
-        if cores == 1 or not sys.executable or getattr(sys, "frozen", False):
-            return
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        silent = subprocess.DEVNULL
-        for name in names:
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                __name__,
-                name,
-                json.dumps(engines.parameters(name)),
-            ]
+        if sys.executable and not getattr(sys, "frozen", False):
             with suppress(OSError):
-                helpers.append(
-                    subprocess.Popen(
-                        command, stdin=silent, stdout=silent, stderr=silent, env=environment
-                    )
-                )
+                for name in names[: cores - 1]:
+                    helpers.append(_start_helper(name, engines.parameters(name)))
 
     try:
         with before_compiling(start):
@@ -94,6 +82,12 @@ def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
         for helper in helpers:
             helper.kill()
             helper.wait()
+
+
+def _start_helper(name: str, parameters: dict[str, Any]) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-P", "-m", __name__, name, json.dumps(parameters)]
+    environment, silent = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
+    return subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, env=environment)
 
 
 def _exercise(name: str, engine: Engine, music: Samples) -> None:
@@ -124,6 +118,7 @@ def _wav_file() -> bytes:
 
 
 if __name__ == "__main__":
+    gc.disable()
     engine_name, parameters = sys.argv[1:]
     _exercise(
         engine_name, load_engine(engine_name, json.loads(parameters)), decode(_wav_file()).samples
