@@ -1,7 +1,7 @@
 """Loads and compiles all that a job can need, so that processes forked later share it.
 
-numba compiles on one core. So if kernels are missing, other cores each take an engine, in a
-process that runs this module and leaves that engine's kernels in the cache.
+numba compiles on one core. So if kernels are missing, other cores share out the engines, in
+processes that run this module and leave those engines' kernels in the cache.
 """
 
 import gc
@@ -28,6 +28,7 @@ from fingerprint.engines.protocol import Engine
 from fingerprint.engines.table import build_table
 from fingerprint.parameters import Depth
 from fingerprint.quality.estimate import estimate_quality
+from fingerprint.results import Match
 from fingerprint.search.index import Index, peak_picker
 from fingerprint.search.matches import match_of
 from fingerprint.search.picture import picture
@@ -35,7 +36,7 @@ from fingerprint.search.plays import Plays
 from fingerprint.search.ranking import rank
 from fingerprint.search.window import WindowSearch
 from fingerprint.signal.features import FeatureBuffer
-from fingerprint.signal.kernels import before_compiling
+from fingerprint.signal.kernels import before_compiling, is_first_start
 from fingerprint.signal.synthesis import synthesize_music
 
 _LOADED_ON_DEMAND = ("av", "soundfile", "fingerprint.ingest", "fingerprint.search.scan")
@@ -43,16 +44,19 @@ _SECONDS = 8
 
 
 def warm_up(snapshot: Snapshot) -> None:
-    for name in _LOADED_ON_DEMAND:
-        import_module(name)
     engines, _ = installed(snapshot.manifest, snapshot.manifest.engines)
     # The other engines' searches need some of the landmark engine's kernels, so those come first.
     # Helpers take engines from the end, where the quad engine is, whose kernels take longest.
     names = sorted(engines, key=lambda name: (name != "landmark", name == "quad"))
     with _helped(engines, names[:0:-1]):
+        for name in _LOADED_ON_DEMAND:
+            import_module(name)
         music = decode(_wav_file()).samples
         # One at a time, since any of them may be a track's only verifier.
         for name in names:
+            if name == "philips":
+                # A helper may be at this engine's search by now, so the rest of it comes first.
+                _exercise_quality(engines[name], music)
             _exercise(name, engines[name], music)
     for name in snapshot.coverage:
         snapshot.tables(name)
@@ -60,7 +64,7 @@ def warm_up(snapshot: Snapshot) -> None:
 
 @contextmanager
 def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
-    """Gives each spare core one of these engines, as soon as a kernel has to be compiled.
+    """Shares these engines out among the spare cores, as soon as a kernel has to be compiled.
 
     The caller still exercises every engine, so a process that fails costs only time.
     """
@@ -72,10 +76,13 @@ def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
         # In a frozen program, the executable is that program and not Python.
         if sys.executable and not getattr(sys, "frozen", False):
             with suppress(OSError):
-                for name in names[: cores - 1]:
-                    helpers.append(_start_helper(name, engines.parameters(name)))
+                for first in range(min(cores - 1, len(names))):
+                    share = {name: engines.parameters(name) for name in names[first :: cores - 1]}
+                    helpers.append(_start_helper(share))
 
     try:
+        if is_first_start():
+            start()
         with before_compiling(start):
             yield
     finally:
@@ -84,8 +91,8 @@ def _helped(engines: Engines, names: list[str]) -> Iterator[None]:
             helper.wait()
 
 
-def _start_helper(name: str, parameters: dict[str, Any]) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-P", "-m", __name__, name, json.dumps(parameters)]
+def _start_helper(parameters: dict[str, dict[str, Any]]) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-P", "-m", __name__, json.dumps(parameters)]
     environment, silent = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
     return subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, env=environment)
 
@@ -101,10 +108,16 @@ def _exercise(name: str, engine: Engine, music: Samples) -> None:
     plays = Plays(FeatureBuffer.of(clip, picker, with_levels=True))
     WindowSearch(plays, index, (0.0, plays.features.end_s), Depth.FAR).run()
     for play, *_ in rank(plays.all, plays.all):
-        match = match_of(play, [])
+        match_of(play, [])
         picture(clip, play, index)
-        if name == "philips":
-            estimate_quality(clip, match, engine, table.rows_of(0))
+
+
+def _exercise_quality(philips: Engine, music: Samples) -> None:
+    extractor = philips.extractor()
+    extractor.feed(music)
+    rows = build_table([1], [_SECONDS], [extractor.finish()]).rows
+    whole = Match(1, "", {}, 0.0, _SECONDS, 0.0, _SECONDS, 1.0, 1.0, 1.0, "philips")
+    estimate_quality(music + synthesize_music(1, _SECONDS) / 10, whole, philips, rows)
 
 
 def _wav_file() -> bytes:
@@ -119,7 +132,5 @@ def _wav_file() -> bytes:
 
 if __name__ == "__main__":
     gc.disable()
-    engine_name, parameters = sys.argv[1:]
-    _exercise(
-        engine_name, load_engine(engine_name, json.loads(parameters)), decode(_wav_file()).samples
-    )
+    for engine_name, chosen in json.loads(sys.argv[1]).items():
+        _exercise(engine_name, load_engine(engine_name, chosen), decode(_wav_file()).samples)

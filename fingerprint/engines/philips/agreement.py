@@ -58,10 +58,17 @@ def variety(query: Description, rows: Words, offset: int, frames: slice, quiet_o
     return min(patterns / _ENOUGH_PATTERNS, 1)
 
 
-@kernel
 def cross_correlation(words: Words, ones: Words, twos: Words, rows: Words) -> NDArray[np.float32]:
     """Element (i, j) is the weighted agreement of the query's bit `i` with the track's bit `j`."""
     cross = np.zeros((32, 32), np.float32)
+    _correlate(words, ones, twos, rows, cross)
+    return cross
+
+
+@kernel
+def _correlate(
+    words: Words, ones: Words, twos: Words, rows: Words, cross: NDArray[np.float32]
+) -> None:
     signs = np.empty(32, np.float32)
     for frame in range(len(words)):
         for bit in range(32):
@@ -71,7 +78,6 @@ def cross_correlation(words: Words, ones: Words, twos: Words, rows: Words) -> ND
             signed = np.float32(weight * (2 * (words[frame] >> bit & 1) - 1))
             for other in range(len(signs)):
                 cross[bit, other] += signed * signs[other]
-    return cross
 
 
 @kernel
