@@ -20,7 +20,9 @@ from api.cli.commands import (
     fingerprint,
     identify,
     keys,
+    layouts,
     plays,
+    review,
     scan,
     service,
     streams,
@@ -37,7 +39,8 @@ __all__ = ["main"]
 _SECTIONS = {
     "Start here": [demo.demo, service.serve],
     "Identify": [add.add, identify.identify, scan.scan, fingerprint.fingerprint, compare.compare],
-    "Monitor stations": [streams.streams, plays.plays, plays.report, webhooks.webhooks],
+    "Monitor stations": [streams.streams, plays.plays, webhooks.webhooks],
+    "Review and report": [review.review, plays.report, plays.proof, layouts.layouts],
     "Serve several clients": [tracks.collections, tracks.move, keys.keys, keys.audit],
     "Look after a catalog": [
         tracks.list_tracks,

@@ -4,6 +4,8 @@ import getpass
 from collections.abc import Sequence
 from typing import Any
 
+from api.cli.review_history import ReviewHistory
+from api.http.listener import url_of
 from api.schemas import (
     AuditPage,
     Delivery,
@@ -22,15 +24,18 @@ from tasks.monitoring.history import audit, keys, periods, plays, reports, strea
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.moves import move_plays
 from tasks.monitoring.history.outbox import EVENTS
-from tasks.monitoring.net.addresses import Networks
 from tasks.monitoring.webhooks import log, subscriptions
+from tasks.settings import Settings
 
 
-class History:
+class History(ReviewHistory):
     """A running recorder sees each change within a second or two."""
 
-    def __init__(self, database: Database, catalog: Catalog, networks: Networks) -> None:
-        self._database, self._catalog, self._networks = database, catalog, networks
+    def __init__(self, database: Database, catalog: Catalog, settings: Settings) -> None:
+        self._database, self._catalog = database, catalog
+        self._networks = settings.allowed_networks
+        self._user = keys.Caller(local_actor(), local_actor(), "manage")
+        self._base_url = url_of(settings.host, settings.port)
 
     def close(self) -> None:
         self._database.close()
@@ -63,7 +68,7 @@ class History:
         return [parse(Outage, each) for each in found]
 
     def plays(self, **options: Any) -> PlayPage:
-        return parse(PlayPage, plays.list_plays(self._database, **options))
+        return parse(PlayPage, plays.list_plays(self._database, catalog=self._catalog, **options))
 
     def report(self, **options: Any) -> dict[str, Any]:
         return reports.airplay_report(self._database, catalog=self._catalog, **options)

@@ -12,16 +12,16 @@ def period_options(command: Command) -> Command:
     options = [
         click.option("--from", "start", metavar="WHEN", help="As 2025-03-01 or 2025-03-01T18:30."),
         click.option("--to", "end", metavar="WHEN", help="The first moment that is left out."),
-        click.option(
-            "--timezone",
-            metavar="ZONE",
-            default=_own_zone,
-            help="Such as Europe/Paris.  [default: this machine's]",
-        ),
+        timezone_option,
     ]
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def timezone_option(command: Command) -> Command:
+    text = "Such as Europe/Paris.  [default: this machine's]"
+    return click.option("--timezone", metavar="ZONE", default=_own_zone, help=text)(command)
 
 
 def local_time(moment: str, zone: tzinfo) -> str:

@@ -66,7 +66,7 @@ class Target:
         from tasks.monitoring.history.database import open_history
 
         catalog, settings = self.catalog(), self.settings()
-        return closing(History(open_history(settings), catalog, settings.allowed_networks))
+        return closing(History(open_history(settings), catalog, settings))
 
     def remove_tracks(self, catalog: Any, file_ids: Sequence[int]) -> None:
         """A history, if there is one, keeps the tracks' last names and metadata for its reports."""

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import Any, BinaryIO
 
 import httpx
 
@@ -62,11 +62,13 @@ class Connection:
         retry: bool = True,
         repeatable: bool = True,
         parts: Callable[[], dict[str, Any]] = dict,
+        into: BinaryIO | None = None,
         **options: Any,
     ) -> httpx.Response:
         """A successful answer. `parts` gives the options that each attempt needs afresh.
 
         A request that is not `repeatable` is sent again only if it surely was not carried out.
+        With `into`, the answer's body is written to that file and not kept in memory.
         """
         if "params" in options:
             options["params"] = {k: v for k, v in options["params"].items() if v is not None}
@@ -78,7 +80,7 @@ class Connection:
             pause_s = backoff_s * random.uniform(0.5, 1)
             backoff_s = min(2 * backoff_s, _LONGEST_PAUSE_S)
             try:
-                response = self._http.request(method, path, **options, **parts())
+                response = self._send(method, path, into, **options, **parts())
             except httpx.RequestError as cause:
                 error: QuadprintError = UnreachableError(
                     f"No answer from {self.url}: {str(cause) or type(cause).__name__}. "
@@ -111,6 +113,18 @@ class Connection:
         if (data := _object_in(response)) is None:
             raise self._stranger(response)
         return data
+
+    def _send(
+        self, method: str, path: str, into: BinaryIO | None, **options: Any
+    ) -> httpx.Response:
+        with self._http.stream(method, path, **options) as response:
+            if into is None or not response.is_success:
+                response.read()
+            else:
+                into.seek(0)
+                into.truncate()
+                into.writelines(response.iter_bytes())
+        return response
 
     def _refusal(self, response: httpx.Response) -> QuadprintError:
         problem = _object_in(response) or {}

@@ -19,7 +19,7 @@ class Monitoring:
     """A period runs from `start` up to, but not at, `end`: dates, datetimes or ISO 8601 text.
 
     Days, and times without an offset, are those of `timezone`. A filter takes one value, or a
-    list that means any of them.
+    list that means any of them. `metadata` is written "label:Island", and `hours` "06:00-10:00".
     """
 
     _connection: Connection
@@ -68,6 +68,8 @@ class Monitoring:
         file_id: Ids = None,
         collection: Names = None,
         status: Names = None,
+        metadata: Names = None,
+        hours: Names = None,
         start: Moment = None,
         end: Moment = None,
         timezone: str = "UTC",
@@ -77,7 +79,7 @@ class Monitoring:
     ) -> PlayPage:
         """One page of the plays that start in a period."""
         query = period_query(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
-        query |= {"collection": collection, "status": status}
+        query |= {"collection": collection, "status": status, "metadata": metadata, "hours": hours}
         order = "newest" if newest_first else "oldest"
         page = self._get("/v1/plays", **query, after=after, limit=limit, order=order)
         return parse(PlayPage, page)
@@ -96,13 +98,15 @@ class Monitoring:
         file_id: Ids = None,
         collection: Names = None,
         status: Names = None,
+        metadata: Names = None,
+        hours: Names = None,
         start: Moment = None,
         end: Moment = None,
         timezone: str = "UTC",
     ) -> dict[str, Any]:
-        """Airplay by track, stream or day, by default in this month, as the route gives it."""
+        """Airplay, by default in this month, as the route gives it. `by` may be "track,stream"."""
         query = period_query(start, end, timezone) | {"stream": stream_id, "file_id": file_id}
-        query |= {"collection": collection, "status": status}
+        query |= {"collection": collection, "status": status, "metadata": metadata, "hours": hours}
         return self._get("/v1/reports/airplay", **query, by=by)
 
     def add_webhook(
@@ -180,5 +184,8 @@ def listed(names: Names) -> list[str] | None:
 
 
 def period_query(start: Moment, end: Moment, timezone: str) -> dict[str, Any]:
-    first, last = (each.isoformat() if isinstance(each, date) else each for each in (start, end))
-    return {"from": first, "to": last, "timezone": timezone}
+    return {"from": as_text(start), "to": as_text(end), "timezone": timezone}
+
+
+def as_text(moment: Moment) -> str | None:
+    return moment.isoformat() if isinstance(moment, date) else moment

@@ -13,7 +13,7 @@ from api.http import collections, jobs, keys, openapi, status, submissions, trac
 from api.http.access import admit
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
-from api.http.monitoring import plays, streams, webhooks
+from api.http.monitoring import documents, plays, review, streams, webhooks
 from api.http.origins import refuse_other_sites
 from api.http.proxies import is_proxied
 
@@ -54,6 +54,8 @@ def create_app(parts: Backend) -> APIFlask:
         collections,
         streams,
         plays,
+        review,
+        documents,
         webhooks,
         keys,
         status,

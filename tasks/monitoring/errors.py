@@ -47,6 +47,20 @@ class PlayNotFoundError(QuadprintError, LookupError):
     code = "play-not-found"
 
 
+class DecisionNotFoundError(QuadprintError, LookupError):
+    code = "decision-not-found"
+
+
+class LayoutNotFoundError(QuadprintError, LookupError):
+    code = "layout-not-found"
+
+
+class PlayConflictError(QuadprintError):
+    """A decision would count an airing twice, or a later decision stands in its way."""
+
+    code = "play-conflict"
+
+
 class WebhookNotFoundError(QuadprintError, LookupError):
     code = "webhook-not-found"
 

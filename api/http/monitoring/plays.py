@@ -1,8 +1,7 @@
-"""The routes that read the history: plays, their audio, and reports."""
+"""The routes that read plays and their audio."""
 
 import tempfile
 from contextlib import ExitStack
-from io import BytesIO
 
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request, send_file
@@ -10,12 +9,14 @@ from flask import Response, jsonify, request, send_file
 from api import schemas
 from api.http.access import allow
 from api.http.backend import backend
-from api.http.monitoring.inputs import PlayFilter, Reporting
+from api.http.monitoring.documents import json_or_file, options_of, send_document
+from api.http.monitoring.play_inputs import PlayFilter
 from api.http.openapi import Responses, answer, documented
 from api.http.visibility import visible_play
+from fingerprint.errors import InvalidArgumentError
 from tasks.monitoring.audio.listening import write_play_audio
 from tasks.monitoring.errors import StorageError
-from tasks.monitoring.history import plays, reports
+from tasks.monitoring.history import plays
 
 blueprint = APIBlueprint("plays", __name__, url_prefix="/v1", tag="Plays")
 
@@ -27,17 +28,18 @@ _AUDIO: Responses = {
 
 @blueprint.get("/plays")
 @allow("read")
-@documented(schemas.PlayPage, 404)
+@documented(json_or_file(schemas.PlayPage), 404)
 def get_plays(query: PlayFilter) -> Response:
-    """List the plays that start in a period"""
-    page = plays.list_plays(
-        backend().history,
-        **query.selection(),
-        after=query.after,
-        limit=query.page_size(),
-        newest_first=query.order == "newest",
-    )
-    return jsonify(page)
+    """List the plays that start in a period, as a page or as a file"""
+    format, options = options_of("plays", query)
+    if format == "json":
+        options |= {"after": query.after, "newest_first": query.order != "oldest"}
+        return jsonify(plays.list_plays(backend().history, limit=query.page_size(), **options))
+    if query.after is not None:
+        raise InvalidArgumentError("after: A file has no pages.")
+    is_newest_first = "order" in query.model_fields_set and query.order == "newest"
+    options |= {"limit": query.limit, "newest_first": is_newest_first}
+    return send_document("plays", format, options)
 
 
 @blueprint.get("/plays/<id>")
@@ -73,25 +75,3 @@ def get_play_audio(id: str) -> Response:
         # From here on, the response closes the file.
         stack.pop_all()
     return response
-
-
-@blueprint.get("/reports/airplay")
-@allow("read")
-@documented({200: answer("OK", schemas.Report, "text/csv")}, 404)
-def get_airplay_report(query: Reporting) -> Response:
-    """Report airplay by track, stream or day
-
-    The period is by default this month. A play counts, with all its airtime, where it starts.
-    """
-    report = reports.airplay_report(
-        backend().history, by=str(query.by), catalog=backend().catalog, **query.selection()
-    )
-    if query.format == "json":
-        return jsonify(report)
-    return send_file(
-        BytesIO("".join(reports.report_csv(report)).encode(errors="replace")),
-        "text/csv",
-        as_attachment=True,
-        download_name=f"airplay-by-{query.by}.csv",
-        conditional=False,
-    )

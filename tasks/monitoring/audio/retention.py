@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Row, delete, false, func, or_, select, true
+from sqlalchemy import ColumnElement, Row, delete, false, func, select, true
 
 from tasks.moments import DAY_MS, now_ms
+from tasks.monitoring.audio.sparing import spare_plays
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.pieces import piece_of
@@ -17,6 +18,7 @@ from tasks.settings import MonitoringSettings
 
 _AT_ONCE = 2000
 _IS_JOINED = pieces.c.number <= streams.c.joined_piece
+_IS_SPARED, _IS_ORDINARY = pieces.c.is_spared == true(), pieces.c.is_spared == false()
 # The next piece's scan starts with the end of those before it.
 _LEADS_MS, _LONGEST_WAIT_MS = 60_000, 3_600_000
 
@@ -29,23 +31,30 @@ def kept_bytes(database: Database) -> int:
 def sweep_audio(database: Database, storage: Storage, settings: MonitoringSettings) -> None:
     """Age alone never deletes a piece that a scan still needs. The limit on space does, last."""
     now = now_ms()
+    longest_days = max(settings.keep_audio_days, settings.keep_play_audio_days)
     is_old = pieces.c.created_ms <= now - round(settings.keep_audio_days * DAY_MS)
-    is_unneeded = or_(
-        pieces.c.ended_ms < streams.c.heard_ms - _LEADS_MS,
-        pieces.c.created_ms < now - _LONGEST_WAIT_MS,
-    )
-    _delete(database, storage, settings, _oldest(database, is_old & _IS_JOINED & is_unneeded))
-    for condition in (_IS_JOINED, true()):
-        excess = kept_bytes(database) - round(settings.max_kept_audio_mb * 1e6)
-        if excess <= 0 or _free(database, storage, settings, excess, condition):
-            return
+    is_expired = pieces.c.created_ms <= now - round(longest_days * DAY_MS)
+    old = _oldest(database, is_old & _is_unneeded(now))
+    _delete(database, storage, settings, spare_plays(database, old) if _spares(settings) else old)
+    _delete(database, storage, settings, _oldest(database, _IS_SPARED & is_expired))
+    excess = kept_bytes(database) - round(settings.max_kept_audio_mb * 1e6)
+    _free(database, storage, settings, excess, _IS_SPARED, _IS_ORDINARY & _IS_JOINED, _IS_ORDINARY)
 
 
 def make_room(
     database: Database, storage: Storage, settings: MonitoringSettings, size: int
 ) -> None:
     """For a full disk: listening to old plays matters less than hearing new ones."""
-    _free(database, storage, settings, size, _IS_JOINED)
+    _free(database, storage, settings, size, _IS_SPARED, _IS_ORDINARY & _IS_JOINED)
+
+
+def _spares(settings: MonitoringSettings) -> bool:
+    return settings.keep_play_audio_days > settings.keep_audio_days
+
+
+def _is_unneeded(now: int) -> ColumnElement[bool]:
+    is_behind = pieces.c.ended_ms < streams.c.heard_ms - _LEADS_MS
+    return _IS_ORDINARY & _IS_JOINED & (is_behind | (pieces.c.created_ms < now - _LONGEST_WAIT_MS))
 
 
 def _free(
@@ -53,21 +62,28 @@ def _free(
     storage: Storage,
     settings: MonitoringSettings,
     size: int,
-    condition: ColumnElement[bool],
-) -> bool:
-    """Says whether there were enough such pieces, or more than one sweep deletes."""
-    rows, chosen = _oldest(database, condition), []
-    for row in rows:
-        if size > 0:
-            chosen.append(row)
-            size -= row.size
-    _delete(database, storage, settings, chosen)
-    return size <= 0 or len(rows) == _AT_ONCE
+    *conditions: ColumnElement[bool],
+) -> None:
+    """Deletes `size` bytes from the pieces of each condition in turn, or as many as a sweep may.
+
+    If the audio of plays is to be kept longer, the audio between plays goes before all of those.
+    """
+    stages = [(_is_unneeded(now_ms()), True)] if _spares(settings) else []
+    for condition, is_sparing in (*stages, *((each, False) for each in conditions)):
+        if size <= 0:
+            return
+        rows, chosen = _oldest(database, condition), []
+        for row in spare_plays(database, rows) if is_sparing else rows:
+            if size > 0:
+                chosen.append(row)
+                size -= row.size
+        _delete(database, storage, settings, chosen)
+        if len(rows) == _AT_ONCE:
+            return
 
 
 def _oldest(database: Database, condition: ColumnElement[bool]) -> list[Row[Any]]:
-    chosen = select(pieces).join(streams, streams.c.id == pieces.c.stream_id)
-    chosen = chosen.where(pieces.c.is_spared == false(), condition)
+    chosen = select(pieces).join(streams, streams.c.id == pieces.c.stream_id).where(condition)
     with database.reading() as connection:
         return list(connection.execute(chosen.order_by(pieces.c.created_ms).limit(_AT_ONCE)))
 

@@ -1,188 +1,183 @@
-"""Airplay reports. A play counts, with all its airtime, in the period and day of its start."""
+"""Airplay reports. A play counts, with all its airtime, in the day and hour of its start."""
 
-import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from datetime import timedelta, tzinfo
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Row, case, func, literal_column, select
+from sqlalchemy import Select, func, select
 
-from fingerprint.errors import InvalidArgumentError, LimitError
-from fingerprint.search.formats import csv_cell, csv_row
-from tasks.moments import (
-    DAY_MS,
-    day_of,
-    now_ms,
-    parse_moment,
-    start_of,
-    to_text,
-    zone_named,
-)
+from fingerprint.errors import LimitError
+from fingerprint.search.formats.cells import as_text
+from tasks.moments import DAY_MS, to_text
+from tasks.monitoring.history import groupings as grouping
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.labels import present_labels
-from tasks.monitoring.history.marks import Period
-from tasks.monitoring.history.periods import coverage, periods_of
-from tasks.monitoring.history.schema import plays, streams
-from tasks.monitoring.history.selection import COUNTED, Selection, selection_of
-from tasks.monitoring.history.streams import stream_row
+from tasks.monitoring.history.groupings import KEYS, METADATA
+from tasks.monitoring.history.labels import Label
+from tasks.monitoring.history.local_time import HOUR_MS
+from tasks.monitoring.history.periods import coverage
+from tasks.monitoring.history.survey import SUMS, Survey, heard_json
 
 if TYPE_CHECKING:
     from fingerprint import Catalog
 
-MOST_DAYS = 3660
+MOST_HELD_ROWS = 250_000
+"""The limit of a report whose rows must all be in memory at once."""
 
-_TAGS = ("title", "artist", "album", "isrc")
-_COLUMNS = {
-    "track": ("file_id", "name", *_TAGS, "plays", "seconds", "uncertain"),
-    "stream": ("stream_id", "name", "plays", "seconds", "heard_seconds", "heard", "uncertain"),
-    "day": ("day", "plays", "seconds", "heard_seconds", "heard", "uncertain"),
-}
-GROUPINGS = tuple(_COLUMNS)
+Line = dict[str, Any]
+_Key = tuple[Any, ...]
 
-_IS_COUNTED = plays.c.status.in_(COUNTED)
-_SUMS = (
-    func.count(case((_IS_COUNTED, 1))).label("plays"),
-    func.sum(case((_IS_COUNTED, plays.c.heard_ms))).label("ms"),
-    func.count(case((plays.c.status == "uncertain", 1))).label("uncertain"),
-)
 
-_Line = dict[str, Any]
+@dataclass
+class _Group:
+    plays: int = 0
+    ms: int = 0
+    uncertain: int = 0
+    label: Label | None = None
+    heard_ms: int = 0
+    possible_ms: int = 0
+
+    def add(self, other: "_Group") -> None:
+        """Of the tracks' metadata, the group keeps what they have in common."""
+        self.plays, self.ms = self.plays + other.plays, self.ms + other.ms
+        self.uncertain += other.uncertain
+        if self.label and other.label:
+            theirs = other.label.metadata
+            shared = {
+                key: own for key, own in self.label.metadata.items() if theirs.get(key) == own
+            }
+            self.label = Label(self.label.name, shared)
+        self.label = self.label or other.label
 
 
 def airplay_report(
     database: Database,
     *,
-    by: str = "track",
-    start: str | None = None,
-    end: str | None = None,
-    timezone: str = "UTC",
+    by: str | Sequence[str] = "track",
     catalog: "Catalog | None" = None,
-    **filters: Any,
+    **options: Any,
 ) -> dict[str, Any]:
-    """The period runs from `start`, by default the first of the month, up to `end`, or now.
-
-    The `filters` are those of `selection_of`. Tracks are named as the `catalog` has them now.
-    `heard` is the share of the time that was listened to, out of the time in which the streams
-    existed.
-    """
-    if by not in GROUPINGS:
-        raise InvalidArgumentError(f"by must be one of {', '.join(GROUPINGS)}, not {by!r}.")
-    zone, now = zone_named(timezone), now_ms()
+    """The `options` are those of `Survey`. Tracks are named as the `catalog` has them now."""
+    groupings = grouping.parse_groupings(by)
     with database.reading() as connection:
-        span = _period(connection, start, end, zone)
-        selection = selection_of(**filters).between(*span)
-        chosen = _streams_of(connection, selection)
-        periods = [periods_of(connection, each, *span, now) for each in chosen]
-        by_stream = [
-            {"stream_id": each.id, "name": each.name} | _heard([own], *span, now)
-            for each, own in zip(chosen, periods, strict=True)
-        ]
-        if by == "track":
-            rows = _by_track(connection, selection, catalog)
-        elif by == "stream":
-            rows = [
-                line | _sums(connection, replace(selection, stream_ids=(line["stream_id"],)))
-                for line in by_stream
-            ]
-        else:
-            rows = [
-                {"day": day}
-                | _sums(connection, selection.between(*bounds))
-                | _heard(periods, *bounds, now)
-                for day, bounds in _days(*span, zone)
-            ]
+        survey = Survey(connection, catalog, **options)
+        # A report by track alone is no larger than the catalog, so it needs no limit.
+        most = None if groupings == ("track",) else MOST_HELD_ROWS + 1
+        rows = list(islice(report_rows(survey, groupings), most))
+        if len(rows) == most:
+            raise _too_many_rows(", or ask for CSV")
+        covered = {each: survey.coverage(each) for each in survey.periods}
     return {
-        "from": to_text(selection.from_ms),
-        "to": to_text(selection.to_ms),
-        "timezone": timezone,
-        "by": by,
+        "from": to_text(survey.span[0]),
+        "to": to_text(survey.span[1]),
+        "timezone": survey.timezone,
+        "by": ",".join(groupings),
         "plays": sum(row["plays"] for row in rows),
         "seconds": round(sum(row["seconds"] for row in rows), 3),
         "uncertain": sum(row["uncertain"] for row in rows),
-        **_heard(periods, *span, now),
+        **heard_json(each for own in covered.values() for each in own),
         "rows": rows,
-        "streams": by_stream,
+        "streams": [
+            {"stream_id": each, "name": survey.names[each], **heard_json(own)}
+            for each, own in covered.items()
+        ],
     }
 
 
-def report_csv(report: dict[str, Any]) -> Iterator[str]:
-    """The lines of a report's rows. No text in them is a formula to a spreadsheet."""
-    columns = _COLUMNS[report["by"]]
-    yield csv_row(*columns)
-    for row in report["rows"]:
-        cells = (
-            _tag(row["metadata"].get(name)) if name in _TAGS else row[name] for name in columns
+def report_rows(survey: Survey, groupings: Sequence[str]) -> Iterator[Line]:
+    """In the order of the groupings. If tracks come last, the most played are first.
+
+    A track whose plays were all rejected has no row.
+    """
+    is_of_airtime = grouping.is_of_airtime(groupings)
+    if is_of_airtime:
+        groups = _with_coverage(survey, groupings)
+    elif any(each.startswith(METADATA) for each in groupings):
+        groups = _by_metadata(survey, groupings)
+    else:
+        groups = _summed(survey, groupings)
+    for key, group in groups:
+        named = [(name, own) for name, own in zip(groupings, key, strict=True) if name in KEYS]
+        line = {KEYS[name]: grouping.shown(name, own) for name, own in named}
+        if "stream" in groupings:
+            line["name"] = line["stream_name"] = survey.names[line["stream_id"]]
+        if group.label:
+            line |= {"name": group.label.name} if "track" in groupings else {}
+            line["metadata"] = group.label.metadata
+        line |= {"plays": group.plays, "seconds": group.ms / 1000, "uncertain": group.uncertain}
+        yield line | heard_json([(group.heard_ms, group.possible_ms)]) if is_of_airtime else line
+
+
+def count_streamed_rows(survey: Survey, groupings: Sequence[str]) -> int:
+    """How many rows a report has, or 0 if `MOST_HELD_ROWS` bounds it anyway."""
+    if grouping.is_of_airtime(groupings) or any(each.startswith(METADATA) for each in groupings):
+        return 0
+    rows = _grouped(survey, groupings).order_by(None).subquery()
+    return survey.connection.execute(select(func.count()).select_from(rows)).scalar_one()
+
+
+def _grouped(survey: Survey, groupings: Sequence[str]) -> Select[Any]:
+    keys = [grouping.key_in_sql(each, survey) for each in groupings]
+    selection, (plays, ms, uncertain) = survey.selection, SUMS
+    if not (selection.stream_ids or selection.file_ids or selection.collections):
+        # A station's plays lie together, so naming every station is the quickest way in.
+        selection = replace(selection, stream_ids=tuple(survey.names))
+    order = [*keys[:-1], plays.desc(), ms.desc(), keys[-1]] if groupings[-1] == "track" else keys
+    named = [key.label(KEYS[name]) for name, key in zip(groupings, keys, strict=True)]
+    grouped = select(*named, *SUMS).where(*selection.conditions()).group_by(*keys)
+    return grouped.having(plays + uncertain > 0).order_by(*order)
+
+
+def _summed(survey: Survey, groupings: Sequence[str]) -> Iterator[tuple[_Key, _Group]]:
+    for row, label in survey.read(_grouped(survey, groupings)):
+        yield row[: len(groupings)], _Group(row.plays, int(row.ms), row.uncertain, label)
+
+
+def _by_metadata(survey: Survey, groupings: Sequence[str]) -> Iterator[tuple[_Key, _Group]]:
+    """The database sums by track, and the tracks that have the same values are added up here."""
+    in_sql = list(dict.fromkeys(each if each in KEYS else "track" for each in groupings))
+    groups: dict[_Key, _Group] = defaultdict(_Group)
+    for summed, group in _summed(survey, in_sql):
+        metadata = group.label.metadata if group.label else {}
+        key = tuple(
+            summed[in_sql.index(name)]
+            if name in KEYS
+            else as_text(metadata.get(name.removeprefix(METADATA)))
+            for name in groupings
         )
-        yield csv_row(*(csv_cell(cell) if isinstance(cell, str) else cell for cell in cells))
+        groups[key].add(group)
+        if len(groups) > MOST_HELD_ROWS:
+            raise _too_many_rows()
+    order = sorted(groups)
+    if grouping.is_of_tracks(groupings[-1]):
+        order.sort(key=lambda key: (key[:-1], -groups[key].plays, -groups[key].ms))
+    return ((key, groups[key]) for key in order)
 
 
-def _tag(value: object) -> str:
-    if value is None or isinstance(value, str):
-        return value or ""
-    return json.dumps(value, ensure_ascii=False)
+def _with_coverage(survey: Survey, groupings: Sequence[str]) -> Iterator[tuple[_Key, _Group]]:
+    groups: dict[_Key, _Group] = defaultdict(_Group)
+    step_ms = HOUR_MS if "hour" in groupings else DAY_MS
+    times = [each for each in groupings if each != "stream"]
+    slices = survey.local.slices(*survey.span, survey.selection.hours, step_ms)
+    for first_ms, last_ms, local_ms in slices if times else [(*e, 0) for e in survey.windows]:
+        keys = {name: grouping.time_key(name, local_ms) for name in times}
+        if "stream" not in groupings:
+            groups.setdefault(tuple(keys.values()), _Group())
+        for stream_id, periods in survey.periods.items():
+            group = groups[tuple(keys.get(name, stream_id) for name in groupings)]
+            heard_ms, possible_ms = coverage(periods, first_ms, last_ms, survey.now)
+            group.heard_ms += heard_ms
+            group.possible_ms += possible_ms
+        if len(groups) > MOST_HELD_ROWS:
+            raise _too_many_rows()
+    for key, group in _summed(survey, groupings):
+        groups[key].add(group)
+    return ((key, groups[key]) for key in sorted(groups))
 
 
-def _period(
-    connection: Connection, start: str | None, end: str | None, zone: tzinfo
-) -> tuple[int, int]:
-    # Audio that came faster than real time is ahead of the clock.
-    latest_ms = connection.scalar(select(func.max(streams.c.heard_ms))) or 0
-    to_ms = parse_moment(end, zone) if end else max(now_ms(), latest_ms)
-    month = day_of(to_ms - 1 if end else now_ms(), zone).replace(day=1)
-    from_ms = parse_moment(start, zone) if start else start_of(month, zone)
-    if from_ms >= to_ms:
-        raise InvalidArgumentError(
-            "The period must end after it starts. Its end is not part of it."
-        )
-    if to_ms - from_ms > MOST_DAYS * DAY_MS:
-        raise LimitError(f"A report may cover {MOST_DAYS:,} days.")
-    return from_ms, to_ms
-
-
-def _streams_of(connection: Connection, selection: Selection) -> Sequence[Row[Any]]:
-    if selection.stream_ids:
-        return [stream_row(connection, each) for each in selection.stream_ids]
-    has_lasted = (streams.c.state_ms > selection.from_ms) | (streams.c.heard_ms > selection.from_ms)
-    existed = select(streams).where(
-        streams.c.heard_from_ms < selection.to_ms, (streams.c.wanted != "removed") | has_lasted
+def _too_many_rows(advice: str = "") -> LimitError:
+    return LimitError(
+        f"This report would have more than {MOST_HELD_ROWS:,} rows. "
+        f"Choose a shorter period or fewer groupings{advice}."
     )
-    return connection.execute(existed.order_by(streams.c.id)).all()
-
-
-def _heard(stations: Sequence[Sequence[Period]], from_ms: int, to_ms: int, now: int) -> _Line:
-    covered = [coverage(periods, from_ms, to_ms, now) for periods in stations]
-    heard_ms = sum(each.heard_ms for each in covered)
-    share = heard_ms / (sum(each.possible_ms for each in covered) or 1)
-    return {"heard_seconds": heard_ms / 1000, "heard": round(share, 4)}
-
-
-def _days(from_ms: int, to_ms: int, zone: tzinfo) -> Iterator[tuple[str, tuple[int, int]]]:
-    day = day_of(from_ms, zone)
-    while from_ms < to_ms:
-        next_ms = min(start_of(day + timedelta(days=1), zone), to_ms)
-        if next_ms > from_ms:  # a zone that crosses the date line skips a day
-            yield day.isoformat(), (from_ms, next_ms)
-            from_ms = next_ms
-        day += timedelta(days=1)
-
-
-def _sums(connection: Connection, selection: Selection) -> _Line:
-    return _played(connection.execute(select(*_SUMS).where(*selection.conditions())).one())
-
-
-def _played(row: Any) -> _Line:
-    return {"plays": row.plays, "seconds": int(row.ms or 0) / 1000, "uncertain": row.uncertain}
-
-
-def _by_track(
-    connection: Connection, selection: Selection, catalog: "Catalog | None"
-) -> list[_Line]:
-    """The most played first. A track whose plays were all rejected has no row."""
-    # Grouping by the column itself would tempt SQLite to walk the whole index of tracks.
-    track = (plays.c.file_id + literal_column("0")).label("track")
-    grouped = select(track, *_SUMS).where(*selection.conditions()).group_by(track)
-    rows = [row for row in connection.execute(grouped) if row.plays or row.uncertain]
-    named = present_labels(connection, catalog, [row.track for row in rows])
-    lines = [{"file_id": row.track, **named[row.track]._asdict(), **_played(row)} for row in rows]
-    return sorted(lines, key=lambda line: (-line["plays"], -line["seconds"], line["file_id"]))

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, func, select
 from tasks.moments import DAY_MS
 from tasks.monitoring.history.database import insert_into
 from tasks.monitoring.history.schema import tallies
-from tasks.monitoring.history.selection import Selection
+from tasks.monitoring.history.selection import Selection, is_among
 
 ANY = 0
 
@@ -42,7 +42,10 @@ def add_counts(connection: Connection, added: _Plays, removed: _Plays = ()) -> N
 
 
 def count_plays(connection: Connection, selection: Selection) -> int:
-    """Whole periods come from their tallies, and only the two ends are counted one by one."""
+    """Whole periods come from their tallies, and only the two ends are counted one by one.
+
+    Tallies know nothing of the time of day, so with such a filter every play is counted.
+    """
 
     def count(start: int, end: int) -> int:
         counted = select(func.count()).where(*selection.between(start, end).conditions())
@@ -51,11 +54,11 @@ def count_plays(connection: Connection, selection: Selection) -> int:
     file_ids, from_ms, to_ms = selection.file_ids or (ANY,), selection.from_ms, selection.to_ms
     length = period_ms(file_ids[0])
     first, last = -(-from_ms // length), to_ms // length
-    if first >= last:
+    if first >= last or selection.hours:
         return count(from_ms, to_ms)
     whole = select(func.sum(tallies.c.plays)).where(
         tallies.c.stream_id.in_(selection.stream_ids or (ANY,)),
-        tallies.c.file_id.in_(file_ids),
+        is_among(tallies.c.file_id, file_ids),
         tallies.c.period >= first,
         tallies.c.period < last,
     )

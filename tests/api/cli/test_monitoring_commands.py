@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from api.cli.commands.plays import STATUSES
 from api.cli.commands.webhooks import EVENTS
+from api.cli.selection import STATUSES
 from benchmarks.service.monitoring.servers import head
 from tasks.monitoring.history import outbox, selection
 from tests.api.conftest import MARKUP

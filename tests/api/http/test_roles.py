@@ -35,6 +35,10 @@ RULES = {
         GET /v1/plays/{id}
         GET /v1/plays/{id}/audio
         GET /v1/reports/airplay
+        GET /v1/reports/proof
+        GET /v1/decisions
+        GET /v1/layouts
+        GET /v1/layouts/{name}
         GET /v1/streams
         GET /v1/streams/{id}
         GET /v1/streams/{id}/outages
@@ -53,6 +57,12 @@ RULES = {
         PATCH /v1/tracks/{file_id}
         POST /v1/tracks
         GET /v1/audit
+        POST /v1/plays
+        PATCH /v1/plays
+        PATCH /v1/plays/{id}
+        POST /v1/decisions/{id}/undo
+        PUT /v1/layouts/{name}
+        DELETE /v1/layouts/{name}
     """,
     "manage unbound": """
         POST /v1/keys

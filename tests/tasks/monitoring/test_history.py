@@ -1,6 +1,5 @@
 """Streams, pages and reports, on both databases."""
 
-import csv
 import random
 
 import pytest
@@ -13,8 +12,9 @@ from tasks.monitoring.history import leases, streams
 from tasks.monitoring.history.airings import store_plays
 from tasks.monitoring.history.labels import refresh_labels, remove_tracks
 from tasks.monitoring.history.plays import get_play, list_plays
-from tasks.monitoring.history.reports import airplay_report, report_csv
+from tasks.monitoring.history.reports import airplay_report
 from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment
+from tests.tasks.monitoring.reviewing import csv_rows
 
 T = moment("2025-01-01")
 
@@ -144,7 +144,7 @@ def test_reports_count_plays_seconds_and_what_was_heard(database):
     }
 
     def table(**options):
-        return list(csv.reader(report_csv(airplay_report(database, **hour | options))))[1:]
+        return csv_rows(database, "airplay", **hour | options)[1:]
 
     report = airplay_report(database, **hour)
     assert (report["plays"], report["seconds"]) == (4, 75)
@@ -166,10 +166,7 @@ def test_reports_count_plays_seconds_and_what_was_heard(database):
 def test_no_text_in_a_report_is_a_formula(sqlite):
     stream = HandFed(sqlite, "@SUM(A1)")
     stream.hear(T, T + 30, match(1, T, T + 5, 0, "=1+1", {"title": 'a,\n"b";-2', "artist": ["+x"]}))
-    lines = [
-        list(csv.reader(report_csv(airplay_report(sqlite, by=by, end="2025-01-02"))))[1]
-        for by in ("track", "stream")
-    ]
+    lines = [csv_rows(sqlite, "airplay", by=by, end="2025-01-02")[1] for by in ("track", "stream")]
     assert lines[0][1:4] == ["'=1+1", 'a, "b";\'-2', '["+x"]']
     assert lines[1][1] == "'@SUM(A1)"
 
