@@ -1,5 +1,6 @@
-// Lists the views, and starts the page afresh whenever the key changes.
+// Lists the views, and starts the page afresh whenever the key or the collection changes.
 
+import { learnCollections, onCollectionChange } from "./parts/collections.js";
 import { byId, fill } from "./parts/dom.js";
 import { onDrop } from "./parts/files.js";
 import { problemNotice } from "./parts/notices.js";
@@ -7,16 +8,18 @@ import { onKeyChange } from "./service/key.js";
 import { learnRole } from "./service/role.js";
 import { currentView, showViews } from "./shell/views.js";
 import activity from "./views/activity.js";
+import audit from "./views/audit.js";
 import catalog from "./views/catalog.js";
 import identify from "./views/identify.js";
 import job from "./views/job.js";
+import keys from "./views/keys.js";
 import report from "./views/report.js";
 import scan from "./views/scan.js";
 import stations from "./views/stations.js";
 import webhooks from "./views/webhooks.js";
 
 // In the order of the menus. The first is shown when the address names none.
-const VIEWS = [identify, scan, stations, report, webhooks, catalog, activity, job];
+const VIEWS = [identify, scan, stations, report, webhooks, catalog, activity, audit, keys, job];
 
 let session = null;
 
@@ -25,12 +28,17 @@ async function start() {
   const { signal } = (session = new AbortController());
   try {
     await learnRole(signal);
+    await learnCollections(signal);
     if (!signal.aborted) showViews(VIEWS, signal);
   } catch (problem) {
     if (!signal.aborted) fill(byId("views"), problemNotice(problem, start));
   }
 }
 
-onKeyChange(start);
+onKeyChange(() => {
+  byId("collection").hidden = true;
+  start();
+});
+onCollectionChange(start);
 onDrop((files, skipped) => currentView()?.takeFiles?.(files, skipped));
 start();

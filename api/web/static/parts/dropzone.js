@@ -79,14 +79,14 @@ export function searchOptions() {
   const [audioTrack, hint] = [audioTrackChoice(), h("div.hint")];
 
   async function refresh(signal) {
-    if (!may("manage")) return;
+    if (!may("read")) return;
     // The view works without this answer, and its own requests report any trouble.
     const stats = await request("GET", "v1/stats", { signal }).catch(() => null);
     if (!stats) return;
     for (const option of engine.options)
       option.hidden = option.disabled = !["auto", ...stats.catalog.engines].includes(option.value);
     const advice = h("p", "The catalog is empty, so nothing can match yet.");
-    const link = h("a.button", { href: "#catalog" }, "Add your music");
+    const link = may("manage") && h("a.button", { href: "#catalog" }, "Add your music");
     fill(hint, !stats.catalog.tracks && h("div.notice", advice, link));
   }
 

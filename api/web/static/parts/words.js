@@ -63,7 +63,8 @@ export function fullNameOf(track) {
 /** What is known about a track besides its title. */
 export function creditsOf(track) {
   const name = field(track, "title") && track.name;
-  return [field(track, "artist"), field(track, "album"), name].filter(Boolean).join(" · ");
+  const owner = track.collection && track.collection !== "default" && `in ${track.collection}`;
+  return [field(track, "artist"), field(track, "album"), name, owner].filter(Boolean).join(" · ");
 }
 
 export const timeOfDay = (milliseconds) =>

@@ -1,11 +1,13 @@
 // One request to the API. It is an XMLHttpRequest, because fetch cannot report an upload's progress.
 
+import { collectionFilter } from "./collection.js";
 import { currentKey, replaceKey } from "./key.js";
 import { Problem } from "./problems.js";
 
 /**
  * Resolves to the parsed JSON, or with `blob` to the body as it is. Rejects with a Problem.
- * In `query`, a list repeats its option, and an empty value is left out.
+ * In `query`, a list repeats its option, and an empty value is left out. A request that can be
+ * filtered by collection gets the one that the user has chosen.
  */
 export async function request(method, path, options = {}) {
   for (;;) {
@@ -42,7 +44,7 @@ export async function remove(path) {
 function send(method, path, key, { query = {}, json, body, headers = {}, signal, onUpload }) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
-    const given = Object.entries(query)
+    const given = Object.entries({ ...collectionFilter(method, path), ...query })
       .flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
       .filter(([, value]) => value != null && value !== "");
     const xhr = new XMLHttpRequest();

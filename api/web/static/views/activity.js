@@ -14,7 +14,7 @@ import { addressOf, keepInAddress } from "../shell/address.js";
 export default {
   name: "activity",
   section: "Activity",
-  tab: "Activity",
+  tab: "Jobs",
   needs: "identify",
   title: "Activity",
   lead: "See what the service is doing, and open the answer of any recent job.",
@@ -59,7 +59,7 @@ function create() {
     const get = (path, query) => request("GET", path, { query, signal });
     const [page, stats, workers] = await Promise.all([
       get("v1/jobs", { limit: JOBS, status: status.value }),
-      ...(may("manage") ? [get("v1/stats"), get("v1/workers")] : []),
+      ...(may("operate") ? [get("v1/stats"), get("v1/workers")] : []),
     ]);
     redraw(list, page, () => jobTable(page, live.reload));
     if (!stats) return;
@@ -148,7 +148,7 @@ function jobRow(job, reload) {
     status: badge(job.status + share, TONES[job.status] ?? "plain"),
     track: [
       h("a.title", link, h("bdi", job.name)),
-      h("span.credits", [KINDS[job.kind] ?? job.kind, cause].filter(Boolean).join(" · ")),
+      h("span.credits", [job.operation ?? KINDS[job.kind], cause].filter(Boolean).join(" · ")),
     ],
     when: moment(job.created_at),
     length: tookS && (tookS < 1 ? `${Math.round(1000 * tookS)} ms` : length(tookS)),

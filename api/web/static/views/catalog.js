@@ -1,6 +1,7 @@
 // Adds, searches, edits and removes tracks.
 
 import { actionButton } from "../parts/actions.js";
+import { collectionInput, learnCollections } from "../parts/collections.js";
 import { button, h, redraw } from "../parts/dom.js";
 import { audioTrackChoice, dropzone, optionsPanel } from "../parts/dropzone.js";
 import { chooseFiles } from "../parts/files.js";
@@ -12,9 +13,10 @@ import { editTrack } from "../parts/tracks/editor.js";
 import { trackTable } from "../parts/tracks/table.js";
 import { uploadBatch } from "../parts/tracks/uploads.js";
 import { counted, titleOf } from "../parts/words.js";
-import { firstPages } from "../service/http.js";
+import { chosenCollection } from "../service/collection.js";
+import { firstPages, request } from "../service/http.js";
 import { may } from "../service/role.js";
-import { keepInAddress } from "../shell/address.js";
+import { addressOf, keepInAddress } from "../shell/address.js";
 
 export default {
   name: "catalog",
@@ -39,7 +41,9 @@ function create() {
     "aria-label": "Search the catalog",
   });
   const [count, nothing] = [h("span.muted.count", { role: "status" }), h("div")];
-  const [tools, uploads] = [h("div.toolbar", { hidden: true }, search, count), h("div.stack")];
+  const compare = actionButton(".small", "Find duplicates", findDuplicates);
+  const tools = h("div.toolbar", { hidden: true }, search, count, compare);
+  const [home, uploads] = [collectionInput(chosenCollection()), h("div.stack")];
   const [audioTrack, tracks] = [audioTrackChoice(), trackTable({ edit, remove })];
   const more = actionButton("", "Show more", showMore, { hidden: true });
   const live = liveRegion([tools, nothing, tracks.element, h("p.centred", more)], REFRESH_MS, load);
@@ -56,6 +60,7 @@ function create() {
     tools.hidden = !total && !words;
     count.textContent = `${counted(total, "track")}${total > 1 ? ", newest first" : ""}`;
     more.hidden = !hasMore;
+    await learnCollections(signal);
   }
 
   function showMore() {
@@ -78,7 +83,8 @@ function create() {
   }
 
   function upload(files, skipped, query) {
-    const options = { skipped, query: { audio_track: audioTrack.value, ...query }, onChange };
+    const chosen = { audio_track: audioTrack.value, collection: home.value.trim() };
+    const options = { skipped, query: { ...chosen, ...query }, onChange };
     uploads.prepend(uploadBatch(files, options));
     uploads.firstChild.scrollIntoView({ block: "nearest" });
   }
@@ -123,12 +129,20 @@ function create() {
       take: takeFiles,
       buttons: button("", "Add a folder", () => chooseFiles({ webkitdirectory: true }, takeFiles)),
     }),
-    optionsPanel(h("label", "Audio track", audioTrack)),
+    optionsPanel(h("label", "Add to the collection", home), h("label", "Audio track", audioTrack)),
   ];
   return { content: [adding, uploads, live.element], enter, takeFiles };
+}
+
+/** A job's own address keeps the answer for as long as the job takes. */
+async function findDuplicates() {
+  location.hash = addressOf("job", (await request("POST", "v1/duplicates")).id);
 }
 
 const noTracks = (words) =>
   words
     ? emptyState("No track matches", "Names and all metadata are searched. Try fewer words.")
-    : emptyState("No tracks yet", "Add the music that you want to recognise, in any format.");
+    : emptyState(
+        "No tracks yet",
+        may("manage") && "Add the music that you want to recognise, in any format.",
+      );

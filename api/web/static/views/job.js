@@ -6,6 +6,7 @@ import { Task } from "../parts/jobs/task.js";
 import { clipKind } from "../parts/matches/clip-answer.js";
 import { scanKind } from "../parts/matches/scan-answer.js";
 import { warningNotices } from "../parts/notices.js";
+import { duplicateGroups } from "../parts/tracks/duplicates.js";
 import { moment } from "../parts/words.js";
 import { addressOf } from "../shell/address.js";
 
@@ -18,8 +19,13 @@ export default {
   create,
 };
 
-const ANSWERS = { identify: clipKind.answer, scan: scanKind.answer, ingest: addedTrack };
-const ANY_KIND = { answer: (job, ...rest) => ANSWERS[job.kind](job, ...rest) };
+const ANSWERS = {
+  identify: clipKind.answer,
+  scan: scanKind.answer,
+  ingest: addedTrack,
+  duplicates: duplicateGroups,
+};
+const ANY_KIND = { answer: (job, ...rest) => ANSWERS[job.operation ?? job.kind](job, ...rest) };
 
 function create() {
   const content = h("div.stack");

@@ -9,6 +9,7 @@ import { periodPicker } from "../parts/stations/period.js";
 import { stationCard } from "../parts/stations/station.js";
 import { alarms } from "../parts/stations/status.js";
 import { counted } from "../parts/words.js";
+import { chosenCollection } from "../service/collection.js";
 import { request } from "../service/http.js";
 import { may } from "../service/role.js";
 import { keepInAddress } from "../shell/address.js";
@@ -26,6 +27,11 @@ export default {
 const REFRESH_MS = 2000;
 
 const scrollToCard = ({ id }) => byId(`station-${id}`)?.scrollIntoView({ block: "nearest" });
+
+function inChosenCollection(stream) {
+  const isShown = ({ collection }) => [collection, ""].includes(chosenCollection());
+  return { ...stream, playing: stream.playing.filter(isShown) };
+}
 
 function create(session) {
   const period = periodPicker(onChoice);
@@ -51,10 +57,12 @@ function create(session) {
     const followed = streams.filter(({ state }) => state !== "removed");
     const shown = withRemoved.checked ? streams : followed;
     const removed = streams.length - followed.length;
-    showCards(shown);
+    showCards(shown.map(inChosenCollection));
     const states = followed.map(({ id, name, state }) => ({ id, name, state }));
     redraw(trouble, states, () => alarms(states, scrollToCard));
-    const advice = "Add the address that a player would open. From then on, every play is logged.";
+    const advice = may("operate")
+      ? "Add the address that a player would open. From then on, every play is logged."
+      : "Whoever runs the service chooses the stations to follow.";
     redraw(nothing, !shown.length, () => !shown.length && emptyState("No stations yet", advice));
     timelines.hidden = !shown.length;
     removedChoice.hidden = !removed;
@@ -77,5 +85,5 @@ function create(session) {
     live.watch(signal);
   }
 
-  return { content: [may("manage") && stationForm(onAdded), live.element], enter };
+  return { content: [may("operate") && stationForm(onAdded), live.element], enter };
 }

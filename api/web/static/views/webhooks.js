@@ -1,13 +1,14 @@
 // Adds webhooks, and shows how each is doing.
 
-import { actionButton, entryForm } from "../parts/actions.js";
+import { entryForm } from "../parts/actions.js";
 import { addressIn, addressInput } from "../parts/dialogs.js";
-import { cardList, closeButton, h, redraw } from "../parts/dom.js";
+import { cardList, h, redraw } from "../parts/dom.js";
 import { liveRegion } from "../parts/live.js";
 import { emptyState } from "../parts/notices.js";
-import { toast } from "../parts/toasts.js";
+import { secretNotice } from "../parts/secrets.js";
 import { webhookCard } from "../parts/webhooks/card.js";
 import { USUAL_EVENTS, eventChoice } from "../parts/webhooks/events.js";
+import { chosenCollection } from "../service/collection.js";
 import { request } from "../service/http.js";
 
 export default {
@@ -40,7 +41,10 @@ function create() {
 
   async function submit() {
     const json = { url: addressIn(url), events: events.chosen() };
-    secrets.prepend(secretNotice(await request("POST", "v1/webhooks", { json })));
+    if (chosenCollection()) json.collections = [chosenCollection()];
+    const added = await request("POST", "v1/webhooks", { json });
+    const use = " needs this secret to verify its messages.";
+    secrets.prepend(secretNotice(["The receiver at ", h("bdi", added.url), use], added.secret));
     secrets.firstChild.scrollIntoView({ block: "nearest" });
     url.value = "";
     await live.reload();
@@ -54,18 +58,4 @@ function create() {
 
   const form = entryForm({ fields: url, action: "Add webhook", options: events.element, submit });
   return { content: [form, secrets, live.element], enter };
-}
-
-/** It stays until it is closed, because the service never gives the secret again. */
-function secretNotice({ url, secret }) {
-  const copy = () => navigator.clipboard.writeText(secret).then(() => toast("Copied the secret."));
-  const text = ["The receiver at ", h("bdi", url), " needs this secret to verify its messages. "];
-  const notice = h(
-    "div.notice.secret",
-    { role: "status" },
-    h("p", text, "Keep it now, because it is shown only once.", h("code", secret)),
-    navigator.clipboard && actionButton("", "Copy", copy),
-    closeButton("Close the secret", () => notice.remove()),
-  );
-  return notice;
 }

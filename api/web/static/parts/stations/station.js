@@ -33,7 +33,7 @@ export function stationCard(currentPeriod, onChange) {
   observer.observe(element);
 
   const edit = async (options) => (await editStation(stream, options)) && onChange();
-  const mayChange = () => may("manage") && stream.state !== "removed";
+  const mayChange = () => may("operate") && stream.state !== "removed";
 
   function show(latest) {
     stream = latest;

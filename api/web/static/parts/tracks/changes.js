@@ -38,8 +38,8 @@ export function confirmReplacement(track, file) {
     isDangerous: true,
     async submit() {
       // The service finds the track by its name, which someone may have changed meanwhile.
-      const { name } = await request("GET", `v1/tracks/${track.file_id}`);
-      return { replace: true, name };
+      const { name, collection } = await request("GET", `v1/tracks/${track.file_id}`);
+      return { replace: true, name, collection };
     },
   });
 }

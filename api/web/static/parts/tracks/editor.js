@@ -1,6 +1,7 @@
-// The dialog that edits a track's name and metadata.
+// The dialog that edits a track's name, collection and metadata.
 
 import { request } from "../../service/http.js";
+import { collectionInput } from "../collections.js";
 import { changedFields, field, formDialog, required } from "../dialogs.js";
 import { button, h } from "../dom.js";
 
@@ -22,6 +23,7 @@ export function editTrack(track, onReplace) {
     delete others[key];
   }
   const name = h("input", { value: track.name, dir: "auto" });
+  const collection = collectionInput(track.collection);
   const json = h("textarea", { rows: 5, spellcheck: "false" }, JSON.stringify(others, null, 2));
 
   function edited() {
@@ -36,6 +38,8 @@ export function editTrack(track, onReplace) {
   function submit() {
     const patch = changedFields(shown, { name: required(name, "Give the track a name.") });
     const metadata = mergePatch(shown.metadata, edited().metadata);
+    const home = collection.value.trim() || "default";
+    if (home !== track.collection) patch.collection = home;
     if (Object.keys(metadata).length) patch.metadata = metadata;
     if (!Object.keys(patch).length) return track;
     return request("PATCH", `v1/tracks/${track.file_id}`, { json: patch });
@@ -53,6 +57,7 @@ export function editTrack(track, onReplace) {
     fields: [
       field("Name", name),
       h("div.pairs", pairs),
+      field("Collection", collection, "A track that is moved takes its plays along."),
       h("details", { open: Object.keys(others).length > 0 }, more),
       h("p", button(".small", "Replace the audio…", replace)),
     ],

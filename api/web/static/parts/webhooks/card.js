@@ -11,7 +11,7 @@ import {
   formDialog,
 } from "../dialogs.js";
 import { badge, button, h, redraw } from "../dom.js";
-import { counted, moment } from "../words.js";
+import { counted, listed, moment } from "../words.js";
 import { eventChoice, eventName } from "./events.js";
 import { deliveryLog, outcomeOf } from "./log.js";
 
@@ -34,12 +34,13 @@ export function webhookCard(onChange) {
 
   function show(latest) {
     hook = latest;
-    const { url, events, active, state } = hook;
+    const { url, events, collections, active, state } = hook;
     element.ariaLabel = url;
-    redraw(header, [url, events, state], () => [
+    redraw(header, [url, events, collections, state], () => [
       h("h3", h("bdi", url)),
       badge(...STATES[state]),
       h("span.muted.address", events.map(eventName).join(" · ")),
+      collections.length > 0 && h("bdi.muted.address", `Only ${listed(collections)}`),
       h(
         "div.tools",
         active && [
