@@ -117,7 +117,8 @@ def _exercise_quality(philips: Engine, music: Samples) -> None:
     extractor.feed(music)
     rows = build_table([1], [_SECONDS], [extractor.finish()]).rows
     whole = Match(1, "", {}, 0.0, _SECONDS, 0.0, _SECONDS, 1.0, 1.0, 1.0, "philips")
-    estimate_quality(music + synthesize_music(1, _SECONDS) / 10, whole, philips, rows)
+    noisy = (music + synthesize_music(1, _SECONDS) / 10).astype(np.float32)
+    estimate_quality(noisy, whole, philips, rows)
 
 
 def _wav_file() -> bytes:
