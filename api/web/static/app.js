@@ -10,16 +10,23 @@ import { currentView, showViews } from "./shell/views.js";
 import activity from "./views/activity.js";
 import audit from "./views/audit.js";
 import catalog from "./views/catalog.js";
+import documents from "./views/documents.js";
 import identify from "./views/identify.js";
 import job from "./views/job.js";
 import keys from "./views/keys.js";
+import play from "./views/play.js";
 import report from "./views/report.js";
+import review from "./views/review.js";
 import scan from "./views/scan.js";
 import stations from "./views/stations.js";
 import webhooks from "./views/webhooks.js";
 
 // In the order of the menus. The first is shown when the address names none.
-const VIEWS = [identify, scan, stations, report, webhooks, catalog, activity, audit, keys, job];
+const VIEWS = [
+  ...[identify, scan],
+  ...[stations, review, report, documents, webhooks, play],
+  ...[catalog, activity, audit, keys, job],
+];
 
 let session = null;
 

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from sqlalchemy import insert, update
 from benchmarks.material.console import argument_parser, print_table
 from benchmarks.service.monitoring.daemons import Postgres
 from tasks.moments import DAY_MS, parse_moment, to_text
+from tasks.monitoring.documents.exports import write_document
 from tasks.monitoring.history import schema
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.plays import list_plays
@@ -32,7 +34,7 @@ STREAMS, TRACKS, JINGLE = 50, 10_000, 1
 
 _PLAY_MS = DAY_MS // 400
 _END_MS = parse_moment("2025-04-05")
-_BULK_LOADING = ("fsync=off", "max_wal_size=8GB", "maintenance_work_mem=1GB")
+BULK_LOADING = ("fsync=off", "max_wal_size=8GB", "maintenance_work_mem=1GB")
 _MARCH: dict[str, Any] = {"start": "2025-03-01", "end": "2025-04-01", "timezone": "Europe/Berlin"}
 
 
@@ -107,6 +109,12 @@ def questions(database: Database, count: int) -> dict[str, Callable[[], object]]
         "A station's month by track": partial(report, by="track"),
         "A station's month by day": partial(report, by="day"),
         "A station's month in all": partial(report, by="stream"),
+        "A station's mornings by day and track": partial(report, by="day,track", hours="06-10"),
+        "A station's month for one artist": partial(report, metadata="artist:Artist 1500"),
+        "Every station's month by track": partial(report, stream_id=None),
+        "A track's proof of play for a month": lambda: write_document(
+            database, "proof", BytesIO(), file_id=1500, **_MARCH
+        ),
     }
 
 
@@ -136,7 +144,7 @@ def main() -> None:
     options = parser.parse_args()
     for kind in options.databases:
         with ExitStack() as stack:
-            server = stack.enter_context(Postgres(*_BULK_LOADING)) if kind == "postgresql" else None
+            server = stack.enter_context(Postgres(*BULK_LOADING)) if kind == "postgresql" else None
             databases = {}
             for count in options.plays:
                 location = server.new_database() if server else options.work / f"{count}.sqlite"

@@ -74,7 +74,9 @@ def test_no_answer_to_a_bound_key_names_another_collection_or_an_address(firm):
         for route in {re.sub(r"\{\w+\}", each, path) for each in ids}:
             for query in queries or [period]:
                 answer = get(firm, firm.keys["acme"].key, route, **query)
-                assert not re.search(r"birch|127\.0\.0\.1", answer.text), route
+                # A proof of play links to the service itself, whose address is no secret.
+                text = answer.text.replace(firm.service.url, "")
+                assert not re.search(r"birch|127\.0\.0\.1", text), route
                 answered |= {path} if answer.status_code == 200 else set()
     assert {"/v1/plays/{id}", "/v1/streams/{id}/outages", "/v1/reports/airplay"} <= answered
 

@@ -6,12 +6,13 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.service.monitoring.servers import WebServer
+from benchmarks.service.monitoring.programmes import encode, song, unknown
+from benchmarks.service.monitoring.servers import WebServer, whole
 from tasks.monitoring.history.database import Database
 from tests.api.web.archive import write_archive
 from tests.api.web.steps import DESKTOP, PHONE, fits_the_screen
 from tests.samples import SEEDS, sample_files
-from tests.service import IDENTIFY_KEY, MANAGE_KEY, Service, music
+from tests.service import IDENTIFY_KEY, MANAGE_KEY, Service, music, wait_until
 from tests.tasks.monitoring.material import HandFed
 
 PATIENCE_MS = 120_000
@@ -75,6 +76,19 @@ def shared_service(browser, folder, studios):
             metadata = json.dumps({"title": name.partition(".")[0].title()})
             running.add(sample_files()[f"music/{name}"], name=name, metadata=metadata)
         yield running
+
+
+@pytest.fixture(scope="package")
+def removed_station(shared_service):
+    """Its name. It really played 14 s of Battle."""
+    show = encode([song(SEEDS["battle.ogg"], 14), unknown(1, 25)], "-compression_level 9 -f mp3")
+    http = shared_service.http
+    with WebServer() as server:
+        new = {"url": server.serve("/show.mp3", whole(show)), "name": "Gone", "effort": "quick"}
+        stream_id = http.post("/v1/streams", json=new).json()["id"]
+        wait_until(lambda: http.get(f"/v1/plays?stream={stream_id}").json()["total"])
+        http.delete(f"/v1/streams/{stream_id}")
+    return "Gone"
 
 
 @pytest.fixture

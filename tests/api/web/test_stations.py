@@ -9,14 +9,12 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.service.deployments import free_port
-from benchmarks.service.monitoring.programmes import as_mp3, encode, song, unknown
-from benchmarks.service.monitoring.servers import WebServer, head, whole
+from benchmarks.service.monitoring.programmes import as_mp3, unknown
+from benchmarks.service.monitoring.servers import head, whole
 from benchmarks.service.monitoring.stations import on_air
 from tasks.moments import to_ms, to_text
 from tests.api.web.archive import DAY
 from tests.api.web.steps import MARKUP, assert_plain, confirm, on_both_screens, press
-from tests.samples import SEEDS
-from tests.service import wait_until
 from tests.tasks.monitoring.material import match
 
 
@@ -30,19 +28,6 @@ def add_station(page, url, name):
     press(page, "Add station")
     expect(station(page, name)).to_be_visible()
     return station(page, name)
-
-
-@pytest.fixture(scope="module")
-def removed_station(shared_service):
-    """Its name. It really played 14 s of Battle."""
-    show = encode([song(SEEDS["battle.ogg"], 14), unknown(1, 25)], "-compression_level 9 -f mp3")
-    http = shared_service.http
-    with WebServer() as server:
-        new = {"url": server.serve("/show.mp3", whole(show)), "name": "Gone", "effort": "quick"}
-        stream_id = http.post("/v1/streams", json=new).json()["id"]
-        wait_until(lambda: http.get(f"/v1/plays?stream={stream_id}").json()["total"])
-        http.delete(f"/v1/streams/{stream_id}")
-    return "Gone"
 
 
 def test_a_station_is_added_paused_renamed_and_removed(page, server):

@@ -5,7 +5,7 @@ import { withStorage } from "./storage.js";
 const NAME = "quadprint-collection";
 // These requests take a collection as a filter, so every view that makes them follows the choice.
 const FILTERED = {
-  GET: ["v1/tracks", "v1/plays", "v1/reports/airplay", "v1/audit"],
+  GET: ["v1/tracks", "v1/plays", "v1/reports/airplay", "v1/reports/proof", "v1/audit"],
   POST: ["v1/identify", "v1/scan", "v1/duplicates"],
 };
 

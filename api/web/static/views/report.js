@@ -1,13 +1,15 @@
-// The airplay report: totals, a chart of the days, a ranking, and its download.
+// The airplay report of all tracks or of one: totals, a chart of the days, a ranking, and downloads.
 
-import { downloadButtons } from "../parts/actions.js";
+import { actionButton, downloadButtons, saveFile } from "../parts/actions.js";
 import { definitions, h, percent, redraw, row, select, table } from "../parts/dom.js";
 import { liveRegion } from "../parts/live.js";
 import { emptyState } from "../parts/notices.js";
+import { dayChoices, ownZone } from "../parts/reports/days.js";
+import { listStations, stationNames } from "../parts/reports/stations.js";
 import { dayChart, dayName } from "../parts/stations/day-chart.js";
-import { counted, creditsOf, isoDay, length, percentage, titleOf } from "../parts/words.js";
+import { counted, creditsOf, length, percentage, titleOf } from "../parts/words.js";
 import { request } from "../service/http.js";
-import { keepInAddress } from "../shell/address.js";
+import { addressOf, keepInAddress } from "../shell/address.js";
 
 export default {
   name: "report",
@@ -23,27 +25,13 @@ const PATH = "v1/reports/airplay";
 const REFRESH_MS = 30_000;
 const MOST_ROWS = 100;
 const GROUPINGS = { track: "By track", stream: "By station", day: "By day" };
+const FORMATS = { xlsx: "Excel", csv: "CSV", json: "JSON" };
 const HEADINGS = { track: "Track", stream: "Station", day: "Day" };
-const PERIODS = {
-  month: "This month",
-  "last-month": "Last month",
-  week: "Last 7 days",
-  today: "Today",
-  custom: "Other days",
-};
-// The first and the last day, as a year, a month and a day from those of today.
-const DAYS = {
-  month: (y, m, d) => [new Date(y, m, 1), new Date(y, m, d)],
-  "last-month": (y, m) => [new Date(y, m - 1, 1), new Date(y, m, 0)],
-  week: (y, m, d) => [new Date(y, m, d - 6), new Date(y, m, d)],
-  today: (y, m, d) => [new Date(y, m, d), new Date(y, m, d)],
-};
 
 function create() {
+  const days = dayChoices();
   const choices = {
-    period: select(PERIODS, "month", { "aria-label": "Period" }),
-    from: h("input", { type: "date", "aria-label": "First day" }),
-    to: h("input", { type: "date", "aria-label": "Last day" }),
+    ...days.controls,
     stream: h("select", { "aria-label": "Stations in the report" }),
     by: select(GROUPINGS, "track", { "aria-label": "Group by" }),
   };
@@ -51,60 +39,46 @@ function create() {
   const figures = h("div.card-body");
   const live = liveRegion(figures, REFRESH_MS, load);
   // The menu of stations may not be filled yet when the address names one.
-  let streamId = "";
-
-  function selection() {
-    const [today, days] = [new Date(), DAYS[choices.period.value]];
-    if (days) {
-      const both = days(today.getFullYear(), today.getMonth(), today.getDate());
-      [choices.from.value, choices.to.value] = both.map(isoDay);
-    }
-    const [first, last] = [choices.from.value, choices.to.value];
-    if (!first || !last) throw new Error("Choose the first and the last day.");
-    if (first > last) throw new Error("The first day must not be after the last day.");
-    if (first > isoDay(today)) throw new Error("The first day must not be in the future.");
-    const end = new Date(`${last}T12:00`);
-    end.setDate(end.getDate() + 1);
-    return {
-      from: first,
-      // Hours that are still to come would count as not heard.
-      to: last < isoDay(today) ? isoDay(end) : null,
-      timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
-      stream: streamId,
-      by: choices.by.value,
-    };
-  }
+  let [streamId, fileId] = ["", ""];
 
   async function load(signal) {
-    const get = (path, query) => request("GET", path, { query, signal });
-    const query = selection();
-    const [{ streams }, days, grouped] = await Promise.all([
-      get("v1/streams", { removed: true }),
-      get(PATH, { ...query, by: "day" }),
-      query.by !== "day" && get(PATH, query),
+    const filters = { ...days.chosen(), timezone: ownZone(), stream: streamId, file_id: fileId };
+    const by = choices.by.value;
+    const get = (grouping) => request("GET", PATH, { query: { ...filters, by: grouping }, signal });
+    const [names, daily, grouped, tracks] = await Promise.all([
+      stationNames(signal),
+      get("day"),
+      by !== "day" && get(by),
+      fileId && by !== "track" && get("track"),
     ]);
-    const names = new Map(streams.map((each) => [each.id, nameOf(each)]));
-    const option = ([value, name]) => h("option", { value }, name);
-    redraw(choices.stream, [...names], () => [["", "All stations"], ...names].map(option));
-    choices.stream.value = streamId;
-    const report = grouped || days;
-    redraw(figures, [query, report.rows, days.rows], () => [
+    listStations(choices.stream, names, streamId);
+    const report = grouped || daily;
+    const period = `${filters.from}-to-${choices.to.value}`;
+    const reportFile = (format) => ({
+      name: `airplay-by-${by}-${period}.${format}`,
+      path: PATH,
+      query: { ...filters, by, format },
+    });
+    const proof = { name: `proof-${period}.xlsx`, path: "v1/reports/proof" };
+    const saveProof = () => saveFile({ ...proof, query: { ...filters, format: "xlsx" } });
+    redraw(figures, [filters, by, report.rows, daily.rows], () => [
+      fileId && trackHeading((tracks || report).rows[0], fileId, addressWith({})),
       totals(report),
-      dayChart(days.rows),
-      ranking(report, names),
-      downloadButtons({ csv: "CSV", json: "JSON" }, (format) => ({
-        name: `airplay-by-${query.by}-${query.from}-to-${choices.to.value}.${format}`,
-        path: PATH,
-        query: { ...query, format },
-      })),
+      dayChart(daily.rows),
+      ranking(report, names, (track) => addressWith({ track, by: "stream" })),
+      downloadButtons(FORMATS, reportFile, actionButton(".small", "Proof of play", saveProof)),
     ]);
   }
 
+  const values = () => ({
+    ...Object.fromEntries(Object.entries(choices).map(([name, { value }]) => [name, value])),
+    stream: streamId,
+  });
+  const addressWith = (more) => addressOf("report", null, { ...values(), by: "track", ...more });
+
   function onchange({ target }) {
-    if (target.type === "date") choices.period.value = "custom";
     if (target === choices.stream) streamId = target.value;
-    const values = Object.entries(choices).map(([name, { value }]) => [name, value]);
-    keepInAddress(Object.fromEntries(values));
+    keepInAddress({ ...values(), track: fileId });
     live.reload();
   }
 
@@ -114,13 +88,21 @@ function create() {
       if (control.selectedIndex < 0) control.selectedIndex = 0;
     }
     streamId = query.get("stream") ?? choices.stream.value;
+    fileId = query.get("track") ?? "";
     live.watch(signal);
   }
 
   return { content: h("div.card.report", form, live.element), enter };
 }
 
-const nameOf = ({ name, state }) => (state === "removed" ? `${name} (removed)` : name);
+/** `track` is missing if it did not play in the period. */
+const trackHeading = (track, fileId, addressOfAll) =>
+  h(
+    "div",
+    h("h2", h("bdi.title", track ? titleOf(track) : `Track ${fileId}`)),
+    track && h("p.muted", h("bdi", creditsOf(track))),
+    h("a.muted", { href: addressOfAll }, "Show all tracks"),
+  );
 
 function totals({ plays, uncertain, seconds, streams, heard }) {
   const note = "Uncertain plays are counted apart, and are not part of the plays or the airtime.";
@@ -136,14 +118,17 @@ function totals({ plays, uncertain, seconds, streams, heard }) {
   ];
 }
 
-function ranking({ by, rows }, stationNames) {
+function ranking({ by, rows }, names, addressOfTrack) {
   if (!rows.length) return emptyState("No plays", "No track of the catalog played in this period.");
   const most = Math.max(1, ...rows.slice(0, MOST_ROWS).map(({ plays }) => plays));
   const subject = (each) =>
     by === "track"
-      ? [h("bdi.title", titleOf(each)), h("bdi.credits", creditsOf(each))]
+      ? [
+          h("a", { href: addressOfTrack(each.file_id) }, h("bdi.title", titleOf(each))),
+          h("bdi.credits", creditsOf(each)),
+        ]
       : [
-          h("bdi.title", by === "day" ? dayName(each.day) : stationNames.get(each.stream_id)),
+          h("bdi.title", by === "day" ? dayName(each.day) : names.get(each.stream_id)),
           h("span.credits", `${percentage(each.heard ?? 0)} heard`),
         ];
   const line = (each) =>

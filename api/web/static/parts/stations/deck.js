@@ -1,6 +1,7 @@
 // Where a station's play is listened to, or chosen from several that lie close together.
 
 import { request } from "../../service/http.js";
+import { addressOf } from "../../shell/address.js";
 import { closeButton, fill, h } from "../dom.js";
 import { problemNotice } from "../notices.js";
 import { createPlayer } from "../player.js";
@@ -31,8 +32,9 @@ export function createDeck() {
     const { signal } = (listening = new AbortController());
     const body = h("div", h("div.working", h("progress", { "aria-label": "Fetching the audio" })));
     const times = h("span.muted", `${timeOfDay(play.start)} – ${timeOfDay(play.end)}`);
+    const details = h("a.muted", { href: addressOf("play", play.id) }, "Details");
     const closer = closeButton("Close the player", close);
-    fill(deck, h("p", h("bdi.title", titleOf(play)), times, closer), body);
+    fill(deck, h("p", h("bdi.title", titleOf(play)), times, details, closer), body);
     deck.scrollIntoView({ block: "nearest" });
     try {
       // It is fetched whole, because an audio element cannot send the key.

@@ -1,10 +1,13 @@
 // The table of tracks, and the bar that acts on those that are ticked.
 
 import { may } from "../../service/role.js";
+import { addressOf } from "../../shell/address.js";
 import { badge, button, h, redraw, row, table } from "../dom.js";
 import { clock, counted, creditsOf, titleOf } from "../words.js";
 
 const COLUMNS = { id: "ID", track: "Track", length: "Length", tools: h("span.unseen", "Actions") };
+
+const showPlays = (track) => location.assign(addressOf("report", null, { track, by: "stream" }));
 
 /**
  * Returns the `element`, and `show(tracks, newIds)`, which marks the tracks of `newIds` as new.
@@ -46,9 +49,10 @@ export function trackTable({ edit, remove }) {
         h("span.credits.on-phones", `Track ${fileId} · ${clock(duration)}`),
       ],
       length: clock(duration),
-      tools: may("manage") && [
-        button(".quiet.small", "Edit", () => edit(track), named("Edit")),
-        button(".quiet.small", "Remove", () => remove([track]), named("Remove")),
+      tools: [
+        may("manage") && button(".quiet.small", "Edit", () => edit(track), named("Edit")),
+        button(".quiet.small", "Plays", () => showPlays(fileId), named("Chart")),
+        may("manage") && button(".quiet.small", "Remove", () => remove([track]), named("Remove")),
       ],
     });
   }
