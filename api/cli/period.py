@@ -1,5 +1,6 @@
 """The options that choose a period of the history, and how its times are shown."""
 
+from collections.abc import Callable
 from datetime import datetime, tzinfo
 
 import click
@@ -9,7 +10,7 @@ from api.cli.options import Command
 
 def period_options(command: Command) -> Command:
     """Adds `--from`, `--to` and `--timezone`, and passes on `start`, `end` and `timezone`."""
-    options = [
+    options: list[Callable[[Command], Command]] = [
         click.option("--from", "start", metavar="WHEN", help="As 2025-03-01 or 2025-03-01T18:30."),
         click.option("--to", "end", metavar="WHEN", help="The first moment that is left out."),
         timezone_option,

@@ -106,7 +106,8 @@ class Review(Monitoring):
             raise InvalidArgumentError(f"document must be one of {', '.join(_PATHS)}.")
         suffix = Path(file).suffix.lower()[1:] if isinstance(file, str | os.PathLike) else None
         format = format or (suffix if suffix in ("csv", "xlsx") else None if layout else "csv")
-        query = {"layout": layout, "format": format, "by": by, "columns": columns, "limit": limit}
+        query: dict[str, Any] = {"layout": layout, "format": format, "by": by}
+        query |= {"columns": columns, "limit": limit}
         query |= {"from": as_text(start), "to": as_text(end), "timezone": timezone}
         query |= {"stream": stream_id, "file_id": file_id, "collection": collection}
         query |= {"status": status, "metadata": metadata, "hours": hours}

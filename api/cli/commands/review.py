@@ -100,8 +100,8 @@ def _change(
         raise click.UsageError("--started-at and --ended-at are for one play at a time.")
     with target.monitoring() as monitoring:
         if has_times:
-            times = {"started_at": started_at, "ended_at": ended_at, "timezone": timezone}
-            play = monitoring.update_play(play_ids[0], **changes, **times)
+            changes |= {"started_at": started_at, "ended_at": ended_at, "timezone": timezone}
+            play = monitoring.update_play(play_ids[0], **changes)
             _show(monitoring, [play], play.decision_id, timezone, as_json)
         else:
             decided = monitoring.update_plays(play_ids, **changes)

@@ -24,14 +24,17 @@ from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.plays import list_plays
 
 COLUMNS = "started_at,stream_name,title,artist,heard_s"
+ZONE = "Europe/Berlin"
 
 
 def export(location: str | Path, format: str, rows: int | None) -> list[str]:
     with Database(location) as database, tempfile.TemporaryFile() as file:
         began = time.process_time()
         try:
-            options = {"format": format, "columns": COLUMNS, "timezone": "Europe/Berlin"}
-            count = f"{write_document(database, 'plays', file, limit=rows, **options)['rows']:,}"
+            written = write_document(
+                database, "plays", file, format=format, columns=COLUMNS, limit=rows, timezone=ZONE
+            )
+            count = f"{written['rows']:,}"
         except LimitError:
             count = "refused"
         cpu_s, size = time.process_time() - began, file.seek(0, 2)

@@ -42,8 +42,8 @@ def save_layout(
         key: [*own] if isinstance(own, list | tuple) else [own]
         for key, own in given(filters).items()
     }
-    options = {"document": document, "format": format, "by": by, "columns": columns}
-    options = given(options | {"timezone": timezone}) | listed
+    form = {"document": document, "format": format, "by": by, "columns": columns}
+    options = given(form | {"timezone": timezone}) | listed
     with database.reading() as connection:
         selection_of(connection, None, zone, (0, 0), **listed)
     with database.writing() as connection:

@@ -88,7 +88,9 @@ def selection_of(
     `metadata` is written "key:value", and is compared with what the `catalog` has now. `hours` are
     times of day in the `zone`, written "06:00-10:00".
     """
-    selection = Selection(*map(_values, (stream_id, file_id, collection, status)), *span)
+    selection = Selection(
+        _values(stream_id), _values(file_id), _values(collection), _values(status), *span
+    )
     for each in selection.file_ids:
         check_id("file_id", each)
     for name in selection.collections:

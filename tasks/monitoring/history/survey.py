@@ -96,7 +96,7 @@ class Survey:
     def coverage(self, stream_id: int) -> list[Coverage]:
         return [coverage(self.periods[stream_id], *each, self.now) for each in self.windows]
 
-    def totals(self) -> Row[Any]:
+    def totals(self) -> Any:
         return self.connection.execute(select(*SUMS).where(*self.selection.conditions())).one()
 
     def read(self, statement: Select[Any]) -> Iterator[tuple[Row[Any], Label | None]]:
