@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
-from api.schemas import Decided, DecidedPlay, DecisionPage, Exported, Layout, parse
+from api.report_schemas import DecisionPage, Exported, Layout
+from api.schemas import Decided, DecidedPlay, parse
 from fingerprint import Catalog
 from tasks.monitoring.documents import layouts
 from tasks.monitoring.documents.exports import write_document

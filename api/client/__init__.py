@@ -2,21 +2,18 @@
 
 from api.client.client import Client
 from api.client.errors import JobTimeoutError, ServiceError, UnreachableError
+from api.report_schemas import Decision, DecisionPage, Exported, Layout
 from api.schemas import (
     AuditEntry,
     AuditPage,
     Decided,
     DecidedPlay,
-    Decision,
-    DecisionPage,
     Delivery,
     DeliveryPage,
-    Exported,
     IssuedKey,
     Job,
     JobPage,
     Key,
-    Layout,
     Node,
     Outage,
     Play,

@@ -9,7 +9,8 @@ from typing import Any, BinaryIO
 from urllib.parse import quote
 
 from api.client.monitoring import Ids, Moment, Monitoring, Names, as_text
-from api.schemas import Decided, DecidedPlay, DecisionPage, Exported, Layout, Play, parse
+from api.report_schemas import DecisionPage, Exported, Layout
+from api.schemas import Decided, DecidedPlay, Play, parse
 from fingerprint.errors import InvalidArgumentError
 
 _PATHS = {"airplay": "/v1/reports/airplay", "proof": "/v1/reports/proof", "plays": "/v1/plays"}

@@ -8,7 +8,7 @@ from typing import Any
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request, send_file
 
-from api import schemas
+from api import report_schemas as schemas
 from api.http.access import allow, caller, visible
 from api.http.backend import backend
 from api.http.inputs import read_body

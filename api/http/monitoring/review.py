@@ -5,7 +5,7 @@ from typing import Any
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
-from api import schemas
+from api import report_schemas, schemas
 from api.http.access import allow, caller
 from api.http.backend import backend
 from api.http.inputs import read_body
@@ -52,7 +52,7 @@ def add_play() -> tuple[Response, int, dict[str, str]]:
 
 @blueprint.get("/decisions")
 @allow("read")
-@documented(schemas.DecisionPage, 404)
+@documented(report_schemas.DecisionPage, 404)
 def get_decisions(query: DecisionFilter) -> Response:
     """List decisions, newest first, with the values that they replaced"""
     page = log.list_decisions(

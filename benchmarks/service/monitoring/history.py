@@ -118,16 +118,18 @@ def questions(database: Database, count: int) -> dict[str, Callable[[], object]]
     }
 
 
-def measure(databases: dict[int, Database], rounds: int) -> list[list[str]]:
+def measure(
+    databases: dict[int, Database], rounds: int, clock: Callable[[], float]
+) -> list[list[str]]:
     asked = [questions(database, count) for count, database in databases.items()]
     rows = []
     for name in asked[0]:
         times: list[list[float]] = [[] for _ in asked]
         for _ in range(rounds):
             for own, each in zip(times, asked, strict=True):
-                began = time.perf_counter()
+                began = clock()
                 each[name]()
-                own.append(time.perf_counter() - began)
+                own.append(clock() - began)
         medians = [statistics.median(own) * 1000 for own in times]
         rows.append([name, *(f"{ms:.1f}" for ms in medians), f"{medians[-1] / medians[0]:.2f}"])
     return rows
@@ -141,6 +143,9 @@ def main() -> None:
         "--databases", nargs="+", choices=("sqlite", "postgresql"), default=["sqlite", "postgresql"]
     )
     parser.add_argument("--rounds", type=int, default=31)
+    parser.add_argument(
+        "--cpu", action="store_true", help="time SQLite by CPU, which suits a busy machine"
+    )
     options = parser.parse_args()
     for kind in options.databases:
         with ExitStack() as stack:
@@ -154,7 +159,8 @@ def main() -> None:
                 if (total := list_plays(database)["total"]) != count:
                     raise SystemExit(f"The history has {total:,} plays, not {count:,}.")
             sizes = (f"{count:,} plays, ms" for count in databases)
-            print_table([kind, *sizes, "Ratio"], measure(databases, options.rounds))
+            clock = time.process_time if options.cpu and not server else time.perf_counter
+            print_table([kind, *sizes, "Ratio"], measure(databases, options.rounds, clock))
 
 
 if __name__ == "__main__":

@@ -3,16 +3,18 @@
 import json
 
 import pytest
-from sqlalchemy import select, update
+from sqlalchemy import select
 
 from fingerprint.results import HeardStretch
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.reports import airplay_report
-from tasks.monitoring.history.schema import deliveries, plays
+from tasks.monitoring.history.schema import deliveries
 from tasks.monitoring.history.streams import change_stream, get_stream
 from tasks.monitoring.history.timeline import settle_quiet_streams
+from tasks.monitoring.review.decisions import change_plays
 from tasks.monitoring.webhooks.subscriptions import add_webhook
 from tests.tasks.monitoring.material import LOOPBACK, SETTINGS, HandFed, match, moment, plays_of
+from tests.tasks.monitoring.reviewing import ANN, shelf
 
 T = moment("2025-06-01")
 
@@ -101,8 +103,7 @@ def test_a_tie_that_later_audio_settles_keeps_its_id_and_names_the_right_track(
 
 def test_a_scan_does_not_change_a_play_that_a_person_has_decided_on(database, stream):
     stream.store(match(1, T, T + 10))
-    with database.writing() as connection:
-        connection.execute(update(plays).values(status="rejected"))
+    change_plays(database, shelf(), ANN, [plays_of(database)[0]["id"]], status="rejected")
     stream.store(match(1, T, T + 20))
     assert [(each["status"], each["heard_s"]) for each in plays_of(database)] == [("rejected", 10)]
     assert totals(database) == (0, 0, 0)
