@@ -61,6 +61,54 @@ class Problem(TypedDict):
 
 
 @dataclass(frozen=True)
+class Rescanned:
+    plays_added: Annotated[int, Doc("Those that the history did not have.")]
+    plays_found: int
+    tracks: int
+    hours: Annotated[float, Doc("How much of the archive was searched, over all stations.")]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A recording that was loaded into a station's history."""
+
+    stream_id: int
+    started_at: Time
+    ended_at: Time
+    duration: float
+    filled_s: Annotated[float, Doc("The seconds of it that had not been heard before.")]
+    plays_added: Annotated[int, Doc("Those that the history did not have.")]
+    plays_found: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Searched:
+    """What a search for repeats has found."""
+
+    repeats_added: int
+    airings_added: int
+    hours: float
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class NamedRepeat:
+    """The track that a repeat has become."""
+
+    file_id: int
+    name: str
+    duration: float
+    created: bool
+    plays_added: int
+    warnings: list[str]
+
+
+Operated = Rescanned | Imported | Searched | NamedRepeat
+
+
+@dataclass(frozen=True)
 class Job:
     """The `result` of an ingest job is an `Added`, and that of a search a `Result`.
 
@@ -75,7 +123,9 @@ class Job:
     created_at: Time
     started_at: Time | None
     finished_at: Time | None
-    result: Annotated[dict[str, Any] | None, Doc(like=Result | Added | DuplicateGroups | None)]
+    result: Annotated[
+        dict[str, Any] | None, Doc(like=Result | Added | DuplicateGroups | Operated | None)
+    ]
     error: Problem | None
     attempts: int = 0
     operation: Annotated[str | None, Doc("What it does, if not what its kind says.")] = None
@@ -223,9 +273,11 @@ class Playing(TypedDict):
 @dataclass(frozen=True)
 class Stream:
     id: int
-    url: Annotated[str | None, Doc("Without its password. A bound key is not told.")]
+    url: Annotated[
+        str | None, Doc("Without its password. Null for a bound key, or if it has none.")
+    ]
     name: str
-    state: Literal["connecting", "up", "silent", "down", "paused", "removed"]
+    state: Literal["connecting", "up", "silent", "down", "paused", "removed", "recordings"]
     since: Annotated[Time, Doc("When it came into this state.")]
     error: Annotated[str | None, Doc("Why it is down.")]
     effort: str
@@ -297,6 +349,34 @@ class Decided:
 
     decision_id: Annotated[int | None, Doc("For undoing it. Null if nothing had to change.")]
     plays: list[Play]
+
+
+@dataclass(frozen=True)
+class Airing:
+    stream_id: int
+    started_at: Time
+    ended_at: Time
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """Audio that has aired several times, and is in no track."""
+
+    id: int
+    duration: float
+    airings: Annotated[int, Doc("How often it has aired.")]
+    streams: list[int]
+    first_aired_at: Time
+    last_aired_at: Time
+    # The latest 1,000 airings, newest first. A list of repeats leaves them out.
+    aired: list[Airing] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class RepeatPage:
+    repeats: list[Repeat]
+    total: int
+    next: int | None
 
 
 class Attempt(TypedDict):

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from fingerprint.archive.chunks import chunk_of
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
 from fingerprint.catalog.engines import Engines, installed
@@ -58,6 +59,8 @@ def warm_up(snapshot: Snapshot) -> None:
                 # A helper may be at this engine's search by now, so the rest of it comes first.
                 _exercise_quality(engines[name], music)
             _exercise(name, engines[name], music)
+        # Monitoring archives landmarks, whatever engines the catalog has.
+        chunk_of(music, 0, 0, 1000)
     for name in snapshot.coverage:
         snapshot.tables(name)
 

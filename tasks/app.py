@@ -5,6 +5,7 @@ from typing import Any
 
 import tasks.handlers.audio
 import tasks.handlers.duplicates
+import tasks.handlers.past
 import tasks.handlers.streams  # noqa: F401
 from tasks.jobs.app import JobApp
 

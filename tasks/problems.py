@@ -16,6 +16,7 @@ PROBLEMS = {
     "job-not-found": (404, "No such job"),
     "track-not-found": (404, "No such track"),
     "stream-not-found": (404, "No such stream"),
+    "repeat-not-found": (404, "No such repeat"),
     "play-not-found": (404, "No such play"),
     "decision-not-found": (404, "No such decision"),
     "layout-not-found": (404, "No such layout"),

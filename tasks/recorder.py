@@ -12,9 +12,10 @@ from redis import RedisError
 
 from fingerprint import Catalog
 from tasks.broker.client import explain
+from tasks.handlers.past import start_repeat_search
 from tasks.handlers.streams import send_piece
 from tasks.jobs.app import JobApp
-from tasks.jobs.record import Job
+from tasks.jobs.record import SERVICE_OWNER, Job
 from tasks.jobs.store import UNANNOUNCED_KEY, JobStore
 from tasks.logs import set_up_logging
 from tasks.monitoring.audio.storage import Storage
@@ -32,6 +33,7 @@ from tasks.settings import Settings
 log = logging.getLogger(__name__)
 
 _TICK_S, _LABELS_S = 0.25, 30.0
+_REPEATS_S = 5.0
 _EVENT = "job.finished"
 _AT_ONCE = 100
 _LONGEST_PLAY_S = 3600
@@ -52,6 +54,9 @@ def run(settings: Settings) -> None:
     if settings.has_history:
         labelling = Retrying("Reading the catalog's edits", _LabelRefresher(settings, history).run)
         threading.Thread(target=labelling.repeat, args=[_LABELS_S, stop], daemon=True).start()
+    if settings.has_history and settings.follow_streams and settings.find_repeats:
+        searching = Retrying("Finding repeats", partial(start_repeat_search, app.store, history))
+        threading.Thread(target=searching.repeat, args=[_REPEATS_S, stop], daemon=True).start()
     if not settings.follow_streams:
         log.warning("No station is followed, because follow_streams is off.")
     if not settings.send_webhooks:
@@ -102,7 +107,8 @@ def _announce_ended_jobs(store: JobStore, history: Database) -> None:
     """
     while ids := [str(each) for each in store.redis.zrange(UNANNOUNCED_KEY, 0, _AT_ONCE - 1)]:
         if is_wanted(history, _EVENT):
-            jobs = {_subject(job): job for job in map(store.get, ids) if job and job.ended}
+            ended = (job for job in map(store.get, ids) if job and job.ended)
+            jobs = {_subject(job): job for job in ended if job.owner != SERVICE_OWNER}
             senders = {subject: key_id_of(job.owner) for subject, job in jobs.items()}
             publish(history, _EVENT, {each: job.to_dict() for each, job in jobs.items()}, senders)
         store.redis.zrem(UNANNOUNCED_KEY, *ids)

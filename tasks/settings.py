@@ -45,6 +45,8 @@ class MonitoringSettings(BaseModel, frozen=True, hide_input_in_errors=True):
     keep_audio_days: float = Field(default=7, ge=0, le=36_500)
     keep_play_audio_days: float = Field(default=0, ge=0, le=36_500)
     max_kept_audio_mb: float = Field(default=10_240, gt=0, le=1e12)
+    keep_fingerprints_days: float = Field(default=90, ge=0, le=36_500)
+    find_repeats: bool = True
     max_streams_per_recorder: int = Field(default=500, gt=0)
     # Longer pieces would report a play more than a minute after its end.
     stream_piece_s: float = Field(default=30, ge=2, le=30)

@@ -18,6 +18,9 @@ def breaks(promised, present):
             continue
         for name, fact in members.items():
             now = present[owner].get(name, _repeated(present[owner], name))
+            # The shapes that are named so are bodies of requests, which may come to need less.
+            if owner.startswith("shape New") and (fact, now) == ("always", "optional"):
+                continue
             if now != fact and not _is_eased(fact, now):
                 yield f"{owner}: {name} was `{fact}`, and is `{now}`"
         for name, fact in present[owner].items():

@@ -21,7 +21,9 @@ from api.cli.commands import (
     identify,
     keys,
     layouts,
+    past,
     plays,
+    repeats,
     review,
     scan,
     service,
@@ -41,6 +43,7 @@ _SECTIONS = {
     "Identify": [add.add, identify.identify, scan.scan, fingerprint.fingerprint, compare.compare],
     "Monitor stations": [streams.streams, plays.plays, webhooks.webhooks],
     "Review and report": [review.review, plays.report, plays.proof, layouts.layouts],
+    "Search the past": [past.rescan, repeats.repeats],
     "Serve several clients": [tracks.collections, tracks.move, keys.keys, keys.audit],
     "Look after a catalog": [
         tracks.list_tracks,

@@ -40,7 +40,7 @@ class History(ReviewHistory):
     def close(self) -> None:
         self._database.close()
 
-    def add_stream(self, url: str, **options: Any) -> Stream:
+    def add_stream(self, url: str | None, **options: Any) -> Stream:
         new = streams.add_stream(self._database, url, self._networks, **options)
         self._log("stream.added", new["id"], None, streams.settings_of(new))
         return parse(Stream, new)

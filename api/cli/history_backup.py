@@ -1,8 +1,9 @@
-"""Puts the history beside a catalog's backup, as a SQLite file."""
+"""Puts the history beside a catalog's backup, as a SQLite file, with the archive that it names."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from api.cli.archive_backup import copy_archive
 from api.cli.target import Target
 from fingerprint.catalog.bucket.access import Bucket
 from tasks.monitoring.history.copying import backup_history
@@ -24,6 +25,8 @@ def copy_history_to(source: Target, copy: Target) -> bool:
         folder = copy.data if isinstance(copy.location, Path) else Path(scratch)
         with open_history(settings) if settings.database_url else Database(file) as history:
             backup_history(history, folder / HISTORY_FILE)
+        with Database(folder / HISTORY_FILE) as copied:
+            copy_archive(copied, source.location, copy.location)
         if isinstance(copy.location, str):
             Bucket(copy.location).upload(HISTORY_FILE, folder / HISTORY_FILE)
     return True

@@ -20,7 +20,7 @@ STANDARD_INPUT = "-"
 # The page needs the same list, and can read only what is served.
 _COMPANIONS = Path(__file__).parents[1] / "web/static/parts/companions.json"
 _HIDDEN = re.compile(r"\.[^.]")
-_CATALOG_PARTS = ("segments", "spool", "run", "audio")
+_CATALOG_PARTS = ("segments", "spool", "run", "audio", "archive")
 _SYSTEM_FOLDERS = {".git", ".Trash", ".Trashes", "$RECYCLE.BIN", "__MACOSX", "@eaDir"}
 
 

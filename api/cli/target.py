@@ -16,6 +16,7 @@ from fingerprint.catalog.location import Location, location_of
 
 if TYPE_CHECKING:
     from api.cli.history import History
+    from api.cli.past import LocalPast
     from api.client import Client
     from fingerprint import Catalog
     from tasks.settings import Settings
@@ -67,6 +68,15 @@ class Target:
 
         catalog, settings = self.catalog(), self.settings()
         return closing(History(open_history(settings), catalog, settings))
+
+    def past(self) -> AbstractContextManager[Client | LocalPast]:
+        """A client, or the archive of the service that uses this catalog."""
+        if self.server:
+            return cast("Client", self.open())
+        from api.cli.past import LocalPast
+
+        self.catalog().close()
+        return closing(LocalPast(self.settings()))
 
     def remove_tracks(self, catalog: Any, file_ids: Sequence[int]) -> None:
         """A history, if there is one, keeps the tracks' last names and metadata for its reports."""

@@ -13,6 +13,7 @@ from api.client.connection import Connection, retry_after_s
 from api.client.errors import JobTimeoutError, ServiceError, error_from
 from api.client.keys import Keys
 from api.client.monitoring import Names
+from api.client.past import Past
 from api.client.review import Review
 from api.client.upload import Audio, is_address, open_upload
 from api.schemas import Job, JobPage, Kind, Node, QueueState, Status, parse
@@ -37,7 +38,7 @@ _HOLD_WITH_PROGRESS_S = 1
 _SHORTEST_POLL_S = 0.1
 
 
-class Client(Keys, Review):
+class Client(Keys, Review, Past):
     """Talks to the service at `url`. One client can be shared between threads.
 
     A request that meets an outage or a limit is repeated for up to `retry_s` seconds, and never

@@ -24,8 +24,10 @@ class Monitoring:
 
     _connection: Connection
 
-    def add_stream(self, url: str, *, name: str | None = None, effort: str = "normal") -> Stream:
-        """Follows a station from now on."""
+    def add_stream(
+        self, url: str | None = None, *, name: str | None = None, effort: str = "normal"
+    ) -> Stream:
+        """Follows a station from now on. One without a `url` is fed by recordings alone."""
         return parse(Stream, self._send("POST", "/v1/streams", url=url, name=name, effort=effort))
 
     def streams(self, *, removed: bool = False) -> list[Stream]:

@@ -13,7 +13,7 @@ from api.http import collections, jobs, keys, openapi, status, submissions, trac
 from api.http.access import admit
 from api.http.backend import Backend, backend
 from api.http.errors import handle_errors
-from api.http.monitoring import documents, plays, review, streams, webhooks
+from api.http.monitoring import documents, past, plays, repeats, review, streams, webhooks
 from api.http.origins import refuse_other_sites
 from api.http.proxies import is_proxied
 
@@ -56,6 +56,8 @@ def create_app(parts: Backend) -> APIFlask:
         plays,
         review,
         documents,
+        past,
+        repeats,
         webhooks,
         keys,
         status,

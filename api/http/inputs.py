@@ -6,6 +6,7 @@ from flask import request
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
 from api.http.backend import backend
+from api.http.uploads import MOST_TEXT_BYTES, body_blocks
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.search.formats import FORMATS
 from tasks.jobs.options import (
@@ -142,6 +143,12 @@ class Downloading(Strict):
 def read_object() -> dict[str, Any]:
     """The request's JSON body, whatever its Content-Type, so that `curl -d` works."""
     return parse_json_object(request.get_data(), "The body")
+
+
+async def receive_body(model: type[Model]) -> Model:
+    """As `read_body`, for a view that is a coroutine. No body at all stands for an empty object."""
+    text = b"".join([block async for block in body_blocks(MOST_TEXT_BYTES)])
+    return validated(model, parse_json_object(text or b"{}", "The body"), "field")
 
 
 def read_body(model: type[Model]) -> Model:

@@ -110,7 +110,7 @@ def complete(document: Any, app: Flask, settings: Settings) -> dict[str, Any]:
                 operation |= {"x-role": rule.role, "x-unbound": rule.unbound}
                 operation |= {"security": [{"key": []}]} if settings.has_keys else {}
             _describe_parameters(operation["parameters"], maxima)
-            if method == "post" and path in _SUBMISSIONS:
+            if method == "post" and path in (*_SUBMISSIONS, "/v1/streams/{id}/recordings"):
                 operation["parameters"].append(_header("Idempotency-Key", _IDEMPOTENCY))
                 operation["requestBody"] = _audio_body(with_metadata=path == "/v1/tracks")
             elif "x-body" in operation:

@@ -4,6 +4,9 @@ import hashlib
 import json
 import time
 import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from apiflask import APIBlueprint
@@ -93,6 +96,18 @@ async def submit_operation(
     return await _start(submission, wait_s)
 
 
+async def submit_upload(
+    operation: str, name: str | None, options: dict[str, Any], query: Waiting
+) -> Response:
+    """Starts an operation that takes the request's audio."""
+
+    def describe(upload: Upload) -> tuple[str, dict[str, Any]]:
+        return _name_of(name, upload), options
+
+    wait_s = seconds_to_wait(query)
+    return await _start(replace(await _receive("scan", describe), operation=operation), wait_s)
+
+
 async def _start(submission: Submission, wait_s: float) -> Response:
     store, kind = backend().store, submission.kind
     # If Redis fails here it may still have taken the job, so the upload is left to the sweep.
@@ -117,10 +132,16 @@ async def _start(submission: Submission, wait_s: float) -> Response:
 
 
 async def _take_upload(kind: Kind, query: Submitting) -> Submission:
+    return await _receive(kind, partial(_describe, query))
+
+
+async def _receive(
+    kind: Kind, describe: Callable[[Upload], tuple[str, dict[str, Any]]]
+) -> Submission:
     began, job_id = time.monotonic(), str(uuid.uuid4())
     owner, key = caller().owner, _idempotency_key()
     # Whatever can be refused without the body is refused before it is read.
-    _describe(query, Upload())
+    describe(Upload())
     store, most_bytes = backend().store, backend().settings.max_upload_mb * 1e6
     store.spool.check_room(length := check_length(most_bytes))
     backend().check_redis()
@@ -129,7 +150,7 @@ async def _take_upload(kind: Kind, query: Submitting) -> Submission:
     with backend().upload_slots.holding(g.exchange), store.spool.create(job_id) as file:
         fields = ("name", "metadata") if kind == "ingest" else ("name",)
         upload = await receive(file, most_bytes, fields, hashed=key is not None)
-        name, options = _describe(query, upload)
+        name, options = describe(upload)
     digest = _digest(kind, name, options, upload.sha256) if key else ""
     return Submission(job_id, kind, owner, name, options, key, digest, time.monotonic() - began)
 
@@ -151,11 +172,15 @@ def _digest(*parts: object) -> str:
 
 def _describe(query: Submitting, upload: Upload) -> tuple[str, dict[str, Any]]:
     """The audio's name, and the arguments of the library call."""
-    name = check_name(query.name or upload.fields.get("name") or upload.file_name or "upload")
+    name = _name_of(query.name, upload)
     arguments = library_arguments(query, backend().settings, upload.fields.get("metadata"))
     if chosen := visible(query.collection):
         arguments["collection"] = _home_among(chosen) if isinstance(query, Ingesting) else chosen
     return name, arguments
+
+
+def _name_of(given: str | None, upload: Upload) -> str:
+    return check_name(given or upload.fields.get("name") or upload.file_name or "upload")
 
 
 def _home_among(collections: tuple[str, ...]) -> str:

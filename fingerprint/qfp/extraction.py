@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.choice import AudioTrack
 from fingerprint.audio.decoder import LONGEST_FILE_S, Decoder, Source
 from fingerprint.engines import load_engine
+from fingerprint.engines.landmark.peaks import Rows
 from fingerprint.engines.quad.engine import Engine as QuadEngine
 from fingerprint.engines.quad.parameters import Parameters as QuadParameters
 from fingerprint.qfp.format import BYTES_PER_S, FingerprintFile, pack_file, pack_peaks
@@ -37,6 +40,14 @@ def extract(
         source, sample_rate=sample_rate, max_duration_s=LONGEST_FILE_S, audio_track=audio_track
     ) as opened:
         return opened.data if isinstance(opened, FingerprintFile) else _extract(opened, progress)
+
+
+def file_of_landmarks(rows: Rows, duration_s: float) -> bytes:
+    """A file for a track of which only the landmarks are known. As a query, it is silence."""
+    samples = np.zeros(round(duration_s * SAMPLE_RATE), np.float32)
+    sections = [record for each in sections_of([samples]) for record in _records_of_section(each)]
+    notes = {"engines": {"landmark": checksum_of(load_engine("landmark").parameters)}}
+    return pack_file(len(samples), notes, [rows.tobytes(), *sections])
 
 
 def _extract(decoder: Decoder, progress: Callable[[float], None] | None) -> bytes:

@@ -1,9 +1,11 @@
 """A lossy code for levels, which keeps enough of a spectrogram to verify a match on it.
 
-Each bin is transformed over time (an MDCT), so a held note becomes a few large coefficients. The
-spectrum's broad shape is taken out by a second transform, over frequency. Everything is rounded to
-one step, which is chosen so that the result fits a budget. Fingerprint files and the archive store
-this code, so a change to it is a new version of both.
+The verifier reads how far each bin rises over its neighbours, so only that rise and the spectrum's
+broad shape are kept. Valleys and a voice's formants would cost many bits and tell it nothing.
+
+Each bin is transformed over time (an MDCT), so a held note becomes a few large coefficients. All of
+them are rounded to one step, which is chosen so that the result fills a budget. Fingerprint files
+and the archive store this code, so a change to it is a new version of both.
 """
 
 import struct
@@ -11,6 +13,7 @@ import zlib
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from fingerprint.signal.levels import Levels
 from fingerprint.signal.peaks import WINDOW_SAMPLES
@@ -18,11 +21,17 @@ from fingerprint.signal.peaks import WINDOW_SAMPLES
 MOST_FRAMES = 4096
 
 _BINS = WINDOW_SAMPLES // 2 + 1
-# Levels are smoothed over time, so a block of 16 frames has little beyond 6 coefficients.
-_BLOCK_FRAMES, _KEPT, _SHAPE_TERMS = 16, 6, 24
+# Levels are smoothed over time, so a block of 16 frames has little beyond 3 coefficients.
+_BLOCK_FRAMES, _KEPT, _SHAPE_TERMS = 16, 3, 24
+_NEIGHBOURS, _RISE_DB = 11, (-1.0, 14.0)
+# Tracks have more peaks at low frequencies, so those are kept more finely, and none above 3.84 kHz.
+_WEIGHTS = ((np.maximum(np.arange(_BINS), 40) / 100) ** -0.3).astype(np.float32)
+_HIGHEST_BIN = 492
+# A result that fills this share of its budget is good enough, and so is any after a few tries.
+_FULL_SHARE, _TRIES = 0.95, 3
 # Rounding towards zero drops small coefficients, which cost more than they tell.
 _ROUNDING = 0.3
-_LEAST_STEP_DB, _MOST_STEP_DB, _MOST_LEVEL_DB = 4.0, 4000.0, 400.0
+_LEAST_STEP_DB, _MOST_STEP_DB, _MOST_LEVEL_DB = 2.0, 4000.0, 400.0
 _BITS_PER_COEFFICIENT, _LONGEST_RUN = 6.6, 255
 # The frames, the step, and the compressed sizes of the shape and of the runs of zeros.
 _HEADER = struct.Struct("<HfII")
@@ -48,20 +57,23 @@ _TIME, _SHAPE = _time_basis(), _shape_basis()
 def compress(levels: Levels, most_bytes: float) -> bytes:
     """Takes 1 to `MOST_FRAMES` frames. Only a budget too small for the outline is exceeded."""
     after = _BLOCK_FRAMES + -len(levels) % _BLOCK_FRAMES
-    padded = np.pad(levels, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
+    rises = (levels - uniform_filter1d(levels, _NEIGHBOURS, axis=1)).clip(*_RISE_DB) * _WEIGHTS
+    rises[:, _HIGHEST_BIN:] = 0
+    padded = np.pad(rises + levels @ _SHAPE.T @ _SHAPE, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
     halves = padded.reshape(-1, _BLOCK_FRAMES, _BINS)
     blocks = _TIME[:, :_BLOCK_FRAMES] @ halves[:-1] + _TIME[:, _BLOCK_FRAMES:] @ halves[1:]
     shape = blocks @ _SHAPE.T
     detail = (blocks - shape @ _SHAPE).transpose(1, 0, 2).ravel()
     sizes = np.sort(np.abs(detail[::5]))[::-1]
-    count = 0.85 * most_bytes * 8 / _BITS_PER_COEFFICIENT
+    count, tries = most_bytes * 8 / _BITS_PER_COEFFICIENT, 0
     while True:
-        least_kept = float(sizes[min(int(count / 5), len(sizes) - 1)])
+        least_kept = float(sizes[min(max(int(count / 5), 0), len(sizes) - 1)])
         step = max(least_kept / (1 - _ROUNDING), _LEAST_STEP_DB)
         data = _pack(len(levels), shape, detail, step)
-        if len(data) <= most_bytes or count < 5:
+        is_last = (tries := tries + 1) >= _TRIES or step == _LEAST_STEP_DB
+        if count < 5 or (0 if is_last else _FULL_SHARE * most_bytes) <= len(data) <= most_bytes:
             return data
-        count *= 0.96 * max(most_bytes, 0) / len(data)
+        count *= (0.98 * max(most_bytes, 0) / len(data)) ** 1.2
 
 
 def decompress(data: bytes) -> Levels:
@@ -84,7 +96,7 @@ def decompress(data: bytes) -> Levels:
     except (struct.error, zlib.error, IndexError) as error:
         raise ValueError(f"The levels cannot be decoded: {error}.") from None
     blocks = detail.reshape(_KEPT, count, _BINS).transpose(1, 0, 2)
-    blocks = blocks + steps.transpose(2, 0, 1).astype(np.float32) @ _SHAPE
+    blocks = blocks / _WEIGHTS + steps.transpose(2, 0, 1).astype(np.float32) @ _SHAPE
     waves = _TIME.T * np.float32(step)
     levels = waves[_BLOCK_FRAMES:] @ blocks[:-1] + waves[:_BLOCK_FRAMES] @ blocks[1:]
     return levels.reshape(-1, _BINS)[:frames].clip(0, _MOST_LEVEL_DB)

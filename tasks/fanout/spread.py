@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -102,6 +102,11 @@ def scan_in_pieces(attempt: JobAttempt) -> Result:
     return replace(result, duration=duration, warnings=warnings, timecode=opened.timecode)
 
 
+def scan_blocks(attempt: JobAttempt, blocks: "Blocks", options: Options) -> Result:
+    """As `scan_in_pieces`, for audio that the caller decodes. The result has only the plays."""
+    return _Scan(attempt, blocks, options).run()
+
+
 def _scan_fingerprint(attempt: JobAttempt, file: "FingerprintFile", options: Options) -> Result:
     """This process scans all of it, and shards only retrieve."""
     from fingerprint.search.scan import Scanner, scan_stream
@@ -119,8 +124,19 @@ def _split_options(attempt: JobAttempt) -> tuple[Any, Options]:
     return options.pop("audio_track", None), options
 
 
+class Blocks(Protocol):
+    """What a scan needs of a `Decoder`."""
+
+    duration: float
+
+    @property
+    def progress(self) -> float | None: ...
+
+    def __iter__(self) -> Iterator[Samples]: ...
+
+
 class _Scan:
-    def __init__(self, attempt: JobAttempt, decoder: Decoder, options: Options) -> None:
+    def __init__(self, attempt: JobAttempt, decoder: Blocks, options: Options) -> None:
         self._attempt, self._decoder, self._options = attempt, decoder, options
         self._step_s = attempt.settings.scan_piece_s
         self._parts = Dispatch(attempt.process, "piece", options, attempt.job, self._report)

@@ -28,13 +28,13 @@ def scan_stream_piece(self: Task, stream_id: int, number: int) -> None:
     process.take(STREAM_LABEL)
     _versions.note(None if app.settings.shard else process.catalog.loaded_version)
     try:
-        scan_piece(*_open_stores(app.settings), catalog, app.settings, stream_id, number, _versions)
+        scan_piece(*open_stores(app.settings), catalog, app.settings, stream_id, number, _versions)
     except QuadprintError as error:
         log.warning("Piece %d of stream %d is left for later. %s", number, stream_id, error)
 
 
 @cache
-def _open_stores(settings: Settings) -> tuple[Database, Storage]:
+def open_stores(settings: Settings) -> tuple[Database, Storage]:
     """Each process opens them once, after its fork."""
     return open_history(settings), Storage(settings)
 

@@ -46,7 +46,7 @@ def _audio_track(value: object) -> object:
         raise PydanticCustomError("audio_track", "Give a whole number from 1 up, or all") from None
 
 
-_AudioTrack: Any = Annotated[
+AudioTrackOption: Any = Annotated[
     Any,
     BeforeValidator(_audio_track),
     WithJsonSchema({"type": "string", "pattern": "^(all|[1-9][0-9]{0,7})$"}),
@@ -67,7 +67,7 @@ class JobOptions(Strict):
     url: str | None = Field(
         None, repr=False, description="Where to fetch the audio from. Needs a manage key."
     )
-    audio_track: _AudioTrack = Field(
+    audio_track: AudioTrackOption = Field(
         None, description="Which audio track to read: a number from 1, or `all` for their mix."
     )
 

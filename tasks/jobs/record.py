@@ -11,6 +11,8 @@ Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 ENDINGS: tuple[Status, ...] = ("succeeded", "failed", "cancelled")
 LONGEST_JOB_ID = 100
+# The owner of the jobs that the service starts by itself.
+SERVICE_OWNER = "service"
 # What a process shows in place of a job's id while it works for a stream.
 STREAM_LABEL = "stream"
 

@@ -61,6 +61,10 @@ class PlayConflictError(QuadprintError):
     code = "play-conflict"
 
 
+class RepeatNotFoundError(QuadprintError, LookupError):
+    code = "repeat-not-found"
+
+
 class WebhookNotFoundError(QuadprintError, LookupError):
     code = "webhook-not-found"
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from tasks.monitoring.archive.keeping import tend_archive
 from tasks.monitoring.audio.retention import sweep_audio
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
@@ -50,6 +51,8 @@ def run_monitor(
         sweep = partial(sweep_audio, database, storage, settings)
         periodic.append((Retrying("Upkeep of streams", catch_up), 1.0))
         periodic.append((Retrying("Upkeep of audio", sweep), _SWEEP_S))
+        tend = partial(tend_archive, database, storage, settings)
+        periodic.append((Retrying("Upkeep of the archive", tend), 6 * _SWEEP_S))
     if settings.send_webhooks:
         sweep = partial(sweep_deliveries, database)
         periodic.append((Retrying("Sending webhooks", webhooks.tick), _TICK_S))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from fingerprint.archive.segments import Chunk
 from fingerprint.errors import AudioError, LimitError, QuadprintError
 from fingerprint.results import HeardStretch, Match
 from tasks.moments import to_ms
@@ -48,9 +49,10 @@ def scan_piece(
     if attempt is None:
         return
     findings = Findings(attempt.piece.started_ms / 1000, fault="not-scanned")
+    chunk = None
     try:
         if attempt.count <= MOST_ATTEMPTS:
-            findings = _scan(storage, catalog, versions, attempt, settings.silence_db)
+            findings, chunk = _scan(storage, catalog, versions, attempt, settings)
     except (AudioGoneError, AudioError, LimitError) as error:
         log.warning("Piece %d of stream %d cannot be scanned. %s", number, stream_id, error)
         if not isinstance(error, AudioGoneError):
@@ -58,7 +60,7 @@ def scan_piece(
     except QuadprintError:
         cancel_attempt(database, attempt)
         raise
-    record_findings(database, attempt.piece, findings, settings)
+    record_findings(database, attempt.piece, findings, settings, chunk)
 
 
 def _scan(
@@ -66,8 +68,9 @@ def _scan(
     catalog: "Catalog",
     versions: RecentVersions | None,
     attempt: ScanAttempt,
-    silence_db: float,
-) -> Findings:
+    settings: MonitoringSettings,
+) -> tuple[Findings, Chunk | None]:
+    from fingerprint.archive.chunks import OVERLAP_MS, chunk_of
     from fingerprint.audio import SAMPLE_RATE
     from tasks.monitoring.audio.decoding import to_samples
     from tasks.monitoring.audio.levels import DIGITAL_SILENCE_DB, quiet_parts
@@ -90,12 +93,17 @@ def _scan(
             ends = {key: attempt.removed_ms[key] / 1000 - start_s + lead_s for key in gone}
             found = found + versions.plays_until_removal(samples, attempt.effort, ends)
         matches = [_retimed(each, lambda query_s: query_s - lead_s) for each in found]
-    quiet = quiet_parts(own_samples, silence_db, (s for each in matches for s in each.stretches))
-    return Findings(
+    heard = (stretch for each in matches for stretch in each.stretches)
+    quiet = quiet_parts(own_samples, settings.silence_db, heard)
+    findings = Findings(
         on_the_wall(-lead_s),
         [_retimed(each, on_the_wall) for each in matches],
         quiet=[(on_the_wall(first_s), on_the_wall(last_s)) for first_s, last_s in quiet],
     )
+    if not settings.keep_fingerprints_days:
+        return findings, None
+    samples_ms = piece.started_ms - to_ms(lead_s)
+    return findings, chunk_of(samples, samples_ms, piece.started_ms - OVERLAP_MS, piece.ended_ms)
 
 
 def _retimed(match: Match, new_time: Callable[[float], float]) -> Match:

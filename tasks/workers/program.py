@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import tasks.handlers.audio
 import tasks.handlers.duplicates
+import tasks.handlers.past
 import tasks.handlers.streams  # noqa: F401
 from fingerprint.errors import QuadprintError
 from tasks.broker.checks import check_permissions, warn_if_absent, warn_if_forgetful

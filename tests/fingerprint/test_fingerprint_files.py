@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import uniform_filter1d
 
 from fingerprint import AudioError, Catalog, EngineError, LimitError, QuadprintError, extract
 from fingerprint.audio import SAMPLE_RATE
@@ -134,8 +135,10 @@ def test_a_changed_file_with_a_right_checksum_is_read_or_refused(catalog, short,
 
 
 @given(st.integers(1, 200))
-def test_compressed_levels_keep_their_length_and_their_outline(frames):
+def test_compressed_levels_keep_their_length_and_their_peaks(frames):
     levels = levels_of(excerpt(piece(1), 2, 4))[8:][:frames]
     restored = decompress(compress(levels, 2000 + 20 * frames))
     assert restored.shape == levels.shape
-    assert np.abs(restored - levels).mean() < 3
+    rises, kept = (each - uniform_filter1d(each, 11, axis=1) for each in (levels, restored))
+    assert np.mean(kept[:, :490][rises[:, :490] > 6] > 2) > 0.95
+    assert restored.mean() == pytest.approx(levels.mean(), abs=2)

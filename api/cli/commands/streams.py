@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from api.cli.commands import past
 from api.cli.options import EFFORTS, effort_option, examples, json_option, target_options
 from api.cli.period import local_time, period_options
 from api.cli.phrases import clock, track_label
@@ -35,14 +36,23 @@ def streams() -> None:
     """
 
 
+streams.add_command(past.import_recordings)
+streams.add_command(past.stream_audio)
+
+
 @streams.command()
-@click.argument("url")
+@click.argument("url", required=False)
 @click.option("--name", metavar="TEXT", help="What to call it.  [default: its host and path]")
 @effort_option
 @target_options
 @json_option
-def add(url: str, name: str | None, effort: str, target: Target, as_json: bool) -> None:
-    """Follow a station: Icecast, SHOUTcast, HLS, DASH, or a playlist that names one."""
+def add(url: str | None, name: str | None, effort: str, target: Target, as_json: bool) -> None:
+    """Follow a station: Icecast, SHOUTcast, HLS, DASH, or a playlist that names one.
+
+    Without a URL, the station is fed by `quadprint streams import` alone.
+    """
+    if url is None and name is None:
+        raise click.UsageError("Give a URL, or --name for a station that has only recordings.")
     with target.monitoring() as monitoring:
         _tell("Added", monitoring.add_stream(url, name=name, effort=effort), as_json)
 

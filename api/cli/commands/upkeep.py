@@ -139,7 +139,7 @@ def check(target: Target, as_json: bool) -> None:
 @folder_options
 @json_option
 def backup(destination: Path, target: Target, as_json: bool) -> None:
-    """Copy the catalog and the history, also while the service runs.
+    """Copy the catalog, the history and the archive, also while the service runs.
 
     DIR may be a bucket. The copy is a catalog itself. To restore it, name it in --data.
     """

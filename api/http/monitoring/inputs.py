@@ -14,7 +14,11 @@ _AS_A_CLIENT = "Tell it only what a key that is bound to these collections may s
 
 
 class NewStream(Strict):
-    url: str = Field(description="Icecast, SHOUTcast, HLS, DASH, plain HTTP or a playlist.")
+    url: str | None = Field(
+        None,
+        description="Icecast, SHOUTcast, HLS, DASH, plain HTTP or a playlist. Without one, the "
+        "station is fed by recordings alone.",
+    )
     name: str | None = Field(None, description="By default, its host and path.")
     effort: _Effort = "normal"
 

@@ -1,29 +1,23 @@
 """The routes that read plays and their audio."""
 
-import tempfile
-from contextlib import ExitStack
+from functools import partial
 
 from apiflask import APIBlueprint
-from flask import Response, jsonify, request, send_file
+from flask import Response, jsonify
 
 from api import schemas
 from api.http.access import allow
 from api.http.backend import backend
+from api.http.monitoring.audio_files import AUDIO, send_audio
 from api.http.monitoring.documents import json_or_file, options_of, send_document
 from api.http.monitoring.play_inputs import PlayFilter
-from api.http.openapi import Responses, answer, documented
+from api.http.openapi import documented
 from api.http.visibility import visible_play
 from fingerprint.errors import InvalidArgumentError
 from tasks.monitoring.audio.listening import write_play_audio
-from tasks.monitoring.errors import StorageError
 from tasks.monitoring.history import plays
 
 blueprint = APIBlueprint("plays", __name__, url_prefix="/v1", tag="Plays")
-
-_AUDIO: Responses = {
-    200: answer("The audio", None, "audio/mpeg", "audio/aac"),
-    206: answer("The part that `Range` asks for", None, "audio/mpeg", "audio/aac"),
-}
 
 
 @blueprint.get("/plays")
@@ -52,26 +46,12 @@ def get_play(id: str) -> Response:
 
 @blueprint.get("/plays/<id>/audio")
 @allow("read")
-@documented(_AUDIO, 404, 410)
+@documented(AUDIO, 404, 410)
 def get_play_audio(id: str) -> Response:
     """Listen to a play
 
     What was on air in its first hour, as MP3 or AAC, for as long as `keep_audio_days` keeps it.
     """
     visible_play(id)
-    with ExitStack() as stack:
-        try:
-            file = stack.enter_context(tempfile.TemporaryFile())
-            kind = write_play_audio(backend().history, backend().audio, id, file)
-            size = file.tell()
-            file.seek(0)
-        except OSError as error:
-            raise StorageError(f"The audio cannot be put together: {error.strerror}.") from error
-        response = send_file(
-            file, kind.media_type, download_name=f"play-{id}{kind.suffix}", conditional=False
-        )
-        response.content_length = size
-        response.make_conditional(request, accept_ranges=True, complete_length=size)
-        # From here on, the response closes the file.
-        stack.pop_all()
-    return response
+    write = partial(write_play_audio, backend().history, backend().audio, id)
+    return send_audio(write, f"play-{id}")

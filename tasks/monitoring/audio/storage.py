@@ -3,28 +3,44 @@
 import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
 
+from fingerprint.catalog.files import LocalFiles
 from fingerprint.catalog.storage import open_files
 from fingerprint.errors import CatalogError
 from tasks.monitoring.errors import AudioGoneError, StorageError, StorageFullError
 from tasks.settings import Settings
 
+ARCHIVE_FOLDER = "archive"
+
 
 class Storage:
     """A folder leaves `min_free_mb` of its disk to the catalog and the history."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._files = open_files(settings.data, "audio", settings.min_free_mb)
-        self._folder = settings.data / "audio"
+    def __init__(self, settings: Settings, folder: str = "audio") -> None:
+        self._files = open_files(settings.data, folder, settings.min_free_mb)
+        self._settings, self._folder = settings, settings.data / folder
+        if folder == ARCHIVE_FOLDER and isinstance(self._files, LocalFiles):
+            # The history lets go of an hour's fingerprints once their files are written.
+            self._files = replace(self._files, durable=True)
+
+    @cached_property
+    def archive(self) -> "Storage":
+        """The fingerprints of what aired, which are kept beside the audio."""
+        return Storage(self._settings, ARCHIVE_FOLDER)
 
     def put(self, name: str, data: bytes) -> None:
         with self._as_storage_error():
             self._files.put(name, data)
 
-    def read(self, name: str) -> bytes:
+    def load(self, name: str) -> bytes | None:
         with self._as_storage_error():
-            if (data := self._files.load(name)) is None:
-                raise AudioGoneError("The audio is no longer kept.")
+            return self._files.load(name)
+
+    def read(self, name: str) -> bytes:
+        if (data := self.load(name)) is None:
+            raise AudioGoneError("The audio is no longer kept.")
         return data
 
     def delete(self, name: str) -> None:

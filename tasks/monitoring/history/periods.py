@@ -109,7 +109,9 @@ def close_gap(
         _forget_outages_after(connection, stream.id, from_ms)
     gap = split(marks, from_ms, started_ms)
     if not stream.last_piece and _is_tuning_in(gap):
-        return changes | {"heard_from_ms": started_ms, "heard_ms": started_ms}
+        # A recording may have given the station an earlier beginning.
+        first_ms = started_ms if stream.heard_from_ms == stream.created_ms else stream.heard_from_ms
+        return changes | {"heard_from_ms": first_ms, "heard_ms": started_ms}
     for part in gap:
         # The recorder was connected and reading, so the station left this audio out.
         add_outage(connection, stream.id, part.started_ms, part.ended_ms, part.cause or "stalled")
@@ -157,6 +159,8 @@ def uncovered(periods: Sequence[Period], from_ms: int, to_ms: int) -> Iterator[t
 
 
 def _end_ms(stream: Row[Any], now: int) -> int:
+    if not stream.url:
+        return int(stream.recorded_ms)
     return int(max(stream.recorded_ms, stream.state_ms if stream.wanted == "removed" else now))
 
 

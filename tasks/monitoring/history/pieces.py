@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, and_, insert, select, update
 
-from tasks.moments import now_ms
+from tasks.moments import DAY_MS, now_ms
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.labels import removed_since
 from tasks.monitoring.history.leases import Lease, held_row
@@ -21,6 +21,7 @@ SCAN_PATIENCE_MS = 20_000
 
 _LONGEST_PATIENCE_MS = 600_000
 _MOST_DUE = 1000
+_OVERHANG_MS = 500
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Piece:
     @property
     def name(self) -> str:
         """Its name in the storage. The time keeps a restored history from taking old audio."""
+        if self.number < 0:
+            return f"{self.stream_id}/recorded-{self.started_ms // DAY_MS}/{self.started_ms}.piece"
         return f"{self.stream_id}/{self.number // 1000}/{self.number}-{self.started_ms}.piece"
 
 
@@ -134,11 +137,17 @@ def pieces_between(connection: Connection, stream_id: int, from_ms: int, to_ms: 
     # No piece lasts a minute, which bounds the search.
     chosen = later.where(pieces.c.ended_ms < to_ms + 60_000, pieces.c.started_ms < to_ms)
     found: list[Piece] = []
-    for row in sorted(connection.execute(chosen), key=lambda row: -row.number):
+    rows = sorted(connection.execute(chosen), key=lambda row: -row.number)
+    for row in (row for row in rows if row.number > 0):
         # Where times have returned to the clock, the later piece is the one that aired.
         if not found or row.ended_ms <= found[-1].started_ms:
             found.append(piece_of(row))
-    return found[::-1]
+    # The pieces of recordings lie in the gaps. A file's last frame may reach a little past its gap.
+    for row in (row for row in rows if row.number < 0):
+        first_ms, last_ms = row.started_ms + _OVERHANG_MS, row.ended_ms - _OVERHANG_MS
+        if not any(each.started_ms < last_ms and first_ms < each.ended_ms for each in found):
+            found.append(piece_of(row))
+    return sorted(found, key=lambda piece: piece.started_ms)
 
 
 def _set_piece(connection: Connection, piece: Piece, **changes: Any) -> None:

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Double,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -38,7 +39,8 @@ def _needed(name: str, kind: Any = BigInteger) -> Column[Any]:
 streams = Table(
     "streams",
     tables,
-    # What the user has asked for: `wanted` is "on", "paused" or "removed".
+    # What the user has asked for: `wanted` is "on", "paused", "removed" or, for a station
+    # that has no `url`, "recordings".
     Column("id", _Serial, primary_key=True),
     _needed("url", Text),
     _needed("name", Text),
@@ -285,4 +287,53 @@ audit = Table(
     Index("audit_by_collection", "collection", "id"),
     Index("audit_by_subject", "subject", "id"),
     sqlite_autoincrement=True,
+)
+
+# The archive counts time in rows of 256 ms. A chunk waits here until its hour is put in a segment.
+archive_chunks = Table(
+    "archive_chunks",
+    tables,
+    _key("stream_id"),
+    _key("first_row"),
+    _needed("created_ms"),
+    _needed("keys", LargeBinary),
+    _needed("levels", LargeBinary),
+)
+
+# `name` is the stem of its files. `is_searched` says that it has been searched for repeats.
+archive_segments = Table(
+    "archive_segments",
+    tables,
+    _key("name", Text),
+    _needed("stream_id"),
+    _needed("first_row"),
+    _needed("end_row"),
+    _needed("created_ms"),
+    _needed("is_searched", Boolean),
+    Index("archive_segments_by_age", "created_ms"),
+    Index("archive_segments_to_search", "is_searched", "first_row"),
+)
+
+# Unknown audio that has aired more than once. `file_id` is the track that it was made into.
+repeats = Table(
+    "repeats",
+    tables,
+    Column("id", _Serial, primary_key=True),
+    _needed("duration", Double),
+    _needed("created_ms"),
+    _needed("is_hidden", Boolean),
+    Column("file_id", BigInteger),
+    _needed("landmarks", LargeBinary),
+    sqlite_autoincrement=True,
+)
+
+repeat_airings = Table(
+    "repeat_airings",
+    tables,
+    _key("stream_id"),
+    _key("started_ms"),
+    _needed("ended_ms"),
+    _needed("repeat_id"),
+    Index("repeat_airings_by_repeat", "repeat_id", "started_ms"),
+    sqlite_with_rowid=False,
 )

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Row, bindparam, func, insert, select, update
 
 from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.metadata import LONGEST_NAME
-from fingerprint.errors import LimitError
+from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.search.effort import check_effort
 from tasks.moments import now_ms, to_ms, to_text
 from tasks.monitoring.errors import StreamNotFoundError
@@ -33,20 +33,24 @@ _CHANGE = update(streams).where(streams.c.id == bindparam("stream_id"))
 
 def add_stream(
     database: Database,
-    url: str,
+    url: str | None,
     networks: Networks,
     *,
     name: str | None = None,
     effort: str = "normal",
 ) -> dict[str, Any]:
-    """A recorder takes it up within a second or two. Its name is by default its host and path."""
-    url, now = check_url(url, networks), now_ms()
-    name = default_name(url)[:LONGEST_NAME] if name is None else name
+    """A recorder takes it up within a second or two. Its name is by default its host and path.
+
+    A station without a `url` is fed by recordings alone.
+    """
+    url, now = "" if url is None else check_url(url, networks), now_ms()
+    if name is None:
+        name = default_name(url)[:LONGEST_NAME] if url else "Recordings"
     values: dict[str, Any] = {
         "url": url,
         "name": check_text("A stream's name", name),
         "effort": check_effort(effort),
-        "wanted": "on",
+        "wanted": "on" if url else "recordings",
         "state": "connecting",
         "lease_ms": now + _TAKE_UP_MS,
         "marks": [Mark(now, "not-recorded")],
@@ -96,7 +100,11 @@ def change_stream(
     with database.writing() as connection:
         row, now = _present(connection, stream_id, lock=True), now_ms()
         is_on, has_moved = row.wanted == "on", changes.get("url", row.url) != row.url
-        if paused and is_on:
+        if not row.url and has_moved:
+            changes |= _stopping(row, "paused", now) if paused else _starting(row, now)
+        elif not row.url and paused is not None:
+            raise InvalidArgumentError("A station without an address cannot be paused or resumed.")
+        elif paused and is_on:
             changes |= _stopping(row, "paused", now)
         elif has_moved if is_on else paused is False:
             changes |= _starting(row, now)
@@ -110,7 +118,12 @@ def remove_stream(database: Database, stream_id: int) -> None:
     """Forgets the address's secrets. The stream's plays stay in the history and in reports."""
     with database.writing() as connection:
         row = _present(connection, stream_id, lock=True)
-        set_stream(connection, stream_id, url=shown(row.url), **_stopping(row, "removed", now_ms()))
+        set_stream(
+            connection,
+            stream_id,
+            url=row.url and shown(row.url),
+            **_stopping(row, "removed", now_ms()),
+        )
 
 
 def stream_row(connection: Connection, stream_id: int, *, lock: bool = False) -> Row[Any]:
@@ -148,7 +161,7 @@ def stream_json(row: Row[Any], *, is_followed: bool = False) -> dict[str, Any]:
     state = state_of(row, stored_marks(row) if is_followed else marks_at(row, now), now)
     return {
         "id": row.id,
-        "url": shown(row.url),
+        "url": shown(row.url) if row.url else None,
         "name": row.name,
         "state": state.name,
         "since": to_text(state.since_ms),
@@ -211,6 +224,8 @@ def _present(connection: Connection, stream_id: int, *, lock: bool = False) -> R
 
 
 def _same_address_warnings(connection: Connection, row: Row[Any]) -> list[str]:
+    if not row.url:
+        return []
     address = _plain_address(row.url)
     others = select(streams.c.id, streams.c.name, streams.c.url).where(
         _IS_PRESENT, streams.c.id != row.id, streams.c.url.contains(address[2], autoescape=True)

@@ -11,15 +11,16 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, select, update
 
+from fingerprint.archive.segments import Chunk
 from fingerprint.results import Match, build
 from fingerprint.search.joining import LONGEST_GAP_S, Part
 from tasks.moments import now_ms, to_ms
 from tasks.monitoring.history.airings import doubt_plays_after, store_plays
-from tasks.monitoring.history.database import Database
+from tasks.monitoring.history.database import Database, insert_into
 from tasks.monitoring.history.periods import add_outage, outages_between
 from tasks.monitoring.history.pieces import Piece, is_piece
 from tasks.monitoring.history.recent import RecentPlays
-from tasks.monitoring.history.schema import pieces, streams
+from tasks.monitoring.history.schema import archive_chunks, pieces, streams
 from tasks.monitoring.history.streams import change_and_announce, set_stream, stream_row
 from tasks.settings import MonitoringSettings
 
@@ -52,15 +53,26 @@ class Findings:
 
 
 def record_findings(
-    database: Database, piece: Piece, findings: Findings, settings: MonitoringSettings
+    database: Database,
+    piece: Piece,
+    findings: Findings,
+    settings: MonitoringSettings,
+    chunk: Chunk | None = None,
 ) -> None:
-    """The first findings for a piece stand, and later ones change nothing."""
+    """The first findings for a piece stand, and later ones change nothing.
+
+    `chunk` is the piece's part of the archive.
+    """
     with database.writing() as connection:
         stream = stream_row(connection, piece.stream_id, lock=True)
         unscanned = update(pieces).where(
             is_piece(piece.stream_id, piece.number), pieces.c.due_ms.is_not(None)
         )
-        connection.execute(unscanned, {"due_ms": None, "findings": asdict(findings)})
+        changed = connection.execute(unscanned, {"due_ms": None, "findings": asdict(findings)})
+        if chunk and changed.rowcount:
+            row = chunk._asdict() | {"stream_id": stream.id, "created_ms": now_ms()}
+            new = insert_into(connection, archive_chunks).on_conflict_do_nothing()
+            connection.execute(new, row)
         advance(connection, stream, settings)
 
 

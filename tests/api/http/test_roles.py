@@ -43,6 +43,9 @@ RULES = {
         GET /v1/streams/{id}
         GET /v1/streams/{id}/outages
     """,
+    "read unbound": """
+        GET /v1/streams/{id}/audio
+    """,
     "manage": """
         POST /v1/webhooks/{id}/deliveries/{delivery_id}/resend
         POST /v1/webhooks/{id}/resend
@@ -63,6 +66,7 @@ RULES = {
         POST /v1/decisions/{id}/undo
         PUT /v1/layouts/{name}
         DELETE /v1/layouts/{name}
+        POST /v1/rescans
     """,
     "manage unbound": """
         POST /v1/keys
@@ -73,6 +77,13 @@ RULES = {
         POST /v1/keys/{id}/rotate
         GET /v1/workers
         POST /v1/streams
+        POST /v1/streams/{id}/recordings
+        GET /v1/repeats
+        POST /v1/repeats/search
+        GET /v1/repeats/{id}
+        DELETE /v1/repeats/{id}
+        GET /v1/repeats/{id}/audio
+        POST /v1/repeats/{id}/track
         PATCH /v1/streams/{id}
         DELETE /v1/streams/{id}
     """,

@@ -11,6 +11,7 @@ from sqlalchemy import (
     Column,
     Double,
     Integer,
+    LargeBinary,
     MetaData,
     Row,
     Table,
@@ -36,6 +37,7 @@ def upgrade() -> None:
     _add_tracks()
     _add_keys_and_audit_log()
     _add_review()
+    _add_archive()
     op.add_column("webhooks", Column("failures", BigInteger, nullable=False, server_default="0"))
     op.add_column("webhooks", Column("paused_ms", BigInteger, nullable=False, server_default="0"))
     op.add_column("webhooks", Column("last_attempt", JSON))
@@ -252,3 +254,40 @@ def _add_tracks() -> None:
             WHERE plays.file_id = latest.file_id AND started_ms = seen_ms)
         FROM (SELECT file_id, max(started_ms) AS seen_ms FROM plays GROUP BY file_id) AS latest"""
     )
+
+
+def _add_archive() -> None:
+    def needed(kind: Any, *names: str) -> list[Column[Any]]:
+        return [Column(name, kind, nullable=False) for name in names]
+
+    op.create_table(
+        "archive_chunks",
+        *map(_key, ("stream_id", "first_row")),
+        *needed(BigInteger, "created_ms"),
+        *needed(LargeBinary, "keys", "levels"),
+    )
+    op.create_table(
+        "archive_segments",
+        _key("name", Text),
+        *needed(BigInteger, "stream_id", "first_row", "end_row", "created_ms"),
+        *needed(Boolean, "is_searched"),
+    )
+    op.create_index("archive_segments_by_age", "archive_segments", ["created_ms"])
+    op.create_index("archive_segments_to_search", "archive_segments", ["is_searched", "first_row"])
+    op.create_table(
+        "repeats",
+        Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+        *needed(Double, "duration"),
+        *needed(BigInteger, "created_ms"),
+        *needed(Boolean, "is_hidden"),
+        Column("file_id", BigInteger),
+        *needed(LargeBinary, "landmarks"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "repeat_airings",
+        *map(_key, ("stream_id", "started_ms")),
+        *needed(BigInteger, "ended_ms", "repeat_id"),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("repeat_airings_by_repeat", "repeat_airings", ["repeat_id", "started_ms"])

@@ -1,0 +1,1 @@
+"""Measures the archive: its size, rescans and repeats."""

@@ -1,0 +1,225 @@
+"""Finds audio that airs again and again, and that nothing explains.
+
+A link between two stretches gives a sample of such audio. The sample is rescanned as a track would
+be, which finds all of its airings. The repeat is the part of the sample that most of them share,
+because two airings alone may also share the advert that happened to follow both.
+"""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import ceil
+from statistics import median_high, median_low
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fingerprint.archive import ROW_S
+from fingerprint.archive.chunks import landmark_rows
+from fingerprint.archive.links import Link, find_links
+from fingerprint.archive.reader import Archive
+from fingerprint.archive.rescan import Progress, Seed, Sought, follow, rescan
+from fingerprint.archive.segments import Segment
+from fingerprint.engines.landmark.peaks import ROW_FRAMES, Rows
+from fingerprint.results import Match
+from fingerprint.search.unexplained import gaps
+from fingerprint.signal.alignment import Alignment
+from fingerprint.signal.peaks import FRAME_S
+from fingerprint.verify.candidates import Span
+from fingerprint.verify.threshold import SURE_SCORE
+
+SHORTEST_S, LONGEST_S = 5.0, 600.0
+
+# The ends of a repeat are known to about this much, so one of just 5 s may seem shorter.
+_PRECISION_S = 0.4
+# An airing has this share of the repeat. With less, it may be a shorter cut.
+_LEAST_SHARE = 0.6
+_SHORTEST_LINK_S, _FIRST_MARGIN_S, _EDGE_S, _SEED_S, _MOST_TRIES = 1.9, 15.0, 2.0, 10.0, 4
+
+
+class Airing(NamedTuple):
+    station: int
+    start_s: float
+    end_s: float
+
+
+class Repeat(NamedTuple):
+    """`rows` are its landmarks, taken from the first of its `airings`."""
+
+    duration: float
+    rows: Rows
+    airings: list[Airing]
+
+
+class Explained:
+    """The times that are known plays, or airings of known repeats."""
+
+    def __init__(self, airings: Iterable[Airing] = ()) -> None:
+        # For each station, in order, and none overlapping another.
+        self._spans = defaultdict[int, list[Span]](list)
+        for airing in sorted(airings):
+            self.add(airing)
+
+    def add(self, airing: Airing) -> None:
+        spans, (first, end) = self._spans[airing.station], self._touching(*airing)
+        starts_s, ends_s = zip(airing[1:], *spans[first:end], strict=True)
+        spans[first:end] = [(min(starts_s), max(ends_s))]
+
+    def gaps(self, station: int, start_s: float, end_s: float) -> list[Span]:
+        known = self._spans[station][slice(*self._touching(station, start_s, end_s))]
+        return gaps(known, (start_s, end_s), 1e-3)
+
+    def is_new(self, airing: Airing) -> bool:
+        return sum(b - a for a, b in self.gaps(*airing)) > (airing.end_s - airing.start_s) / 2
+
+    def open_rows(self, segment: Segment) -> NDArray[np.bool_]:
+        is_open = np.zeros(segment.end_row - segment.first_row, np.bool_)
+        for gap in self.gaps(segment.station, segment.first_row * ROW_S, segment.end_row * ROW_S):
+            is_open[slice(*(round(each / ROW_S) - segment.first_row for each in gap))] = True
+        return is_open
+
+    def _touching(self, station: int, start_s: float, end_s: float) -> tuple[int, int]:
+        spans = self._spans[station]
+        first = bisect_left(spans, start_s, key=lambda span: span[1])
+        return first, max(bisect_left(spans, end_s, key=lambda span: span[0]), first)
+
+
+def new_airings(
+    archive: Archive, known: Sequence[Sought], explained: Explained, progress: Progress
+) -> Iterator[tuple[int, Airing]]:
+    """Further airings of known repeats, each with its repeat's id. They become explained."""
+    for scene in rescan(archive, known, progress):
+        for play in scene.plays:
+            airing = Airing(scene.station, play.query_start, play.query_end)
+            is_whole = play.heard_s >= _LEAST_SHARE * play.track_duration
+            if is_whole and play.score >= SURE_SCORE and explained.is_new(airing):
+                explained.add(airing)
+                yield play.file_id, airing
+
+
+def find_repeats(
+    archive: Archive, explained: Explained, progress: Progress, fresh: Archive | None = None
+) -> Iterator[Repeat]:
+    """Each new repeat that has two airings or more. They become explained.
+
+    If only the part `fresh` of the archive has not been searched before, one airing lies in it.
+    """
+    spans = (
+        (e.station, e.first_row * ROW_S, e.end_row * ROW_S) for e in (fresh or archive).segments
+    )
+    times = Explained(map(Airing._make, spans))
+    links = [
+        link
+        for link in find_links(archive, explained.open_rows, lambda: progress(0))
+        if not (times.is_new(Airing(*link[:3])) and times.is_new(Airing(*link.other)))
+    ]
+    # What proved to be no repeat, or too short, is not tried again.
+    spent = Explained()
+    for done, link in enumerate(links):
+        for _ in range(_MOST_TRIES):
+            if not (span := _open_span(link, explained, spent)):
+                break
+            progress(done / len(links))
+            shared = _shared(archive, link, span, explained)
+            repeat = shared and _repeat_within(
+                archive, shared, explained, lambda _, done=done: progress(done / len(links))
+            )
+            if not repeat:
+                spent.add(shared or Airing(link.station, *span))
+                spent.add(Airing(link.station, *span))
+                break
+            for airing in repeat.airings:
+                explained.add(airing)
+            if repeat.duration >= SHORTEST_S - _PRECISION_S:
+                yield repeat
+
+
+def _open_span(link: Link, explained: Explained, spent: Explained) -> Span | None:
+    """The longest part of a link that is unexplained at both of its ends."""
+    spans = [
+        part
+        for a, b in explained.gaps(link.station, link.start_s, link.end_s)
+        for c, d in explained.gaps(link.other_station, a + link.lag_s, b + link.lag_s)
+        for part in spent.gaps(link.station, c - link.lag_s, d - link.lag_s)
+    ]
+    start_s, end_s = max(spans, key=lambda span: span[1] - span[0], default=(0, 0))
+    return (start_s, end_s) if end_s - start_s >= _SHORTEST_LINK_S else None
+
+
+def _sample(archive: Archive, airing: Airing) -> Sought:
+    origin_s, levels = archive.levels(airing.station, airing.start_s - ROW_S, airing.end_s + ROW_S)
+    first, duration = round((airing.start_s - origin_s) / FRAME_S), airing.end_s - airing.start_s
+    count = min(ceil(duration / ROW_S), (len(levels) - first) // ROW_FRAMES)
+    return Sought.of(0, duration, landmark_rows(levels, first, count))
+
+
+def _shared(archive: Archive, link: Link, span: Span, explained: Explained) -> Airing | None:
+    """All that the two airings of a link share around `span`, at the link's first end."""
+    middle_s, margin_s = sum(span) / 2, _FIRST_MARGIN_S + (span[1] - span[0]) / 2
+    around = explained.gaps(link.station, middle_s - LONGEST_S, middle_s + LONGEST_S)
+    floor_s, ceiling_s = next(gap for gap in around if gap[0] <= middle_s <= gap[1])
+    while True:
+        margin_s = min(margin_s, LONGEST_S / 2)
+        first_s, last_s = max(middle_s - margin_s, floor_s), min(middle_s + margin_s, ceiling_s)
+        track = _sample(archive, Airing(link.station, first_s, last_s)).track
+        there_s, half_s = middle_s + link.lag_s, min(_SEED_S, span[1] - span[0] + 1) / 2
+        guess = Alignment(there_s, middle_s - first_s)
+        seed = Seed(track, guess, (there_s - half_s, there_s + half_s))
+        plays = follow(archive, link.other_station, [seed], LONGEST_S).plays
+        if not plays or plays[0].score < SURE_SCORE:
+            return None
+        start_s, end_s = first_s + plays[0].position, first_s + plays[0].reference_end
+        goes_back = start_s < first_s + _EDGE_S and first_s > floor_s
+        goes_on = end_s > last_s - _EDGE_S and last_s < ceiling_s
+        if not (goes_back or goes_on) or margin_s == LONGEST_S / 2:
+            # With a little of what surrounds it, so that every airing shows its own ends.
+            start_s, end_s = max(start_s - _EDGE_S, first_s), min(end_s + _EDGE_S, last_s)
+            return Airing(link.station, start_s, end_s) if end_s > start_s else None
+        margin_s *= 3
+
+
+def _repeat_within(
+    archive: Archive, sample: Airing, explained: Explained, progress: Callable[[float], None]
+) -> Repeat | None:
+    others = [
+        (scene.station, play)
+        for scene in rescan(archive, [_sample(archive, sample)], progress)
+        for play in scene.plays
+        if play.score >= SURE_SCORE
+        and not (scene.station == sample.station and _overlaps(play, sample))
+        and explained.is_new(Airing(scene.station, play.query_start, play.query_end))
+    ]
+    if not others:
+        return None
+    start_s, end_s = _common_part([play for _, play in others])
+    if end_s - start_s < _SHORTEST_LINK_S / 2:
+        return None
+    airings = [Airing(sample.station, sample.start_s + start_s, sample.start_s + end_s)]
+    for station, play in others:
+        first_s, last_s = max(play.position, start_s), min(play.reference_end, end_s)
+        if last_s - first_s >= _LEAST_SHARE * (end_s - start_s):
+            # Each end is placed from its own side, in case the play has jumped between them.
+            began_s = play.query_start + (first_s - play.position) / play.tempo_scale
+            ended_s = play.query_end - (play.reference_end - last_s) / play.tempo_scale
+            airings.append(Airing(station, began_s, max(ended_s, began_s)))
+    if len(airings) < 2:
+        return None
+    return Repeat(end_s - start_s, _sample(archive, airings[0]).rows, airings)
+
+
+def _overlaps(play: Match, airing: Airing) -> bool:
+    shared_s = min(play.query_end, airing.end_s) - max(play.query_start, airing.start_s)
+    return shared_s > (play.query_end - play.query_start) / 2
+
+
+def _common_part(plays: Sequence[Match]) -> Span:
+    """The part of the sample that more than half of the plays of its most aired moment have."""
+
+    def having(moment_s: float) -> list[Match]:
+        return [play for play in plays if play.position <= moment_s <= play.reference_end]
+
+    # Only the middles are tried, since the plays of two neighbours may overlap a little.
+    middles_s = ((play.position + play.reference_end) / 2 for play in plays)
+    most = max(map(having, middles_s), key=len) or plays
+    return median_high(e.position for e in most), median_low(e.reference_end for e in most)

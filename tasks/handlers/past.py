@@ -1,0 +1,108 @@
+"""The jobs that search and fill the past. They have processes apart from the live stations'."""
+
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from redis import RedisError
+
+from fingerprint.audio.decoder import Decoder
+from fingerprint.catalog.snapshot import Snapshot
+from tasks.broker.client import PREFIX
+from tasks.fanout.spread import scan_blocks
+from tasks.handlers.job_task import operation
+from tasks.handlers.streams import open_stores
+from tasks.jobs.attempt import JobAttempt
+from tasks.jobs.process import NodeCatalog
+from tasks.jobs.record import SERVICE_OWNER, Submission
+from tasks.jobs.store import JobStore
+from tasks.monitoring.archive.repeats import has_unsearched
+from tasks.monitoring.audit_log import queue_change
+from tasks.monitoring.history.audit import track_change
+from tasks.monitoring.history.database import Database
+
+_LAST_SEARCH_KEY, _STARTING_KEY = PREFIX + "repeats:job", PREFIX + "repeats:starting"
+_AFTER_FAILURE_S = 3600
+
+# The API imports this module with the other tasks, so what loads kernels is imported where it runs.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fields: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.fields
+
+
+@operation("rescan")
+def rescan_job(attempt: JobAttempt) -> Outcome:
+    from tasks.monitoring.archive.rescans import rescan
+
+    options = dict(attempt.job.options)
+    with _whole_catalog(attempt) as catalog:
+        snapshot: Snapshot = catalog.snapshot(options.pop("collection", None))
+        return Outcome(rescan(*open_stores(attempt.settings), snapshot, attempt.report, **options))
+
+
+@operation("recording", has_audio=True)
+def recording_job(attempt: JobAttempt) -> Outcome:
+    from tasks.monitoring.archive.recordings import import_recording
+
+    settings, options = attempt.settings, attempt.job.options
+    place = options["stream_id"], options["started_ms"]
+    reading = {"max_duration_s": settings.max_scan_s, "audio_track": options.get("audio_track")}
+
+    def scan(blocks: Any, effort: str) -> Any:
+        return scan_blocks(attempt, blocks, {"effort": effort})
+
+    with Decoder(attempt.audio, **reading) as decoder:
+        return Outcome(import_recording(*open_stores(settings), settings, *place, decoder, scan))
+
+
+@operation("repeats")
+def repeats_job(attempt: JobAttempt) -> Outcome:
+    from tasks.monitoring.archive.repeat_search import search_repeats
+
+    return Outcome(search_repeats(*open_stores(attempt.settings), attempt.report))
+
+
+@operation("name-repeat")
+def naming_job(attempt: JobAttempt) -> Outcome:
+    from tasks.monitoring.archive.naming import name_repeat
+
+    catalog, options = attempt.catalog, attempt.job.options | {"name": attempt.job.name}
+    stores = open_stores(attempt.settings)
+    named = name_repeat(*stores, catalog, catalog.snapshot, attempt.report, **options)
+    change = track_change(attempt.job.owner, None, catalog.track(named["file_id"]))
+    # The token keeps it to one entry, however many attempts get this far.
+    change = replace(change, token=f"{attempt.job.id} {attempt.job.created_at}")
+    attempt.process.retry(lambda: queue_change(attempt.process.store.redis, change))
+    return Outcome(named)
+
+
+def start_repeat_search(store: JobStore, history: Database) -> None:
+    """Starts one if the archive has new segments and none is under way."""
+    with suppress(RedisError):
+        if not has_unsearched(history) or not store.redis.set(_STARTING_KEY, 1, nx=True, ex=2):
+            return
+        last = store.get(str(store.redis.get(_LAST_SEARCH_KEY)))
+        is_recent = last and time.time() - (last.finished_at or 0) < _AFTER_FAILURE_S
+        if last and (not last.ended or (last.status != "succeeded" and is_recent)):
+            return
+        job_id = str(uuid.uuid4())
+        store.redis.set(_LAST_SEARCH_KEY, job_id)
+        store.submit(Submission(job_id, "scan", SERVICE_OWNER, "Repeats", {}, operation="repeats"))
+
+
+@contextmanager
+def _whole_catalog(attempt: JobAttempt) -> Iterator[NodeCatalog]:
+    """A track's rivals may be on any shard."""
+    if not attempt.settings.shard:
+        yield attempt.catalog
+        return
+    with NodeCatalog(attempt.settings.data, read_only=True, cache=attempt.settings.cache) as whole:
+        yield whole

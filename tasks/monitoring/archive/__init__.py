@@ -1,0 +1,1 @@
+"""The past: the archive of what aired, rescans, recordings with their real times, and repeats."""
