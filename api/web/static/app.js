@@ -14,7 +14,9 @@ import documents from "./views/documents.js";
 import identify from "./views/identify.js";
 import job from "./views/job.js";
 import keys from "./views/keys.js";
+import past from "./views/past.js";
 import play from "./views/play.js";
+import repeats from "./views/repeats.js";
 import report from "./views/report.js";
 import review from "./views/review.js";
 import scan from "./views/scan.js";
@@ -24,7 +26,7 @@ import webhooks from "./views/webhooks.js";
 // In the order of the menus. The first is shown when the address names none.
 const VIEWS = [
   ...[identify, scan],
-  ...[stations, review, report, documents, webhooks, play],
+  ...[stations, review, report, documents, past, repeats, webhooks, play],
   ...[catalog, activity, audit, keys, job],
 ];
 

@@ -160,7 +160,7 @@ def test_a_day_shows_plays_and_outages_where_they_were(page, expected_errors):
     assert first < outage["x"] < second
     expected_errors.append("410")
     card.get_by_role("button", name="Listen to track 1008").click()
-    expect(card.get_by_role("alert")).to_have_text("The audio of this play is no longer kept.")
+    expect(card.get_by_role("alert")).to_have_text("This audio is no longer kept.")
     press(page, "Earlier")
     expect(card.locator("summary")).to_have_text("0 plays")
 

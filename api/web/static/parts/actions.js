@@ -39,7 +39,10 @@ export const downloadButtons = (labels, fileOf, otherButtons) =>
 
 /** The file is fetched and then saved, because a plain link cannot carry the key. */
 export async function saveFile({ name, path, query }) {
-  const blob = await request("GET", path, { query, blob: true });
+  saveBlob(await request("GET", path, { query, blob: true }), name);
+}
+
+export function saveBlob(blob, name) {
   const link = h("a", { href: URL.createObjectURL(blob), download: name });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

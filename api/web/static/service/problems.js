@@ -12,7 +12,7 @@ const BY_CODE = {
   "job-not-found": "There is no such job. It may have expired, or belong to another key.",
   "track-not-found": "This track is no longer in the catalog.",
   "webhook-not-found": "This webhook has been removed.",
-  "audio-gone": "The audio of this play is no longer kept.",
+  "audio-gone": "This audio is no longer kept.",
   "upload-timeout": "The upload stopped partway. Check your connection and try again.",
   "rate-limited": `The service has had too many requests. ${LATER}`,
   busy: `The service is busy with other uploads. ${LATER}`,

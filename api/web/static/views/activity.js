@@ -24,6 +24,13 @@ export default {
 const REFRESH_MS = 1500;
 const JOBS = 25;
 const KINDS = { identify: "Identify", scan: "Scan", ingest: "Add" };
+const OPERATIONS = {
+  duplicates: "Duplicates",
+  rescan: "Find past plays",
+  recording: "Load a recording",
+  repeats: "Find repeats",
+  "name-repeat": "Name a repeat",
+};
 const DOING = { identify: "identifying", scan: "scanning", ingest: "adding" };
 const STATUSES = {
   "": "All",
@@ -148,7 +155,10 @@ function jobRow(job, reload) {
     status: badge(job.status + share, TONES[job.status] ?? "plain"),
     track: [
       h("a.title", link, h("bdi", job.name)),
-      h("span.credits", [job.operation ?? KINDS[job.kind], cause].filter(Boolean).join(" · ")),
+      h(
+        "span.credits",
+        [OPERATIONS[job.operation] ?? KINDS[job.kind], cause].filter(Boolean).join(" · "),
+      ),
     ],
     when: moment(job.created_at),
     length: tookS && (tookS < 1 ? `${Math.round(1000 * tookS)} ms` : length(tookS)),

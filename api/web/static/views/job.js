@@ -6,8 +6,11 @@ import { Task } from "../parts/jobs/task.js";
 import { clipKind } from "../parts/matches/clip-answer.js";
 import { scanKind } from "../parts/matches/scan-answer.js";
 import { warningNotices } from "../parts/notices.js";
+import { PAST_ANSWERS } from "../parts/past/answers.js";
+import { rescanButton } from "../parts/past/rescan.js";
 import { duplicateGroups } from "../parts/tracks/duplicates.js";
 import { moment } from "../parts/words.js";
+import { may } from "../service/role.js";
 import { addressOf } from "../shell/address.js";
 
 export default {
@@ -24,6 +27,7 @@ const ANSWERS = {
   scan: scanKind.answer,
   ingest: addedTrack,
   duplicates: duplicateGroups,
+  ...PAST_ANSWERS,
 };
 const ANY_KIND = { answer: (job, ...rest) => ANSWERS[job.operation ?? job.kind](job, ...rest) };
 
@@ -49,5 +53,14 @@ function addedTrack({ result }) {
   const address = addressOf("catalog", null, { search: name.slice(0, 200) });
   const link = h("a", { href: address }, `track ${fileId}`);
   const known = replaced ? "It replaced the audio of " : "It was already in the catalog, as ";
-  return [h("h2", created ? "It was added as " : known, link, "."), warningNotices(warnings)];
+  const heading = h("h2", created ? "It was added as " : known, link, ".");
+  return [
+    heading,
+    warningNotices(warnings),
+    may("manage") &&
+      h(
+        "p",
+        rescanButton("", () => [fileId]),
+      ),
+  ];
 }

@@ -6,6 +6,7 @@ import { clock, creditsOf, length, percentage, timeOfDay, titleOf } from "../wor
 
 const COLOURS = 6;
 const COLUMNS = { when: "Time", track: "Track", length: "Heard", score: "Score" };
+const ORIGINS = { rescan: "Found later", recording: "From a recording" };
 const CAUSES = {
   unreachable: "The station could not be reached.",
   stalled: "The station was connected, but sent too little audio.",
@@ -39,7 +40,7 @@ function playRow(name, play, others, listen) {
     when: button(cue, timeOfDay(play.start), () => listen(play), attributes),
     track: [
       h("span", h("bdi.title", titleOf(play)), " ", statusBadge(play)),
-      h("bdi.credits", [creditsOf(play), share].filter(Boolean).join(" · ")),
+      h("bdi.credits", [creditsOf(play), share, ORIGINS[play.origin]].filter(Boolean).join(" · ")),
       doubt && h("span.credits", doubt),
     ],
     length: clock(heardSeconds(play)),

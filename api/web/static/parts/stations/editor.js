@@ -43,7 +43,8 @@ export function editStation(stream, { atAddress = false } = {}) {
   function submit() {
     const json = changedFields(stream, {
       name: required(name, "Give the station a name."),
-      url: addressIn(url),
+      // A station that is fed by recordings may stay without an address.
+      url: stream.url || url.value.trim() ? addressIn(url) : stream.url,
       effort: effort.value,
     });
     return Object.keys(json).length ? save("PATCH", `v1/streams/${stream.id}`, json) : stream;

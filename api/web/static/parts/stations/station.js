@@ -60,7 +60,8 @@ export function stationCard(currentPeriod, onChange) {
     const remove = async () => (await removeStation(stream)) && onChange();
     const named = (verb) => ({ id: `${verb}-station-${stream.id}` });
     return [
-      actionButton(".quiet.small", paused ? "Pause" : "Resume", pause, named("pause")),
+      stream.url &&
+        actionButton(".quiet.small", paused ? "Pause" : "Resume", pause, named("pause")),
       button(".quiet.small", "Edit", () => edit(), named("edit")),
       button(".quiet.small", "Remove", remove, named("remove")),
     ];

@@ -12,6 +12,7 @@ const STATES = {
   down: ["Down", "bad"],
   paused: ["Paused", "plain"],
   removed: ["Removed", "plain"],
+  recordings: ["Recordings", "plain"],
 };
 // With more pieces than this waiting to be scanned, what was last heard is no longer on air.
 const MOST_WAITING = 2;
@@ -39,6 +40,7 @@ export function statusOf(stream, remedy) {
   const [since, quiet] = [moment(stream.since), (text) => h("p.muted", text)];
   if (state === "removed") return quiet(`It was removed at ${since}. Its plays are still here.`);
   if (state === "paused") return quiet(`It has been paused since ${since}.`);
+  if (state === "recordings") return quiet("It has no address, and is fed by recordings alone.");
   if (state === "connecting") return quiet("The service is connecting to the station.");
   if (state === "silent")
     return h("div.notice", h("p", `The station has sent only silence since ${since}.`));

@@ -3,6 +3,7 @@
 import { may } from "../../service/role.js";
 import { addressOf } from "../../shell/address.js";
 import { badge, button, h, redraw, row, table } from "../dom.js";
+import { rescanButton } from "../past/rescan.js";
 import { clock, counted, creditsOf, titleOf } from "../words.js";
 
 const COLUMNS = { id: "ID", track: "Track", length: "Length", tools: h("span.unseen", "Actions") };
@@ -18,7 +19,9 @@ export function trackTable({ edit, remove }) {
   const tickedTracks = () => shown.filter((track) => ticked.has(track.file_id));
   const removeTicked = button(".danger", "", () => remove(tickedTracks()));
   const untick = button("", "Untick all", () => tick(shown, false));
-  const [sheet, bar] = [h("div.sheet"), h("div.selection", { hidden: true }, untick, removeTicked)];
+  const rescan = rescanButton("", () => [...ticked]);
+  const sheet = h("div.sheet");
+  const bar = h("div.selection", { hidden: true }, untick, rescan, removeTicked);
   const all = h("input", { id: "select-all", type: "checkbox", "aria-label": "Select all shown" });
   all.addEventListener("change", () => tick(shown, all.checked));
   let shown = [];

@@ -4,6 +4,7 @@ import { followJob, resultOf, submitJob } from "../../service/jobs.js";
 import { plainly } from "../../service/problems.js";
 import { button, closeButton, fill, h } from "../dom.js";
 import { problemNotice } from "../notices.js";
+import { rescanButton } from "../past/rescan.js";
 import { counted } from "../words.js";
 import { removeTracks } from "./changes.js";
 
@@ -16,7 +17,7 @@ const UPLOAD_SHARE = 0.3;
  */
 export function uploadBatch(files, { skipped = 0, query, onChange }) {
   const tally = { added: 0, replaced: 0, known: 0, failed: 0 };
-  const shares = new Map();
+  const [shares, newIds] = [new Map(), []];
   const [status, controls] = [h("strong", { role: "status" }), h("div.working")];
   const [current, trouble, remarks] = [h("bdi.muted.current"), h("div"), h("ul.remarks")];
   const bar = h("progress", { max: files.length || 1, value: 0, "aria-label": "Files added" });
@@ -48,6 +49,7 @@ export function uploadBatch(files, { skipped = 0, query, onChange }) {
       // A job that is stopped too late still adds its track, so every job is followed to its end.
       const result = resultOf(await followJob(job, { stop, onProgress }));
       tally[result.created ? "added" : result.replaced ? "replaced" : "known"]++;
+      if (result.created || result.replaced) newIds.push(result.file_id);
       unfinished.delete(file);
       if (result.warnings.length) remarks.append(warningLine(file, result, onChange));
       onChange(result.created || result.replaced ? result.file_id : null);
@@ -102,6 +104,7 @@ export function uploadBatch(files, { skipped = 0, query, onChange }) {
       controls,
       status,
       goOn,
+      newIds.length > 0 && rescanButton(".small", () => newIds),
       closeButton("Close", () => card.remove()),
     );
     fill(current);
