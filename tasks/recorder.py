@@ -10,6 +10,7 @@ from functools import partial
 
 from redis import RedisError
 
+import tasks.handlers.audio  # noqa: F401  (a search for repeats is sent as a scan's task)
 from fingerprint import Catalog
 from tasks.broker.client import explain
 from tasks.handlers.past import start_repeat_search

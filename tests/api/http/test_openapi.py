@@ -25,7 +25,9 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(tmp_path)
         assert run.returncode == 0, run.stdout + run.stderr
         jobs = cluster.http.get("/v1/jobs?limit=1000").json()["jobs"]
         assert len(jobs) > 20
-        assert all(cluster.ended(job)["error"]["status"] == 422 for job in jobs)
+        for job in map(cluster.ended, jobs):
+            # No upload is audio, but a job without an upload may succeed.
+            assert (job["operation"] and not job["error"]) or job["error"]["status"] == 422
 
 
 def test_real_results_have_the_shapes_that_the_document_gives(service, http, clip):

@@ -36,7 +36,9 @@ def test_recordings_give_a_repeat_to_name_and_a_new_track_its_past(page, service
     confirm(page, "Add track")
     expect(page.get_by_role("heading", name="Added 3 past plays.")).to_be_visible()
 
-    job = service.http.post("/v1/tracks?name=Song&wait=60", content=wav(SONG)).json()
+    job = service.http.post(
+        "/v1/tracks?name=Song&engines=landmark&wait=60", content=wav(SONG)
+    ).json()
     page.goto(f"/#job/{job['id']}")
     press(page, "Find past plays")
     expect(page.get_by_role("heading", name="Added 1 past play.")).to_be_visible()
