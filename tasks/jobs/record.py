@@ -94,7 +94,7 @@ class Job:
         return {
             "id": self.id,
             "kind": self.kind,
-            "operation": self.operation,
+            **({"operation": self.operation} if self.operation else {}),
             "name": self.name,
             "status": self.status,
             "progress": self.progress,

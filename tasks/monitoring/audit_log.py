@@ -28,6 +28,9 @@ def record_change(history: Database, redis: Redis, change: Change) -> None:
     """The change has been made, so this raises nothing. The service's log is the last resort."""
     if not history.has_failed_within(_AWAY_S):
         with suppress(HistoryError):
+            # Earlier changes go first, so that the log is in order of time.
+            with suppress(RedisError):
+                store_waiting_changes(history, redis)
             return add_changes(history, [change])
     try:
         queue_change(redis, change)

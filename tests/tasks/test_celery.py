@@ -106,12 +106,18 @@ def test_a_process_that_imports_nothing_of_ours_sends_a_task_which_is_a_job(clus
 
 def test_every_kind_takes_the_options_of_its_route_from_any_queue(cluster, app):
     track = {"audio": music(2, 20), "name": "two", "metadata": {"a": 1}, "engines": ["quad"]}
+    track["collection"] = "acme"
     added = send(app, "ingest", track, queue="quadprint:queue:identify").get(timeout=120)
     track |= {"audio": music(3, 20), "replace": True}
     assert send(app, "ingest", track, priority=5).get(timeout=120)["file_id"] == added["file_id"]
-    scan = send(app, "scan", {"audio": music(3, 20), "engine": "quad"}, task_id="../a b")
+    scan = send(
+        app,
+        "scan",
+        {"audio": music(3, 20), "engine": "quad", "collection": "acme"},
+        task_id="../a b",
+    )
     (match,) = scan.get(timeout=120)["matches"]
-    assert (match["name"], match["metadata"]) == ("two", {"a": 1})
+    assert (match["name"], match["metadata"], match["collection"]) == ("two", {"a": 1}, "acme")
     unheeded = send(app, "identify", {"audio": CLIP}, ignore_result=True)
     assert found(cluster.result(job_of(cluster, unheeded))) == [1]
 

@@ -55,6 +55,21 @@ def test_a_track_is_found_once_added_and_gone_once_removed(cluster):
         assert found(cluster.identify(music(seed, 6, start_s=9))) == []
 
 
+def test_shards_search_a_collection_alone_and_give_each_owner_its_match(cluster):
+    song, clip = music(13, 20), music(13, 8, start_s=5)
+    added = [cluster.add(song, collection=name)["file_id"] for name in ("a", "b", "c")]
+    for kind in ("identify", "scan"):
+        assert found(cluster.result(cluster.submit(kind, clip, collection="b"))) == added[1:2]
+        matches = cluster.result(cluster.submit(kind, clip))["matches"]
+        assert sorted((m["file_id"], m["tied_with"]) for m in matches) == [(i, []) for i in added]
+    assert found(cluster.identify(clip, collection="default")) == []
+    job = cluster.http.post("/v1/duplicates?collection=a&collection=c").json()
+    (group,) = cluster.result(job)["groups"]
+    assert [each["file_id"] for each in group["tracks"]] == added[::2]
+    for file_id in added:
+        cluster.http.delete(f"/v1/tracks/{file_id}").raise_for_status()
+
+
 @pytest.mark.parametrize("top", [1, 5])
 def test_shards_answer_as_the_whole_catalog_does(cluster, top):
     # File IDs 2 and 3 are of one run, and so in different shards.

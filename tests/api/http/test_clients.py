@@ -165,6 +165,9 @@ def test_a_clients_webhook_gets_only_its_own_plays_and_jobs_until_its_key_is_rev
         firm.operator.remove_key(key.id)
     assert not next(each for each in firm.operator.webhooks() if each.id == hook.id).active
     firm.operator.remove_stream(station.id)
+    logged = [(each.action, each.subject) for each in firm.operator.audit(limit=3).entries]
+    expected = {"stream.removed": station.id, "key.revoked": key.id, "webhook.added": hook.id}
+    assert logged == [(action, str(subject)) for action, subject in expected.items()]
 
 
 def test_a_rotated_key_keeps_its_jobs_and_a_revoked_one_fails_on_every_process(firm):
@@ -198,8 +201,7 @@ def test_the_audit_log_has_each_change_with_its_author_and_its_old_value(firm):
     firm.birch.remove(file_id)
 
     def log(client):
-        entries = client.audit(action="track", subject=str(file_id)).entries
-        return sorted(entries, key=lambda each: each.at)
+        return client.audit(action="track", subject=str(file_id)).entries[::-1]
 
     added, changed, replaced, moved, removed = whole = log(firm.operator)
     assert [(each.action, each.actor.split()[0]) for each in whole] == [
