@@ -58,7 +58,8 @@ class KeyRing:
         known, now = self._known, time.monotonic()
         if (entry := known.get(digest)) and now < entry[0]:
             return entry[1]
-        if who := self._history and find_caller(self._history, digest):
+        who = find_caller(self._history, digest) if self._history else None
+        if who:
             known[digest] = now + TRUSTED_S, who
         else:
             known.pop(digest, None)

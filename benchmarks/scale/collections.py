@@ -51,7 +51,7 @@ def stored_tracks(catalog: Path) -> list[NewTrack]:
             order = postings.refs.argsort(kind="stable")
             firsts = table.starts << table.layout.place_bits
             borders = postings.refs[order].searchsorted(firsts)
-            for slot in np.flatnonzero(table.live):
+            for slot in np.flatnonzero(table.live).tolist():
                 own = postings[order[borders[slot] : borders[slot + 1]]]
                 refs = own.refs - np.uint32(firsts[slot])
                 made = Fingerprint(table.rows_of(slot), own.keys, refs, table.layout)
@@ -77,10 +77,12 @@ def search_shards(shards: Sequence[NodeCatalog], collection: str, samples: Sampl
     def ask_all(request: Any, packed: bytes) -> Any:
         return [answer_round(each.snapshot(collection), request, packed) for each in shards]
 
-    query, options = decode_query(samples, SAMPLE_RATE, None), {"top": 5, "evidence": False}
+    query = decode_query(samples, SAMPLE_RATE, None)
     snapshot, depth = shards[0].snapshot(collection), EFFORTS["normal"]
     opener = partial(open_sharded, ask_all)
-    return identify(snapshot, query, depth, engine="auto", open_index=opener, **options).matches
+    return identify(
+        snapshot, query, depth, engine="auto", top=5, evidence=False, open_index=opener
+    ).matches
 
 
 def compare_overlapping(source: Path, work: Path, queries: Sequence[Query]) -> None:

@@ -105,7 +105,9 @@ def add(
     if encoding and not sheet:
         raise click.UsageError("--encoding is the encoding of a --metadata sheet.")
     files = find_files(paths, target.data)
-    entries = _read_sheet(sheet, files, encoding) if sheet else [(file, None) for file in files]
+    entries: list[Entry] = [(file, None) for file in files]
+    if sheet:
+        entries = _read_sheet(sheet, files, encoding)
     if replace:
         _check_names_differ(entries, collection)
     options = {"engines": engines, "replace": replace, "audio_track": audio_track}

@@ -29,7 +29,8 @@ _GONE, _TOO_MANY_REQUESTS = 410, 429
 _FAILURES_BEFORE_PAUSING = 5
 _WEBHOOK_PAUSES_S = (5, 15, 60)
 _ACTIVE = (
-    select(webhooks.c["id", "events", "collections", "key_id"], keys.c.collections.label("bound"))
+    select(webhooks.c.id, webhooks.c.events, webhooks.c.collections, webhooks.c.key_id)
+    .add_columns(keys.c.collections.label("bound"))
     .outerjoin(keys, keys.c.id == webhooks.c.key_id)
     .where(webhooks.c.active)
 )
