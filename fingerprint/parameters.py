@@ -92,7 +92,7 @@ class Retrieval:
     )
     landmark: tuple[LandmarkPass, ...] = (
         LandmarkPass(Depth.FIRST, _OWN, 4000, 20_000, 30, patience=1),
-        LandmarkPass(Depth.SECOND, _OWN, 12_000, 80_000, 150, 0.1, patience=2),
+        LandmarkPass(Depth.SECOND, _OWN, 16_000, 80_000, 200, 0.1, patience=2),
         LandmarkPass(Depth.RESCALED, _OWN, 36_000, 380_000, 600, 0.2, patience=6),
         LandmarkPass(Depth.RESCALED, _RADIO, 3500, 28_000, 50),
         LandmarkPass(Depth.RESCALED, _DECK, 2200, 14_000, 24),

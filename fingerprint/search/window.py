@@ -19,6 +19,7 @@ from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.query import Query
 from fingerprint.verify.candidates import Span, Verified, verify
 from fingerprint.verify.play import Play
+from fingerprint.verify.scores import join_scores
 
 
 def verify_candidate(
@@ -108,7 +109,10 @@ class WindowSearch:
         depth = Depth.WIDE if self._depth == Depth.WIDE else Depth.SECOND if always else Depth.FIRST
         # A track that has ended may be playing again.
         playing = {p.track.file_id for p in sure if p.end_s > span[1] - self._rule.shrunk_s}
-        self._search_without(playing, span, depth)
+        known = join_scores([play.scores(*span) for play in sure])
+        query = self._plays.features.query(*span).beside(known.query_s, known.bins)
+        for retrieved in retrieve(query, self._index, depth, playing):
+            self._verify_and_track(query, retrieved)
 
     def _search_other_collections(self, known: set[int]) -> None:
         """A new play in one collection must not hide another master of it in the next one."""

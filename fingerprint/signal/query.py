@@ -2,8 +2,11 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.signal.contrast import Contrast
@@ -26,6 +29,8 @@ class Query:
     peaks: Peaks
     levels: Levels
     contrast: Contrast
+    # Where the tracks that are known to play have their peaks, in the recording's time and in bins.
+    explained: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
     _derived: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     def between(self, start_s: float, end_s: float) -> "Query":
@@ -44,6 +49,10 @@ class Query:
             self.levels[frames],
             Contrast._make(each[frames] for each in self.contrast),
         )
+
+    def beside(self, times_s: NDArray[np.float64], bins: NDArray[np.float64]) -> "Query":
+        """The same audio, for finding what plays beside the peaks at these places."""
+        return replace(self, explained=(times_s, bins), _derived={})
 
     def derived(self, derive: Callable[..., Derived], *settings: Hashable) -> Derived:
         """`derive(query, *settings)`, worked out only the first time that it is asked for."""

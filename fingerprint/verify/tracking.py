@@ -108,5 +108,8 @@ class Tracker:
             or (self._is_in_silence and features.count_peaks(sure_s, reached_s) < rule.silent_peaks)
         ):
             return self._sure.at(reached_s)
+        if self._viterbi.condition and np.isfinite(self._viterbi.doubtful_s):
+            # A track that fades is lost before it ends, so the edge goes halfway into the doubt.
+            return self._sure.at((sure_s + self._viterbi.doubtful_s) / 2)
         missed_s = np.nan_to_num(self._viterbi.next_s, nan=sure_s)
         return self._sure.at(sure_s + np.clip((missed_s - sure_s) / 2, -_MARGIN_S, _MARGIN_S))

@@ -18,6 +18,8 @@ CHANGE = 8.0
 _SHIFT = 3.0
 # A pause costs this much more than a faint stretch, so a track under loud talk counts as heard.
 _PAUSE = 2.0
+# Until a path has lost this much, its track may well be playing still.
+_DOUBT = 2.0
 
 
 class Viterbi:
@@ -35,6 +37,8 @@ class Viterbi:
         self.best_s = self.first_s = np.nan
         # How many peaks have come since the best, and where the first of them was.
         self.idle, self.next_s = 0, np.nan
+        # The last peak since the best up to which the path has lost next to nothing.
+        self.doubtful_s = np.nan
         # How far the path has fallen from the best since then, and where it stands.
         self._deepest = self._fallen = 0.0
         self._firsts_s = np.full(CONDITIONS, np.nan)
@@ -75,8 +79,11 @@ class Viterbi:
         if last >= 0:
             self.best_s, self.condition, self.idle = float(moments[last]), condition, 0
             self._deepest = self._fallen = 0.0
+            self.doubtful_s = self.best_s
         if last + 1 < len(moments):
             fallen = self._fallen - log_odds[last + 1 :, self.condition].cumsum()
+            if self._deepest < _DOUBT and (count := (np.maximum.accumulate(fallen) < _DOUBT).sum()):
+                self.doubtful_s = float(moments[last + count])
             self._deepest, self._fallen = max(self._deepest, fallen.max()), fallen[-1]
         if not self.idle:
             self.next_s = float(moments[last + 1]) if last + 1 < len(moments) else np.nan

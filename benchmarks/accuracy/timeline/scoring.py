@@ -11,7 +11,10 @@ Figures = dict[str, float]
 
 
 def assign(log: Sequence[Airing], matches: Sequence[Match]) -> dict[Airing | None, list[Match]]:
-    """Each segment goes to the play of its track that it overlaps most, or to None."""
+    """Each segment goes to the play of its track that it overlaps most, or to None.
+
+    Segments that are tied count as one, as they do in a report.
+    """
     found: dict[Airing | None, list[Match]] = {airing: [] for airing in (*log, None)}
     for match in matches:
         overlaps = {
@@ -20,7 +23,9 @@ def assign(log: Sequence[Airing], matches: Sequence[Match]) -> dict[Airing | Non
             if airing.name == match.name
         }
         touched = [airing for airing, overlap in overlaps.items() if overlap > 0]
-        found[max(touched, key=overlaps.__getitem__, default=None)].append(match)
+        listed = found[max(touched, key=overlaps.__getitem__, default=None)]
+        if not (touched and any(each.file_id in match.tied_with for each in listed)):
+            listed.append(match)
     return found
 
 

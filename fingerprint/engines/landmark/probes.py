@@ -19,6 +19,7 @@ from fingerprint.engines.landmark.peaks import (
 )
 from fingerprint.signal.contrast import STEPS_PER_DEVIATION
 from fingerprint.signal.kernels import kernel
+from fingerprint.signal.peaks import FRAME_S
 from fingerprint.signal.query import Query
 
 SLACK_FRAMES = 2
@@ -34,6 +35,8 @@ _WIDER_IN_TIME, _WIDER_IN_FREQUENCY = 1.35, 1.12
 _PER_LOG_RANK, _RANK_OFFSET, _PER_LOUD_DB, _MOST_LOUD_DB = -0.7, 3, -0.06, 15.0
 _PER_BRIEF, _BRIEF_FRAMES = -0.3 / STEPS_PER_DEVIATION, 5
 _PER_LOG_BIN, _BEST_BIN = 0.55, 250
+# A peak this near one that a known track explains is hardly another track's.
+_IF_EXPLAINED, _EXPLAINED_FRAMES = -2.0, 3
 # A pair's doubt is counted in steps of this many log odds, up to a limit.
 _DOUBT_STEP, _DOUBTS = 0.05, 256
 _LEAST_APART_BINS = 0.7
@@ -104,7 +107,18 @@ def _doubts(query: Query, peaks: Peaks) -> Integers:
     log_odds += _PER_LOUD_DB * loud_db.clip(-_MOST_LOUD_DB, _MOST_LOUD_DB)
     log_odds += _PER_BRIEF * (here - before / 2 - after / 2)
     log_odds += _PER_LOG_BIN * np.log(np.minimum(peaks.bins, _BEST_BIN))
+    if query.explained is not None:
+        log_odds += _IF_EXPLAINED * _is_explained(query, peaks, *query.explained)
     return np.minimum((log_odds.max() - log_odds) / _DOUBT_STEP, _DOUBTS / 2 - 1).astype(np.int64)
+
+
+def _is_explained(query: Query, peaks: Peaks, times_s: Floats, bins: Floats) -> NDArray[np.bool_]:
+    near = np.zeros(query.levels.shape, np.bool_)
+    frames = np.rint((times_s - query.start_s) / FRAME_S).astype(np.int64)[:, None]
+    frames = (frames + np.arange(-_EXPLAINED_FRAMES, _EXPLAINED_FRAMES + 1)).clip(0, len(near) - 1)
+    for columns in (np.floor(bins), np.ceil(bins)):
+        near[frames, columns.astype(np.int64).clip(0, near.shape[1] - 1)[:, None]] = True
+    return near[peaks.frames, np.rint(peaks.bins).astype(np.int64)]
 
 
 @kernel
