@@ -92,7 +92,7 @@ class Retrieval:
     )
     landmark: tuple[LandmarkPass, ...] = (
         LandmarkPass(Depth.FIRST, _OWN, 4000, 20_000, 30, patience=1),
-        LandmarkPass(Depth.SECOND, _OWN, 16_000, 80_000, 200, 0.1, patience=2),
+        LandmarkPass(Depth.SECOND, _OWN, 26_000, 130_000, 250, 0.15, patience=2),
         LandmarkPass(Depth.RESCALED, _OWN, 36_000, 380_000, 600, 0.2, patience=6),
         LandmarkPass(Depth.RESCALED, _RADIO, 3500, 28_000, 50),
         LandmarkPass(Depth.RESCALED, _DECK, 2200, 14_000, 24),
@@ -160,11 +160,15 @@ class Verification:
     tempo_searches: int = 2
     # A track that plays in less of a query than this is fitted again to that part alone.
     whole_share: float = 0.8
+    # A faint track's tempo counts as changed only if this share of its evidence depends on that.
+    change_share: float = 0.2
     # Another engine's verifier overrules the landmarks with so many times the threshold.
     overruling: float = 1.2
     # One note or chord names no track, however exactly it agrees. Nor does one frequency.
     shortest_s: float = 0.45
     one_tone_share: float = 0.6
+    # Nor does audio under this level of full scale, since tools add the same dither to many files.
+    silence_db: float = -84.0
     # A shorter stretch cannot show a period, and is tested for one with its surroundings too.
     periodic_s: float = 2.0
 
@@ -198,9 +202,9 @@ class Tracking:
 class Threshold:
     """How much evidence a play needs."""
 
-    # What unknown audio reaches about once in a thousand queries, in a catalog of this length. A
+    # What a play needs in a catalog of this length, so that unknown audio seldom reaches it. A
     # catalog can hold a near twin however small it is, so it never counts as shorter.
-    base_nats: float = 8.2
+    base_nats: float = 10.0
     base_catalog_s: float = 36_000
     # What the best wrong track gains each time that the catalog grows e-fold.
     per_catalog_nats: float = 0.5
@@ -212,13 +216,31 @@ class Threshold:
     # A cut, beyond which the track is plainly absent, costs for each second of the play. It also
     # costs for each decibel by which the play is unusually quiet, for as long as a drone lasts.
     plainly_absent_nats: float = 50.0
-    cut_nats_per_s: float = 1.3
+    cut_nats_per_s: float = 0.6
     cut_nats_per_s_db: float = 1.2
     usual_quietness_db: float = 5.0
     shared_sound_s: float = 12.0
     shortest_excerpt_s: float = 1.2
-    # A play with a lower score is reported as uncertain.
-    conclusive_score: float = 0.7
+
+
+@dataclass(frozen=True)
+class Certainty:
+    """Which plays the evidence settles. The others are reported as uncertain."""
+
+    # The score that a play needs, once each of its cuts has cost this much more for each second.
+    least_score: float = 0.7
+    cut_nats_per_s: float = 0.7
+    # The other tests are for plays of less than this share of their track, which may be a sound
+    # that the track shares with another piece.
+    whole_share: float = 0.8
+    # A track that is this far under its usual level is playing little but a drone or an echo.
+    most_quietness_db: float = 8.0
+    # Missing peaks may cost this many times the evidence. More means that only a backing is there.
+    most_contradiction: float = 1.2
+    # A play that is cut off must last this long, and must lead any track that holds the same sound
+    # by this share of its evidence.
+    shortest_cut_s: float = 4.5
+    least_lead_share: float = 0.25
 
 
 @dataclass(frozen=True)
@@ -267,6 +289,7 @@ class SearchParameters:
     verification: Verification = Verification()
     tracking: Tracking = Tracking()
     threshold: Threshold = Threshold()
+    certainty: Certainty = Certainty()
     continuity: Continuity = Continuity()
     ranking: Ranking = Ranking()
 

@@ -111,7 +111,7 @@ def _exercise(name: str, engine: Engine, music: Samples) -> None:
     plays = Plays(FeatureBuffer.of(clip, picker, with_levels=True))
     WindowSearch(plays, index, (0.0, plays.features.end_s), Depth.FAR).run()
     for play, *_ in rank(plays.all, plays.all):
-        match_of(play, [])
+        match_of(play)
         picture(clip, play, index)
 
 

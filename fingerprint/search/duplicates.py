@@ -61,7 +61,7 @@ def shared_with(snapshot: Snapshot, file_id: int) -> Iterator[tuple[Pair, Stretc
         WindowSearch(timeline, index, window, Depth.FAR).find_all(file_id)
     # Every track that shares the audio is wanted here, so no play is ranked against another.
     for play in timeline.settle(lambda _: True):
-        match = named(snapshot, play, match_of(play, []))
+        match = named(snapshot, play, match_of(play))
         tempo, pitch = match.tempo_scale, match.pitch_scale
         for each in match.stretches:
             heard = each.query_start, each.query_end

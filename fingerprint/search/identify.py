@@ -18,7 +18,7 @@ from fingerprint.results import Match, Result
 from fingerprint.search.index import Clip, Index, index_of
 from fingerprint.search.matches import match_of, named
 from fingerprint.search.plays import Plays
-from fingerprint.search.ranking import best_of_each, rank
+from fingerprint.search.ranking import best_of_each, judged, rank
 from fingerprint.search.unexplained import gaps
 from fingerprint.search.window import WindowSearch
 from fingerprint.verify.play import Play
@@ -87,8 +87,5 @@ def _search(clip: Clip, index: Index, depth: Depth) -> list[tuple[Play, Match]]:
     for start_s, end_s in pairwise(borders_s):
         window = max(start_s - rule.overlap_s, 0.0), end_s
         WindowSearch(plays, index, window, depth, owned=(start_s, end_s)).run()
-    ranked = rank(plays.all, plays.all)
-    found = []
-    for (play, score, _, tied_with), others in best_of_each(ranked):
-        found.append((play, replace(match_of(play, tied_with, others), score=round(score, 4))))
-    return found
+    ranked = best_of_each(rank(plays.all, plays.all))
+    return [(best.play, judged(match_of(best.play, others), best)) for best, others in ranked]

@@ -113,6 +113,7 @@ class Index:
                         self.duration_s,
                         self.parameters,
                         self._collection_of(file_id),
+                        None if engine == "landmark" else self.track(file_id, "landmark"),
                     )
         return None
 

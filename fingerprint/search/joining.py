@@ -141,8 +141,10 @@ def _spans_the_cut(play: Match, cut_s: float, match: Match, part: Part) -> bool:
 
 
 def _united(play: Match, match: Match) -> Match:
+    """A part that heard the whole play says if it is uncertain. Otherwise any may settle it."""
     first = match if match.query_start < play.query_start else play
     last = match if match.query_end > play.query_end else play
+    whole = [e for e in (play, match) if _near(_length_s(e), last.query_end - first.query_start)]
     surer = match if match.score > play.score else play
     share = _length_s(match) / (_length_s(play) + _length_s(match) or 1)
     united = replace(
@@ -155,9 +157,9 @@ def _united(play: Match, match: Match) -> Match:
         pitch_scale=round(play.pitch_scale + share * (match.pitch_scale - play.pitch_scale), 4),
         score=surer.score,
         engine=surer.engine,
-        # One part that can tell the tracks apart, or that is sure, settles the whole play.
+        # One part that can tell the tracks apart settles the whole play.
         tied_with=[each for each in play.tied_with if each in match.tied_with],
-        uncertain=play.uncertain and match.uncertain,
+        uncertain=all(each.uncertain for each in whole or (play, match)),
     )
     return with_stretches(united, [*play.stretches, *match.stretches])
 

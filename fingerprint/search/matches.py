@@ -17,7 +17,7 @@ def extent_of(play: Play) -> Extent:
     return Extent(play.start_s, play.end_s, *in_track, play.jumps)
 
 
-def match_of(play: Play, tied_with: list[int], others: Iterable[Play] = ()) -> Match:
+def match_of(play: Play, others: Iterable[Play] = ()) -> Match:
     """The match has no name yet. Its stretches include those of the track's `others` plays."""
     (tempo, pitch), duration = play.factors(), play.track.duration
 
@@ -40,8 +40,6 @@ def match_of(play: Play, tied_with: list[int], others: Iterable[Play] = ()) -> M
         score=round(float(play.score), 4),
         engine=play.engine,
         occurrences=sorted(position(play.first.track_s + each) for each in (0.0, *play.shifts_s)),
-        tied_with=tied_with,
-        uncertain=bool(tied_with) or not play.is_conclusive,
         track_duration=round(duration, 3),
     )
     stretches = (

@@ -6,13 +6,16 @@ of different collections, because each of their owners is owed the play.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 from fingerprint.counters import timed
+from fingerprint.results import Match
 from fingerprint.search.choosing import preference
 from fingerprint.search.matches import extent_of
 from fingerprint.search.unexplained import gaps
+from fingerprint.verify.certainty import is_certain
 from fingerprint.verify.differences import lead_nats, shared_share
 from fingerprint.verify.play import Play
 
@@ -24,6 +27,7 @@ class Ranked(NamedTuple):
     score: float
     suppressed: bool
     tied_with: list[int]
+    uncertain: bool
 
 
 @timed("rank")
@@ -31,11 +35,13 @@ def rank(plays: Sequence[Play], among: Sequence[Play]) -> list[Ranked]:
     """The accepted ones of `plays`, each held against its rivals `among` all, the best first."""
 
     @cache
+    def lead(one: Play, other: Play) -> float:
+        is_first = one.track.file_id < other.track.file_id
+        return lead_nats(one, other) if is_first else -lead(other, one)
+
     def prefers(one: Play, other: Play) -> int:
-        if one.track.file_id > other.track.file_id:
-            return -prefers(other, one)
-        lead, rule = lead_nats(one, other), one.track.parameters.ranking
-        return preference(extent_of(one), extent_of(other), lead, rule)
+        rule = one.track.parameters.ranking
+        return preference(extent_of(one), extent_of(other), lead(one, other), rule)
 
     @cache
     def rivals(play: Play) -> list[Play]:
@@ -52,10 +58,12 @@ def rank(plays: Sequence[Play], among: Sequence[Play]) -> list[Ranked]:
 
     def ranked(play: Play) -> Ranked:
         if better := winners(play):
-            return Ranked(play, min(play.score, max(each.score for each in better)), True, [])
+            return Ranked(play, min(play.score, max(each.score for each in better)), True, [], True)
         equal = (other for other in rivals(play) if not prefers(play, other))
         tied = {e.track.file_id for e in equal if _take_most_of(play, [e]) and not winners(e)}
-        return Ranked(play, play.score, False, sorted(tied))
+        leads = (lead(play, other) for other in rivals(play) if _take_most_of(play, [other]))
+        uncertain = bool(tied) or not is_certain(play, leads)
+        return Ranked(play, play.score, False, sorted(tied), uncertain)
 
     return sorted(
         (ranked(play) for play in plays if play.is_accepted),
@@ -66,6 +74,12 @@ def rank(plays: Sequence[Play], among: Sequence[Play]) -> list[Ranked]:
             each.play.track.file_id,
         ),
     )
+
+
+def judged(match: Match, ranked: Ranked) -> Match:
+    """The match with what the ranking has decided about its play."""
+    score = round(float(ranked.score), 4)
+    return replace(match, score=score, tied_with=ranked.tied_with, uncertain=ranked.uncertain)
 
 
 def best_of_each(ranked: list[Ranked]) -> list[tuple[Ranked, list[Play]]]:

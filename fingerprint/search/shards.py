@@ -5,9 +5,7 @@ copies. The shards' matches say where to look, so this needs those tracks' rows 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from fingerprint.audio import Samples
 from fingerprint.catalog.engines import searchable
@@ -17,7 +15,7 @@ from fingerprint.results import Evidence, Match
 from fingerprint.search.index import Index
 from fingerprint.search.picture import picture
 from fingerprint.search.plays import Plays
-from fingerprint.search.ranking import Ranked, best_of_each, rank
+from fingerprint.search.ranking import Ranked, best_of_each, judged, rank
 from fingerprint.search.remote import tables_of
 from fingerprint.search.window import verify_candidate
 from fingerprint.signal.alignment import Alignment
@@ -57,15 +55,7 @@ class Reranker:
         return picture(self._samples, play, self._index) if play else None
 
     def _matches_of(self, ranked: list[Ranked]) -> list[Match]:
-        matches = []
-        for play, score, _, tied_with in ranked:
-            uncertain = bool(tied_with) or not play.is_conclusive
-            changes: Any = {
-                "score": round(score, 4),
-                "tied_with": tied_with,
-                "uncertain": uncertain,
-            }
-            matches.append(replace(self._match_of[play], **changes))
+        matches = [judged(self._match_of[each.play], each) for each in ranked]
         return matches + [each for each in self._matches if each not in self._match_of.values()]
 
     def _follow(self, match: Match) -> None:

@@ -9,7 +9,7 @@ from fingerprint.results import Match
 from fingerprint.search.continuity import goes_on
 from fingerprint.search.matches import extent_of, match_of
 from fingerprint.search.plays import Plays
-from fingerprint.search.ranking import rank
+from fingerprint.search.ranking import judged, rank
 from fingerprint.verify.play import Play
 
 
@@ -36,7 +36,7 @@ class Timeline(Plays):
         kept.sort(key=lambda each: (each.play.end_s, each.play.track.file_id))
         for each in kept:
             each.play.listed = True
-        return [(e.play, replace(match_of(e.play, e.tied_with), occurrences=[])) for e in kept]
+        return [(e.play, replace(judged(match_of(e.play), e), occurrences=[])) for e in kept]
 
     @timed("track")
     def settle(self, is_cut_off: Callable[[Play], bool]) -> list[Play]:

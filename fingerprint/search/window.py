@@ -133,8 +133,9 @@ class WindowSearch:
         failures, parameters = Counter[int](), self._index.parameters
         for candidate in candidates:
             file_id, guess = candidate.file_id, candidate.alignment.delayed(query.start_s)
-            # An engine's likeliest candidate is worth a second opinion, even if it has failed.
-            again = not failures and engine != "landmark"
+            # An engine's likeliest candidate is worth a second opinion, even if it has failed,
+            # unless the track is known to play there.
+            again = not failures and engine != "landmark" and not self._is_playing(file_id, guess)
             has_failed = failures[file_id] == parameters.verification.failures_per_track
             if has_failed or self._is_old(file_id, guess, again=again):
                 continue
@@ -162,6 +163,10 @@ class WindowSearch:
                 if verified.evidence > 0:
                     self._plays.track(verified, query, engine)
 
+    def _is_playing(self, file_id: int, guess: Alignment) -> bool:
+        plays = self._plays.of(file_id)
+        return any(p.is_accepted and p.start_s <= guess.query_s <= p.end_s for p in plays)
+
     def _is_old(self, file_id: int, guess: Alignment, *, again: bool) -> bool:
         """Whether a candidate, in the recording's time, would tell nothing new."""
         rule = self._index.parameters.verification
@@ -172,5 +177,5 @@ class WindowSearch:
         for play in self._plays.of(file_id):
             is_within = play.start_s <= guess.query_s <= play.end_s
             if is_within and (play.is_settled or is_guess(play.alignment_at(guess.query_s))):
-                return play.is_accepted or not again
+                return not again
         return not again and any(each == file_id and is_guess(old) for each, old, _ in self._failed)

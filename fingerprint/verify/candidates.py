@@ -1,5 +1,6 @@
 """Verifies one candidate: fits its alignment to the query, and scores the track's peaks there."""
 
+from fingerprint.audio import SAMPLE_RATE
 from math import inf
 from typing import NamedTuple
 
@@ -16,10 +17,12 @@ from fingerprint.verify.viterbi import Viterbi
 
 Span = tuple[float, float]
 
-_MOMENT_PEAKS, _SAME_TEMPO = 30, 0.003
+_MOMENT_PEAKS, _SAME_TEMPO, _PIVOTS = 30, 0.003, 7
 _SHORTEST_PART_S, _MARGIN_S = 1.0, 0.15
 # No beep or hum has this many frequencies, which spares most music the test for them.
 _MANY_FREQUENCIES = 90
+# Audio is silent if this share of its samples is. Looking at one sample in so many is enough.
+_MOSTLY, _SAMPLING = 0.9, 37
 
 
 class Verified(NamedTuple):
@@ -67,8 +70,8 @@ def verify(query: Query, track: Track, guess: Alignment) -> Verified:
     if best.evidence > 0 and best.span[1] - best.span[0] > _SHORTEST_PART_S and not best.is_whole:
         other = _refit_to_span(query, best)
         if other.evidence > track.parameters.tracking.ties_share * best.evidence:
-            return other
-    return best
+            best = other
+    return _prefer_unchanged(query, best)
 
 
 def score(query: Query, track: Track, alignment: Alignment) -> Verified:
@@ -77,9 +80,13 @@ def score(query: Query, track: Track, alignment: Alignment) -> Verified:
 
 
 def is_featureless(verified: Verified, query: Query) -> bool:
-    """Whether what agrees is one note, one frequency or a beep, which could be any track's."""
+    """Whether what agrees is dither, one note, one frequency or a beep, which any track may hold."""
     rule, (start_s, end_s) = verified.track.parameters.verification, verified.span
     if end_s - start_s < rule.shortest_s:
+        return True
+    first, end = (max(round((each - query.start_s) * SAMPLE_RATE), 0) for each in verified.span)
+    sampled = np.abs(query.samples[first:end:_SAMPLING])
+    if len(sampled) and np.mean(sampled < 10 ** (rule.silence_db / 20)) > _MOSTLY:
         return True
     scores = verified.scores.within(start_s, end_s)
     hits = scores.take(scores.hits)
@@ -92,6 +99,20 @@ def is_featureless(verified: Verified, query: Query) -> bool:
     start_s, end_s = start_s - query.start_s, end_s - query.start_s
     margins_s = {max(rule.periodic_s - (end_s - start_s), _MARGIN_S), _MARGIN_S}
     return any(is_periodic(query, start_s - each, end_s + each) for each in margins_s)
+
+
+def _prefer_unchanged(query: Query, best: Verified) -> Verified:
+    """In a room, notes blur in time, and some other tempo always fits a little better by chance."""
+    rule, (_, _, tempo, pitch) = best.track.parameters.verification, best.alignment
+    if (tempo, pitch) == (1, 1) or abs(pitch - 1) > _SAME_TEMPO or best.scores.is_clear:
+        return best
+    if best.evidence < best.track.parameters.tracking.tentative_share * best.threshold:
+        return best
+    pivots = (best.alignment.at(each) for each in np.linspace(*best.span, _PIVOTS)[1:-1])
+    lines = (Alignment(each.query_s - query.start_s, each.track_s) for each in pivots)
+    unchanged = max((score(query, best.track, e) for e in lines), key=lambda e: e.evidence)
+    needed = best.threshold - unchanged.threshold + rule.change_share * best.evidence
+    return best if best.evidence - unchanged.evidence > needed else unchanged
 
 
 def _refit_to_span(query: Query, rough: Verified) -> Verified:

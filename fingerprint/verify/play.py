@@ -37,7 +37,7 @@ class Play:
         self.reported = self.listed = False
         self.floor_s, self.ceiling_s = room
         self.shifts_s: list[float] = []
-        self._threshold = seed.threshold
+        self.threshold = seed.threshold
         earliest_s = max(self.floor_s, seed.alignment.query_time(0.0))
         latest_s = min(self.ceiling_s, seed.alignment.query_time(seed.track.duration))
         start_s, end_s = (min(max(each, earliest_s), latest_s) for each in seed.span)
@@ -67,18 +67,31 @@ class Play:
         return self.last.query_s
 
     @property
+    def evidence_within(self) -> float:
+        """The log odds from the play's own peaks, whatever comes before and after it."""
+        return self._earlier_evidence + self._viterbi.evidence
+
+    @property
+    def cuts(self) -> float:
+        """From 0 to 2: how plainly the track is absent beyond each end. A faint one peters out."""
+        plain = self.track.parameters.threshold.plainly_absent_nats
+        return min(self._against_before / plain, 1) + min(self.tail.against / plain, 1)
+
+    @property
+    def quietness_db(self) -> float:
+        verifier = (self.track.with_landmarks or self.track).verifier
+        return verifier.quietness_db(*sorted((self.first.track_s, self.last.track_s)))
+
+    @property
     def evidence(self) -> float:
-        total = self._earlier_evidence + self._viterbi.evidence
-        cuts = [each for each in (self._against_before, self.tail.against) if each]
-        if not cuts:
-            return total
-        played = sorted((self.first.track_s, self.last.track_s))
-        quietness_db, rule = self.track.verifier.quietness_db(*played), self.track.parameters
-        return total - cut_penalty(cuts, self.end_s - self.start_s, quietness_db, rule.threshold)
+        if not (cuts := self.cuts):
+            return self.evidence_within
+        seconds, rule = self.end_s - self.start_s, self.track.parameters.threshold
+        return self.evidence_within - cuts * cut_penalty(seconds, self.quietness_db, rule)
 
     @property
     def score(self) -> float:
-        return score_of(self.evidence, self._threshold)
+        return score_of(self.evidence, self.threshold)
 
     @property
     def is_accepted(self) -> bool:
@@ -87,10 +100,6 @@ class Play:
     @property
     def is_sure(self) -> bool:
         return self.score >= SURE_SCORE
-
-    @property
-    def is_conclusive(self) -> bool:
-        return self.score >= self.track.parameters.threshold.conclusive_score
 
     @property
     def is_settled(self) -> bool:

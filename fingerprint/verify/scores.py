@@ -11,7 +11,7 @@ from fingerprint.signal.kernels import kernel
 Floats = NDArray[np.float64]
 
 # A track may be clear, muffled or faint, and each condition gives a feature other odds.
-CONDITIONS = 3
+CONDITIONS, MUFFLED = 3, 1
 
 _CLEAR_SHARE = 0.7
 _NEAR_S, _NEAR_BINS = 0.04, 1.0

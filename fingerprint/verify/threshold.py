@@ -1,6 +1,5 @@
 """The one rule for accepting a play, and its score."""
 
-from collections.abc import Sequence
 from math import log, log1p
 
 from fingerprint.parameters import Threshold
@@ -20,23 +19,18 @@ def threshold_for(catalog_s: float, alignment: Alignment, rule: Threshold) -> fl
     return rule.base_nats + for_size + for_changes
 
 
-def cut_penalty(
-    against: Sequence[float], seconds: float, quietness_db: float, rule: Threshold
-) -> float:
-    """What it counts against a play that the track is plainly absent before or after it.
+def cut_penalty(seconds: float, quietness_db: float, rule: Threshold) -> float:
+    """What it costs a play that the track is plainly absent before it, or after it.
 
     Pieces of one soundtrack share a drone, a backing or a closing sound. Each then plays a little
     of the other, for as long as that sound lasts, and mostly where the other is at its quietest. A
     track that was really faded in or out is well there in between. So each cut costs for every
-    second of the play, and costs more the quieter the track is there. The log odds `against` the
-    track beyond each cut say how plain the cut is: a faint track only peters out.
+    second of the play, and costs more the quieter the track is there.
     """
     unusual_db = max(quietness_db - rule.usual_quietness_db, 0)
     cost = rule.cut_nats_per_s * seconds
     cost += rule.cut_nats_per_s_db * min(seconds, rule.shared_sound_s) * unusual_db
-    if seconds < rule.shortest_excerpt_s:
-        cost = rule.plainly_absent_nats
-    return cost * sum(min(each / rule.plainly_absent_nats, 1) for each in against)
+    return cost if seconds >= rule.shortest_excerpt_s else rule.plainly_absent_nats
 
 
 def score_of(evidence: float, threshold: float) -> float:

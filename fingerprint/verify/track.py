@@ -22,6 +22,8 @@ class Track:
     catalog_s: float
     parameters: SearchParameters
     collection: str = "default"
+    # The same track with its landmarks, which alone store levels, if `verifier` is another.
+    with_landmarks: "Track | None" = None
 
     @cached_property
     def repeats(self) -> Repeats:

@@ -43,7 +43,7 @@ def ration(probes: Probes, found: Sequence[Integers], postings: int, most_votes:
     The likeliest and rarest landmarks vote first. `found` has the places in
     every table, and they hold so many `postings` in all, so that rarity is that in the whole index.
     """
-    sizes = sum(places[1::2] - places[::2] for places in found)
+    sizes = np.sum([places[1::2] - places[::2] for places in found], axis=0)
     prices = _COMMONNESS_SHARE * np.log(np.maximum(sizes, 1, dtype=np.float32)) + probes.doubts
     usual_price = _COMMONNESS_SHARE * log(_USUAL_SHARE * max(postings, _LEAST_POSTINGS))
     weights = (4 * (_USUAL_WEIGHT + usual_price - prices)).clip(1, _MOST_WEIGHT).astype(np.int64)
