@@ -20,7 +20,7 @@ from fingerprint.parameters import DEFAULTS
 from fingerprint.results import Match
 from fingerprint.search.joining import delayed
 from fingerprint.search.matches import match_of
-from fingerprint.search.ranking import rank
+from fingerprint.search.ranking import judged, rank
 from fingerprint.search.timeline import Timeline
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.peaks import FRAME_S
@@ -132,7 +132,7 @@ def follow(
             timeline.track(verified, query, "landmark")
     scene = Scene(station, [], [])
     for each in rank(timeline.settle(lambda _: True), timeline.all):
-        match = delayed(replace(match_of(each.play, each.tied_with), occurrences=[]), origin_s)
+        match = delayed(replace(judged(match_of(each.play), each), occurrences=[]), origin_s)
         (scene.outranked if each.suppressed else scene.plays).append(match)
     return scene
 

@@ -1,11 +1,11 @@
 """Verifies one candidate: fits its alignment to the query, and scores the track's peaks there."""
 
-from fingerprint.audio import SAMPLE_RATE
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from fingerprint.audio import SAMPLE_RATE
 from fingerprint.counters import count, timed
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.periodicity import is_periodic
@@ -80,7 +80,7 @@ def score(query: Query, track: Track, alignment: Alignment) -> Verified:
 
 
 def is_featureless(verified: Verified, query: Query) -> bool:
-    """Whether what agrees is dither, one note, one frequency or a beep, which any track may hold."""
+    """Whether what agrees is dither, one note, one tone or a beep, which any track may hold."""
     rule, (start_s, end_s) = verified.track.parameters.verification, verified.span
     if end_s - start_s < rule.shortest_s:
         return True

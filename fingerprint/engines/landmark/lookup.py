@@ -59,7 +59,7 @@ def _look_up(
     """In a large table the directory resolves whole keys, and no posting is read."""
     for at in range(len(bounds)):
         prefetch(directory, bounds[min(at + 2 * _PROBES_AHEAD, len(bounds) - 1)] >> shift)
-        places[at] = min(np.int64(directory[np.uint64(bounds[at] >> shift)]), len(words))
+        places[at] = min(int(np.int64(directory[np.uint64(bounds[at] >> shift)])), len(words))
     if not shift:
         return
     # Many binary searches take their steps in turn, so that their waits for memory overlap.

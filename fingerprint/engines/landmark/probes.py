@@ -117,7 +117,7 @@ def _is_explained(query: Query, peaks: Peaks, times_s: Floats, bins: Floats) -> 
     frames = np.rint((times_s - query.start_s) / FRAME_S).astype(np.int64)[:, None]
     frames = (frames + np.arange(-_EXPLAINED_FRAMES, _EXPLAINED_FRAMES + 1)).clip(0, len(near) - 1)
     for columns in (np.floor(bins), np.ceil(bins)):
-        near[frames, columns.astype(np.int64).clip(0, near.shape[1] - 1)[:, None]] = True
+        near[frames, columns.astype(np.int64).clip(0, len(near[0]) - 1)[:, None]] = True
     return near[peaks.frames, np.rint(peaks.bins).astype(np.int64)]
 
 

@@ -148,7 +148,7 @@ def _count(
             counters[middle - 1] = counters[middle] = counters[middle + 1] = 0
             if found == len(offsets):
                 found = _drop_weak(offsets, supports, least, wanted)
-            cell = max(middle - 2, 0)
+            cell = max(int(middle) - 2, 0)
             stripe = cell >> _STRIPE_BITS << partitions.bits | partition
             cell = stripe << _STRIPE_BITS | cell & (1 << _STRIPE_BITS) - 1
             offsets[found] = int(2 * cell + 1 + 2 * (after - before) / total) - _BIAS_FRAMES
