@@ -102,7 +102,7 @@ class LocalPast:
 
         track = {key: value for key, value in track.items() if value is not None} | {"name": name}
         with NodeCatalog(self._settings.data, cache=self._settings.cache) as catalog:
-            work = catalog, catalog.snapshot, progress or _ignore
+            work: tuple[Any, Any, Any] = catalog, catalog.snapshot, progress or _ignore
             return parse(NamedRepeat, name_repeat(*self._stores, *work, repeat_id, **track))
 
     def hide_repeat(self, repeat_id: int) -> None:

@@ -65,7 +65,7 @@ def simulate(
     """The archive, and each airing with the number of its item."""
     times = [max(3, round(rng.uniform(0.3, 1.2) * hours)) for _ in items]
     order = rng.permutation(np.repeat(np.arange(len(items)), times))
-    music, log, segments, files = fillers(corpus), [], [], {}
+    music, log, segments, files = fillers(corpus), [], [], dict[str, bytes]()
     for station, own in enumerate(np.array_split(order, _STATIONS)):
         breaks = np.array_split(own, len(own) * 2 // 5)
         parts, written = [], 0

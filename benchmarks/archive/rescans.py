@@ -6,9 +6,8 @@
 `recall` scans the radio and the broadcast as monitoring does, and then rescans their archives for
 the tracks that were found, without the audio.
 
-`speed` rescans one advert over many stations. Their hours are
-copies of the mix and the television programme, each read from a file, and the advert airs
-`--airings` times a day on each station.
+`speed` rescans one advert over many stations. Their hours are copies of the mix and the television
+programme, each read from a file, and the advert airs `--airings` times a day on each station.
 """
 
 import argparse
@@ -84,7 +83,7 @@ def measure_speed(work: Path, stations: int, days: int, airings: int) -> None:
     extractor.feed(advert)
     sought = [Sought.of(1, len(advert) / SAMPLE_RATE, extractor.finish().rows)]
     paths = [next(work.glob(pattern)) for pattern in ("mix-*.mp3", "television-*.mp3")]
-    hours = [decode(path).samples[: 3600 * SAMPLE_RATE] for path in paths]
+    hours = [np.resize(decode(path).samples, 3600 * SAMPLE_RATE) for path in paths]
     kinds = [chunks_of(each) for each in hours]
     opening = np.concatenate((hours[0][:100_001], advert, hours[1]))[: 60 * SAMPLE_RATE]
     kinds.append(chunks_of(opening) + kinds[0][2:])

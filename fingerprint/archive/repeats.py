@@ -7,7 +7,7 @@ because two airings alone may also share the advert that happened to follow both
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import ceil
 from statistics import median_high, median_low
 from typing import NamedTuple
@@ -117,14 +117,16 @@ def find_repeats(
     # What proved to be no repeat, or too short, is not tried again.
     spent = Explained()
     for done, link in enumerate(links):
+
+        def tick(_: float, share: float = done / len(links)) -> None:
+            progress(share)
+
         for _ in range(_MOST_TRIES):
             if not (span := _open_span(link, explained, spent)):
                 break
-            progress(done / len(links))
+            tick(0)
             shared = _shared(archive, link, span, explained)
-            repeat = shared and _repeat_within(
-                archive, shared, explained, lambda _, done=done: progress(done / len(links))
-            )
+            repeat = shared and _repeat_within(archive, shared, explained, tick)
             if not repeat:
                 spent.add(shared or Airing(link.station, *span))
                 spent.add(Airing(link.station, *span))
@@ -180,7 +182,7 @@ def _shared(archive: Archive, link: Link, span: Span, explained: Explained) -> A
 
 
 def _repeat_within(
-    archive: Archive, sample: Airing, explained: Explained, progress: Callable[[float], None]
+    archive: Archive, sample: Airing, explained: Explained, progress: Progress
 ) -> Repeat | None:
     others = [
         (scene.station, play)

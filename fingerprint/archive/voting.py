@@ -95,7 +95,7 @@ def _vote(
             for number in range(starts[key], starts[key + np.uint64(1)]):
                 probe = probes[np.uint64(number)]
                 lane, cell = np.int64(probe["lane"]), frame - np.int64(probe["frame"]) >> 1
-                ring = lane * _RING
+                ring = int(lane * _RING)
                 votes = _votes_at(cells, ring, cell) + np.int64(probe["weight"])
                 cells[np.uint64(ring + (cell & _RING - 1))] = cell << _VOTE_BITS | votes
                 votes += _votes_at(cells, ring, cell - 1) + _votes_at(cells, ring, cell + 1)

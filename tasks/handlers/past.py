@@ -54,12 +54,12 @@ def recording_job(attempt: JobAttempt) -> Outcome:
 
     settings, options = attempt.settings, attempt.job.options
     place = options["stream_id"], options["started_ms"]
-    reading = {"max_duration_s": settings.max_scan_s, "audio_track": options.get("audio_track")}
+    limit_s, audio_track = settings.max_scan_s, options.get("audio_track")
 
     def scan(blocks: Any, effort: str) -> Any:
         return scan_blocks(attempt, blocks, {"effort": effort})
 
-    with Decoder(attempt.audio, **reading) as decoder:
+    with Decoder(attempt.audio, max_duration_s=limit_s, audio_track=audio_track) as decoder:
         return Outcome(import_recording(*open_stores(settings), settings, *place, decoder, scan))
 
 
@@ -74,9 +74,9 @@ def repeats_job(attempt: JobAttempt) -> Outcome:
 def naming_job(attempt: JobAttempt) -> Outcome:
     from tasks.monitoring.archive.naming import name_repeat
 
-    catalog, options = attempt.catalog, attempt.job.options | {"name": attempt.job.name}
-    stores = open_stores(attempt.settings)
-    named = name_repeat(*stores, catalog, catalog.snapshot, attempt.report, **options)
+    catalog, (history, storage) = attempt.catalog, open_stores(attempt.settings)
+    options: dict[str, Any] = attempt.job.options | {"name": attempt.job.name}
+    named = name_repeat(history, storage, catalog, catalog.snapshot, attempt.report, **options)
     change = track_change(attempt.job.owner, None, catalog.track(named["file_id"]))
     # The token keeps it to one entry, however many attempts get this far.
     change = replace(change, token=f"{attempt.job.id} {attempt.job.created_at}")

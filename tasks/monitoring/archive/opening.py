@@ -40,7 +40,7 @@ def open_hours(
     connection: Connection, stream_ids: Collection[int], first_row: int, end_row: int
 ) -> tuple[list[Segment], dict[str, bytes]]:
     """The chunks that are still in the history, as segments in memory."""
-    chunk, segments, files = archive_chunks.c, [], {}
+    chunk, segments, files = archive_chunks.c, list[Segment](), dict[str, bytes]()
     within = chunk.first_row.between(first_row - _LONGEST_CHUNK_ROWS, end_row)
     for stream_id in stream_ids or connection.scalars(select(chunk.stream_id).distinct()).all():
         chunks = chunks_where(connection, chunk.stream_id == stream_id, within)

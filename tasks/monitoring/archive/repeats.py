@@ -2,7 +2,7 @@
 
 from typing import Any, BinaryIO
 
-from sqlalchemy import Connection, Row, Select, false, func, select, update
+from sqlalchemy import Connection, Row, false, func, select, update
 
 from fingerprint.errors import InvalidArgumentError
 from tasks.moments import to_text
@@ -18,7 +18,7 @@ MOST_LISTED_AIRINGS = 1000
 _AIRING = repeat_airings.c
 _COUNT = func.count().label("airings")
 _IS_SHOWN = (repeats.c.is_hidden == false()) & repeats.c.file_id.is_(None)
-_SUMMARY: Select[Any] = (
+_SUMMARY = (
     select(
         repeats.c.id,
         repeats.c.duration,
@@ -97,7 +97,7 @@ def best_airing(database: Database, repeat_id: int, duration: float) -> tuple[in
     raise AudioGoneError("The audio of this repeat is no longer kept (keep_audio_days).")
 
 
-def _airings(repeat_id: int) -> Select[Any]:
+def _airings(repeat_id: int) -> Any:
     chosen = select(_AIRING.stream_id, _AIRING.started_ms, _AIRING.ended_ms)
     return chosen.where(_AIRING.repeat_id == repeat_id).order_by(_AIRING.started_ms.desc())
 
