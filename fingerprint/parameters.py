@@ -206,6 +206,8 @@ class Threshold:
     # catalog can hold a near twin however small it is, so it never counts as shorter.
     base_nats: float = 10.0
     base_catalog_s: float = 36_000
+    # A fingerprint file lacks the weak detail that rules a wrong track out, so it needs this more.
+    fingerprint_file_nats: float = 6.0
     # What the best wrong track gains each time that the catalog grows e-fold.
     per_catalog_nats: float = 0.5
     # There are more ways to be wrong the farther the speed is changed, and the tempo apart from it.

@@ -16,7 +16,7 @@ LANDMARKS = Parameters(pairs_per_row=KEYS_PER_ROW)
 OVERLAP_MS = 3 * ROW_MS
 """A chunk's last rows lack the audio after them, so the next begins this much sooner."""
 
-# With the keys and the overlap, a station's hour takes about 2.4 MB.
+# With the keys and the overlap, a station's hour takes just under 2.5 MB.
 _LEVEL_BYTES_PER_S = 485
 _RANKING = Ranking(
     LANDMARKS.peaks_per_row,

@@ -1,6 +1,7 @@
 """What a search looks in: engines and their tables, from a catalog or from memory."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -67,13 +68,16 @@ class Index:
     def analyse(self, clip: Clip) -> FeatureBuffer:
         """Analyses a whole query, as far as these engines need it."""
         if isinstance(clip, FingerprintFile):
-            self.require_peaks()
+            self.prepare_for_file()
             return FeatureBuffer.of_analyses(clip.analyses(), clip.duration)
         picker = peak_picker(self.engines) if "quad" in self.retrievers else None
         return FeatureBuffer.of(clip, picker, with_levels="landmark" in self.engines)
 
-    def require_peaks(self) -> None:
-        """Leaves out the engines that cannot search with a fingerprint file."""
+    def prepare_for_file(self) -> None:
+        """Sets the engines and the threshold for a fingerprint file. Call it only once."""
+        rule = self.parameters.threshold
+        stricter = replace(rule, base_nats=rule.base_nats + rule.fingerprint_file_nats)
+        self.parameters = replace(self.parameters, threshold=stricter)
         self.retrievers = [name for name in self.retrievers if name in ("quad", "landmark")]
         if not self.retrievers:
             raise EngineError(

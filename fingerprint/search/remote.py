@@ -51,7 +51,11 @@ class ShardedIndex(Index):
         if file_id not in self._index_of:
             tables = partial(tables_of, self._snapshot, [file_id])
             self._index_of[file_id] = Index(
-                self.engines, tables, self.duration_s, snapshot=self._snapshot
+                self.engines,
+                tables,
+                self.duration_s,
+                parameters=self.parameters,
+                snapshot=self._snapshot,
             )
         return self._index_of[file_id].track(file_id, engine)
 

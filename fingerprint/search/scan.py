@@ -144,7 +144,7 @@ class Scanner:
     def _search(self, *, last: bool) -> list[Match]:
         removed = self._refresh()
         if not self._has_audio:
-            self._index.require_peaks()
+            self._index.prepare_for_file()
         end_s, rule = self._features.end_s, self._rule
         start_s = max(min(self._searched_s - rule.overlap_s, end_s - rule.scan_window_s), 0.0)
         owned = self._searched_s, inf if last else end_s - rule.overlap_s
