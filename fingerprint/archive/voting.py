@@ -96,7 +96,7 @@ def _vote(
                 probe = probes[np.uint64(number)]
                 lane, cell = np.int64(probe["lane"]), frame - np.int64(probe["frame"]) >> 1
                 ring = int(lane * _RING)
-                votes = _votes_at(cells, ring, cell) + np.int64(probe["weight"])
+                votes = _votes_at(cells, ring, cell) + int(np.int64(probe["weight"]))
                 cells[np.uint64(ring + (cell & _RING - 1))] = cell << _VOTE_BITS | votes
                 votes += _votes_at(cells, ring, cell - 1) + _votes_at(cells, ring, cell + 1)
                 if votes < _LEAST_VOTES:

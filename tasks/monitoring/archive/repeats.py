@@ -18,7 +18,7 @@ MOST_LISTED_AIRINGS = 1000
 _AIRING = repeat_airings.c
 _COUNT = func.count().label("airings")
 _IS_SHOWN = (repeats.c.is_hidden == false()) & repeats.c.file_id.is_(None)
-_SUMMARY = (
+_SUMMARY: Any = (
     select(
         repeats.c.id,
         repeats.c.duration,
