@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from benchmarks.scale.cluster import SeparateCluster, metric
 from benchmarks.service.monitoring.servers import WebServer, whole
 from benchmarks.service.program import QUADPRINT
-from fingerprint import Catalog
+from fingerprint import Catalog, extract
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.bucket.access import Bucket
 from fingerprint.signal.synthesis import synthesize_music
@@ -68,6 +68,19 @@ def test_shards_search_a_collection_alone_and_give_each_owner_its_match(cluster)
     assert [each["file_id"] for each in group["tracks"]] == added[::2]
     for file_id in added:
         cluster.http.delete(f"/v1/tracks/{file_id}").raise_for_status()
+
+
+def test_shards_search_with_a_fingerprint_file_and_rescan_a_recording(cluster):
+    clip = wav(np.concatenate([SONGS[2][: 6 * SAMPLE_RATE], SONGS[3][: 6 * SAMPLE_RATE]]))
+    for kind in ("identify", "scan"):
+        assert sorted(found(cluster.result(cluster.submit(kind, extract(clip))))) == [2, 3]
+    stream = f"/v1/streams/{cluster.http.post('/v1/streams', json={}).json()['id']}"
+    job = cluster.http.post(f"{stream}/recordings?started_at=2025-03-01T00:00Z", content=clip)
+    assert cluster.result(job.json())["plays_added"] == 2
+    again = cluster.result(cluster.http.post("/v1/rescans").json())
+    assert (again["plays_found"], again["plays_added"]) == (2, 0)
+    assert cluster.result(cluster.http.post("/v1/repeats/search").json())["repeats_added"] == 0
+    cluster.http.delete(stream).raise_for_status()
 
 
 @pytest.mark.parametrize("top", [1, 5])
@@ -166,7 +179,7 @@ def test_a_streams_pieces_pass_through_the_bucket_to_every_shard(cluster):
         cluster.http.post("/v1/streams", json={"url": url}).raise_for_status()
 
         def played():
-            plays = cluster.http.get("/v1/plays").json()["plays"]
+            plays = cluster.http.get("/v1/plays?from=2025-03-02").json()["plays"]
             return [play["file_id"] for play in sorted(plays, key=lambda p: p["started_at"])]
 
         recorder.wait_for(lambda: len(played()) >= 3)
