@@ -13,4 +13,4 @@ resources:
 images:
   - name: quadprint
     newName: registry.example.com/quadprint
-    newTag: 0.1.0
+    newTag: 0.3.0

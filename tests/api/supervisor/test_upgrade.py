@@ -1,4 +1,4 @@
-"""tests/fixtures/jobs-1 is what version 0.1.0 left in its embedded Redis when it was killed.
+"""tests/fixtures/jobs-1 is what commit 417c86c left in its embedded Redis when it was killed.
 
 Beside it are that version's last answers about each job. Its jobs are kept for 31 years.
 """
