@@ -167,8 +167,8 @@ class Verification:
     # One note or chord names no track, however exactly it agrees. Nor does one frequency.
     shortest_s: float = 0.45
     one_tone_share: float = 0.6
-    # Nor does audio under this level of full scale, since tools add the same dither to many files.
-    silence_db: float = -84.0
+    # Nor does a stretch this far under its usual level: tools add the same dither to many files.
+    silence_db: float = 50.0
     # A shorter stretch cannot show a period, and is tested for one with its surroundings too.
     periodic_s: float = 2.0
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fingerprint.audio import SAMPLE_RATE
 from fingerprint.counters import count, timed
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.periodicity import is_periodic
@@ -21,8 +20,6 @@ _MOMENT_PEAKS, _SAME_TEMPO, _PIVOTS = 30, 0.003, 7
 _SHORTEST_PART_S, _MARGIN_S = 1.0, 0.15
 # No beep or hum has this many frequencies, which spares most music the test for them.
 _MANY_FREQUENCIES = 90
-# Audio is silent if this share of its samples is. Looking at one sample in so many is enough.
-_MOSTLY, _SAMPLING = 0.9, 37
 
 
 class Verified(NamedTuple):
@@ -84,9 +81,8 @@ def is_featureless(verified: Verified, query: Query) -> bool:
     rule, (start_s, end_s) = verified.track.parameters.verification, verified.span
     if end_s - start_s < rule.shortest_s:
         return True
-    first, end = (max(round((each - query.start_s) * SAMPLE_RATE), 0) for each in verified.span)
-    sampled = np.abs(query.samples[first:end:_SAMPLING])
-    if len(sampled) and np.mean(sampled < 10 ** (rule.silence_db / 20)) > _MOSTLY:
+    played = sorted(map(verified.alignment.track_time, verified.span))
+    if verified.track.quietness_db(*played) > rule.silence_db:
         return True
     scores = verified.scores.within(start_s, end_s)
     hits = scores.take(scores.hits)

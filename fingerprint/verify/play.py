@@ -79,8 +79,7 @@ class Play:
 
     @property
     def quietness_db(self) -> float:
-        verifier = (self.track.with_landmarks or self.track).verifier
-        return verifier.quietness_db(*sorted((self.first.track_s, self.last.track_s)))
+        return self.track.quietness_db(*sorted((self.first.track_s, self.last.track_s)))
 
     @property
     def evidence(self) -> float:

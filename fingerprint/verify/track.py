@@ -28,3 +28,7 @@ class Track:
     @cached_property
     def repeats(self) -> Repeats:
         return Repeats(self.verifier.points())
+
+    def quietness_db(self, start_s: float, end_s: float) -> float:
+        """How far a stretch of the track is under its usual level, or 0 if that is not stored."""
+        return (self.with_landmarks or self).verifier.quietness_db(start_s, end_s)
