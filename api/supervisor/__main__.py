@@ -26,7 +26,8 @@ def main(part: str, descriptor: str = "") -> None:
 
 
 if __name__ == "__main__":
-    # Collecting the libraries' objects on the way out would only delay a stop.
+    # Collecting the libraries' objects as they load would only delay a start, and later a stop.
+    gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
         main(*sys.argv[1:])

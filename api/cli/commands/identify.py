@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -86,9 +85,6 @@ def identify(
     from api.cli.batch import Batch
 
     files = find_files(paths, target.data)
-    if len(files) == 1:
-        # Such a run is mostly imports, whose lasting objects the collector would keep visiting.
-        gc.set_threshold(200_000)
     options: dict[str, Any] = {"engine": engine, "effort": effort, "top": top, "quality": quality}
     options |= {"audio_track": audio_track, "collection": collection}
     works = [partial(_identify, file, options) for file in files]
