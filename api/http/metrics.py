@@ -33,7 +33,7 @@ from tasks.monitoring.history.outbox import count_pending
 from tasks.monitoring.history.streams import list_streams
 from tasks.settings import KINDS
 
-_STATES = ("connecting", "up", "silent", "down", "paused")
+_STATES = ("recordings", "connecting", "up", "silent", "down", "paused")
 _STAGES = ("upload", "queue", "run", "total")
 _WORK: dict[str, tuple[Work, ...]] = {"identify": ("search",), "scan": ("live", "piece")}
 
@@ -128,11 +128,11 @@ def _streams(history: Database) -> Iterator[Metric]:
         return
     states = Counter(each["state"] for each in streams)
     yield gauge("streams", "Streams.", [(state, states[state]) for state in _STATES], "state")
-    followed = [each for each in streams if each["state"] != "paused"]
+    followed = [each for each in streams if each["state"] not in ("paused", "recordings")]
     up = [(each["id"], int(each["state"] == "up")) for each in followed]
     yield gauge(
         "stream_up",
-        "1 if its state is up. Paused streams are left out.",
+        "1 if its state is up. Streams that are paused or fed by recordings are left out.",
         up,
         "stream",
     )

@@ -44,8 +44,10 @@ def add_stream(
     A station without a `url` is fed by recordings alone.
     """
     url, now = "" if url is None else check_url(url, networks), now_ms()
+    if name is None and not url:
+        raise InvalidArgumentError("Give the station's url, or a name if recordings will feed it.")
     if name is None:
-        name = default_name(url)[:LONGEST_NAME] if url else "Recordings"
+        name = default_name(url)[:LONGEST_NAME]
     values: dict[str, Any] = {
         "url": url,
         "name": check_text("A stream's name", name),

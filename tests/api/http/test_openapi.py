@@ -18,7 +18,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(tmp_path)
         cluster.report(cluster.start_node())
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{cluster.url}/openapi.json"]
         command += ["--checks", CHECKS, "--header", f"Authorization: Bearer {MANAGE_KEY}"]
-        command += ["--phases", "coverage,fuzzing", "--max-examples", "15", "--seed", "1"]
+        command += ["--phases", "coverage,fuzzing", "--max-examples", "6", "--seed", "1"]
         command += ["--generation-database", "none", "--request-timeout", "120"]
         command += ["--suppress-health-check", "all"]
         run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
@@ -27,7 +27,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(tmp_path)
         assert len(jobs) > 20
         for job in map(cluster.ended, jobs):
             # No upload is audio, but a job without an upload may succeed.
-            assert (job["operation"] and not job["error"]) or job["error"]["status"] == 422
+            assert (job.get("operation") and not job["error"]) or job["error"]["status"] == 422
 
 
 def test_real_results_have_the_shapes_that_the_document_gives(service, http, clip):

@@ -7,7 +7,10 @@ from fingerprint.catalog.storage import open_files
 
 
 def test_a_folder_and_a_bucket_keep_files_alike(place):
-    files, stored = open_files(place, "kept"), {"a": b"", "1/0/b": b"first", "1/0/c": bytes(70_000)}
+    files, stored = (
+        open_files(place, "kept"),
+        {"a": b"a", "1/0/b": b"first", "1/0/c": bytes(70_000)},
+    )
     assert (files.listing(), files.load("a")) == ({}, None)
     for name, data in stored.items():
         files.put(name, b"replaced")

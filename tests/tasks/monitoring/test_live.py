@@ -107,6 +107,8 @@ def run(ffmpeg, catalog, tmp_path_factory):
         station_killed_at = wait_for_second(19)
         fragile.kill()
         wait_until(lambda: get(f"streams/{ids['killed']}")["state"] == "down")
+        # A break of a second or two cannot be told from a station's jitter.
+        wait_for_second(station_killed_at - began_at + 3)
         fragile.start()
         wait_until(lambda: events_of("killed", "stream.up", station_killed_at))
         station_back_at = time.time()
