@@ -74,7 +74,7 @@ def test_shards_search_with_a_fingerprint_file_and_rescan_a_recording(cluster):
     clip = wav(np.concatenate([SONGS[2][: 6 * SAMPLE_RATE], SONGS[3][: 6 * SAMPLE_RATE]]))
     for kind in ("identify", "scan"):
         assert sorted(found(cluster.result(cluster.submit(kind, extract(clip))))) == [2, 3]
-    stream = f"/v1/streams/{cluster.http.post('/v1/streams', json={}).json()['id']}"
+    stream = f"/v1/streams/{cluster.http.post('/v1/streams', json={'name': 'Logger'}).json()['id']}"
     job = cluster.http.post(f"{stream}/recordings?started_at=2025-03-01T00:00Z", content=clip)
     assert cluster.result(job.json())["plays_added"] == 2
     again = cluster.result(cluster.http.post("/v1/rescans").json())
