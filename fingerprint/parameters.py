@@ -85,7 +85,7 @@ class Retrieval:
 
     quad: tuple[QuadPass, ...] = (
         QuadPass(Depth.FIRST, (0.1, 1.35), 6, 30, 400, 0.18, 0.012, 800),
-        QuadPass(Depth.FAR, (0.08, 1.6), 10, 200, 4000, 0.3, 0.022, 600),
+        QuadPass(Depth.FAR, (0.08, 1.6), 10, 200, 4000, 0.3, 0.022, 300),
         QuadPass(Depth.FAR, (0.18, 2.5), 12, 60, 1200, 0.2, 0.024, 150, tempos=(0.47, 0.75)),
         QuadPass(Depth.FAR, (0.05, 0.85), 7, 60, 1200, 0.25, 0.014, 150, tempos=(1.35, 2.1)),
         QuadPass(Depth.WIDE, (0.08, 1.6), 14, 600, 9000, 0.4, 0.03, 300),
@@ -104,7 +104,7 @@ class Retrieval:
     # The landmark passes' budgets are for an index of this length. They grow with the length to
     # this power, up to a ceiling. Each shard has that ceiling for itself.
     base_index_s: float = 12 * 3600
-    growth: float = 0.7
+    growth: float = 0.58
     longest_index_s: float = 2000 * 3600
     # Their offsets are for a query of this length. A longer one takes longer to screen.
     base_query_s: float = 10.0

@@ -21,7 +21,7 @@ _ROUNDS = (range(1), range(1, 32))
 # In a large table a probe must get more bits right, so a noisy query gets one more round. A short
 # one could not reach the threshold anyway.
 _LARGE_TABLE_BITS, _NOISY_FRAMES = 19, 300
-_MOST_FLIPS, _MOST_PROBES = 128, 80_000
+_MOST_FLIPS, _MOST_PROBES = 128, 40_000
 _MOST_CANDIDATES = 200
 
 
