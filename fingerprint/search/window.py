@@ -73,7 +73,8 @@ class WindowSearch:
         count = -1
         while count < (count := len(self._sure())):
             whole = {play.track.file_id for play in self._sure() if not self._gaps([play])}
-            self._search_without(whole | {own_file_id}, self._window, self._depth)
+            query = self._plays.features.query(*self._window)
+            self._search_without(whole | {own_file_id}, query, self._depth)
 
     def _sure(self) -> list[Play]:
         return [p for p in self._plays.all if p.is_sure and p.overlap_s(*self._window) > 0]
@@ -111,8 +112,7 @@ class WindowSearch:
         playing = {p.track.file_id for p in sure if p.end_s > span[1] - self._rule.shrunk_s}
         known = join_scores([play.scores(*span) for play in sure])
         query = self._plays.features.query(*span).beside(known.query_s, known.bins)
-        for retrieved in retrieve(query, self._index, depth, playing):
-            self._verify_and_track(query, retrieved)
+        self._search_without(playing, query, depth)
 
     def _search_other_collections(self, known: set[int]) -> None:
         """A new play in one collection must not hide another master of it in the next one."""
@@ -121,10 +121,9 @@ class WindowSearch:
             same = self._index.parameters.verification.same_factor
             is_changed = any(abs(each - 1) > same for play in new for each in play.factors())
             depth = self._depth if is_changed else min(self._depth, Depth.SECOND)
-            self._search_without(known, self._window, depth)
+            self._search_without(known, self._plays.features.query(*self._window), depth)
 
-    def _search_without(self, file_ids: Collection[int], span: Span, depth: Depth) -> None:
-        query = self._plays.features.query(*span)
+    def _search_without(self, file_ids: Collection[int], query: Query, depth: Depth) -> None:
         for retrieved in retrieve(query, self._index, depth, file_ids):
             self._verify_and_track(query, retrieved)
 
