@@ -14,7 +14,7 @@ from tasks.monitoring.errors import DecisionNotFoundError, PlayConflictError
 from tasks.monitoring.history.arguments import is_id
 from tasks.monitoring.history.audit import Change, add_change
 from tasks.monitoring.history.database import Database
-from tasks.monitoring.history.editing import editing
+from tasks.monitoring.history.editing import PlayEditor, editing
 from tasks.monitoring.history.found import are_one_airing, plays_touching
 from tasks.monitoring.history.keys import Caller
 from tasks.monitoring.history.labels import Label, store_labels
@@ -54,10 +54,7 @@ def change_plays(
                 new = correction.applied_to(old, latest_ms)
                 if not (changed := {key: new[key] for key in new if new[key] != old[key]}):
                     continue
-                if _PLACE & changed.keys() or old["status"] == "rejected":
-                    _refuse_double(connection, new, is_moved=bool(_PLACE & changed.keys()))
-                if not editor.revise(old, changed):
-                    raise _is_taken(new)
+                _revise(connection, editor, old, changed)
                 decision_id = decision_id or _begin(connection, by)
                 _record(connection, by, decision_id, old, changed)
         return _outcome(connection, decision_id, play_ids)
@@ -77,7 +74,7 @@ def add_play(
         _refuse_double(connection, row, is_moved=True)
         with editing(connection, is_person=True) as editor:
             if not editor.add(row):
-                raise _is_taken(row)
+                raise _same_start(row)
         _record(connection, by, decision_id, row, None)
         return _outcome(connection, decision_id, [row["id"]])
 
@@ -107,8 +104,8 @@ def undo(database: Database, by: Caller, decision_id: int) -> Outcome:
                             f"Play {row['id']} has moved to another collection since, so it "
                             "cannot get its old track back."
                         )
-                    elif not editor.revise(row, old):
-                        raise _is_taken(row | old)
+                    else:
+                        _revise(connection, editor, row, old)
                     _audit(connection, by, "play.undone", row, parts[row["id"]].new, old)
             undone = {"undone_by": by.name, "undone_ms": now_ms()}
             connection.execute(update(decisions).where(is_it).values(undone))
@@ -144,8 +141,16 @@ def _store_label(connection: Connection, correction: Correction) -> None:
         store_labels(connection, [(track.file_id, now_ms(), Label(track.name, track.metadata))])
 
 
+def _revise(connection: Connection, editor: PlayEditor, play: PlayRow, changes: PlayRow) -> None:
+    is_moved = bool(_PLACE & changes.keys())
+    if is_moved or play["status"] == "rejected":
+        _refuse_double(connection, play | changes, is_moved=is_moved)
+    if not editor.revise(play, changes):
+        raise _same_start(play | changes)
+
+
 def _refuse_double(connection: Connection, play: PlayRow, *, is_moved: bool) -> None:
-    """A play that has not moved may overlap those that scans found beside it, as it always did."""
+    """Refuses to count an airing twice. A play that stays put may overlap undecided plays."""
     span = play["started_ms"], play["ended_ms"]
     if play["status"] == "rejected":
         return
@@ -159,7 +164,7 @@ def _refuse_double(connection: Connection, play: PlayRow, *, is_moved: bool) -> 
             )
 
 
-def _is_taken(play: PlayRow) -> PlayConflictError:
+def _same_start(play: PlayRow) -> PlayConflictError:
     return PlayConflictError(
         f"Another play of track {play['file_id']} starts at the same moment on this stream. "
         "Correct that play instead."

@@ -130,6 +130,18 @@ def test_a_bad_decision_is_refused_and_changes_none_of_its_plays(sqlite):
         undo(sqlite, ANN, first["decision_id"])
 
 
+@pytest.mark.parametrize("changes", [{"status": "rejected"}, {"file_id": 2}])
+def test_an_undo_never_counts_an_airing_twice(sqlite, changes):
+    (stream := HandFed(sqlite)).store(aired(1, 0, 30))
+    first = change(sqlite, plays_of(sqlite)[0], **changes)
+    (added,) = add_play(sqlite, TRACKS, ANN, stream.id, file_id=1, started_at=at(1))["plays"]
+    with pytest.raises(PlayConflictError, match=added["id"]):
+        undo(sqlite, ANN, first["decision_id"])
+    change(sqlite, added, status="rejected")
+    (restored,) = undo(sqlite, ANN, first["decision_id"])["plays"]
+    assert (restored["file_id"], restored["status"]) == (1, "detected")
+
+
 def test_a_bound_key_can_neither_see_nor_change_decisions_of_other_collections(database):
     HandFed(database).store(aired(1, 0, 30), aired(4, 100, 130, collection="acme"))
     (foreign, own), client = plays_of(database), Caller("acme", "Acme", "manage", ("acme",))
