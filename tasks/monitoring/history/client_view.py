@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import urlsplit
+
+import httpx
 
 
 def for_client(stream: dict[str, Any], collections: Sequence[str]) -> dict[str, Any]:
@@ -17,6 +18,5 @@ def for_client(stream: dict[str, Any], collections: Sequence[str]) -> dict[str, 
 
 def name_for_client(stream_id: int, name: str, url: str | None) -> str:
     """A stream that was given no name is called by its address, so a client sees its number."""
-    host = urlsplit(url or "").hostname
-    is_address = host is not None and name.lower().partition("/")[0] == host
+    is_address = url and name.lower().partition("/")[0] == httpx.URL(url).host
     return f"Station {stream_id}" if is_address else name

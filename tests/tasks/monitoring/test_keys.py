@@ -10,8 +10,10 @@ from tasks.monitoring.audit_log import record_change, store_waiting_changes
 from tasks.monitoring.errors import HistoryError, KeyNotFoundError
 from tasks.monitoring.history import keys, moves
 from tasks.monitoring.history.audit import Change, add_changes, list_changes
+from tasks.monitoring.history.client_view import name_for_client
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.plays import list_plays
+from tasks.monitoring.net.addresses import default_name, parse_url, shown
 from tasks.monitoring.webhooks.subscriptions import add_webhook, list_webhooks
 from tasks.settings import Settings
 from tests.service import MANAGE_KEY
@@ -83,3 +85,11 @@ def test_plays_and_their_totals_follow_a_track_that_a_program_has_moved(database
     for file_id, name in homes.items():
         page = list_plays(database, collection=name)
         assert ([each["file_id"] for each in page["plays"]], page["total"]) == ([file_id] * 5, 5)
+
+
+@pytest.mark.parametrize("given", ["http://ann:x@Radio.example/live", "http://rádio.example/live"])
+def test_a_client_is_never_shown_an_address_as_a_stations_name(given):
+    url = str(parse_url(given))
+    assert name_for_client(7, default_name(url), url) == "Station 7"
+    assert name_for_client(7, default_name(url), shown(url)) == "Station 7"
+    assert name_for_client(7, "Radio", url) == "Radio"
