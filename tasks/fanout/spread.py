@@ -82,8 +82,7 @@ def _sharded(attempt: JobAttempt) -> Any:
 
 
 def _ask_all(attempt: JobAttempt, payload: Samples | bytes, options: Options) -> Any:
-    tick = partial(attempt.report, 0)
-    with Dispatch(attempt.process, "search", options, attempt.job, tick) as parts:
+    with Dispatch(attempt.process, "search", options, attempt.job, attempt.tick) as parts:
         parts.add(payload)
         parts.finish()
     return parts.results[0]

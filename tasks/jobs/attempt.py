@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -34,7 +33,7 @@ class JobAttempt:
         self.job, self.process, self.catalog = job, process, process.catalog
         self.settings = process.store.settings
         self._store, self._open_audio = process.store, open_audio
-        self._reported_at = time.monotonic()
+        self._reported_at, self._progress = time.monotonic(), 0.0
 
     def make(self, work: Callable[[Self], Any]) -> dict[str, Any]:
         try:
@@ -53,8 +52,9 @@ class JobAttempt:
         return result | {"warnings": [self._with_name(text) for text in result["warnings"]]}
 
     def report(self, progress: float) -> None:
-        """To be called between blocks. Raises `Cancelled` if the work should stop."""
+        """Call it between blocks of audio. Raises `Cancelled` if the work should stop."""
         self.process.heartbeat()
+        self._progress = progress
         if (now := time.monotonic()) - self._reported_at < _REPORT_EVERY_S:
             return
         try:
@@ -65,13 +65,17 @@ class JobAttempt:
             # The work goes on without Redis, and does not wait for it at every block.
             self._reported_at = time.monotonic() + 5
 
+    def tick(self) -> None:
+        """As `report`, while the job waits and its progress stays the same."""
+        self.report(self._progress)
+
     def _outlast_outages(self, work: Callable[[Self], Any]) -> Any:
-        outages, tick = self.process.outages, partial(self.report, 0)
+        outages = self.process.outages
         while True:
             try:
                 with ExitStack() as stack:
                     self.audio = self.process.retry(
-                        lambda: stack.enter_context(self._open_audio(tick))
+                        lambda: stack.enter_context(self._open_audio(self.tick))
                     )
                     result = work(self)
             except BucketUnavailableError:

@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from api.schemas import JobPage, parse
+from tasks.jobs.attempt import JobAttempt
 from tasks.jobs.listing import list_jobs, queue_states
 from tasks.jobs.record import STATUSES
 from tasks.problems import ServiceError
@@ -13,6 +16,15 @@ from tests.service import code_of, wait_until
 def page(store, **changes):
     everything = {"owner": None, "kinds": KINDS, "statuses": STATUSES, "after": None, "limit": 100}
     return parse(JobPage, list_jobs(store.redis, **everything | changes))
+
+
+def test_a_job_keeps_its_progress_while_it_waits(store, monkeypatch):
+    monkeypatch.setattr("tasks.jobs.attempt._REPORT_EVERY_S", 0)
+    process = SimpleNamespace(store=store, catalog=None, holder="a", heartbeat=lambda: None)
+    attempt = JobAttempt(job := store.claim(store.put(), "a"), process, None)
+    attempt.report(0.5)
+    attempt.tick()
+    assert store.get(job.id).progress == 0.5
 
 
 def test_a_second_message_cannot_start_a_job_again(store):
