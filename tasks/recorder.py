@@ -10,7 +10,7 @@ from functools import partial
 
 from redis import RedisError
 
-import tasks.handlers.audio  # noqa: F401  (a search for repeats is sent as a scan's task)
+import tasks.handlers.audio  # noqa: F401  (registers the scan task, which searches for repeats)
 from fingerprint import Catalog
 from tasks.broker.client import explain
 from tasks.handlers.past import start_repeat_search

@@ -95,9 +95,8 @@ class Deployment:
             with suppress(httpx.TransportError):
                 answer = self.http.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=10"})
                 if answer.status_code not in (429, 503):
-                    return (
-                        answer.json() if answer.raise_for_status().json()["finished_at"] else None
-                    )
+                    found = answer.raise_for_status().json()
+                    return found if found["finished_at"] else None
             return None
 
         return job if job["finished_at"] else wait_until(look, PATIENCE_S, f"job {job['id']}")

@@ -43,6 +43,5 @@ def pool_index() -> int:
 
 def is_prefork(options: dict[str, Any]) -> bool:
     """Whether the flags of `celery worker` leave the pool as it is by default."""
-    return (
-        get_implementation(options.get("pool") or options.get("pool_cls") or TaskPool) is TaskPool
-    )
+    pool = options.get("pool") or options.get("pool_cls") or TaskPool
+    return get_implementation(pool) is TaskPool

@@ -127,17 +127,18 @@ class Dispatch:
 
     def _place(self) -> bool:
         """Gives the pieces to a layout that is served, and says whether there is one."""
-        layout = self._cluster.served_layout(self._job)
-        for number, piece in list(self._open.items()) if layout else ():
-            if layout and piece.layout != layout:
-                # A URL may give other audio to a later attempt.
+        if not (layout := self._cluster.served_layout(self._job)):
+            return False
+        for number, piece in list(self._open.items()):
+            if piece.layout != layout:
+                # The checksum is in the name because a URL may give a later attempt other audio.
                 stem = f"{number}:{zlib.crc32(piece.data):x}"
                 piece.parts = [_PartTask(f"{stem}:{shard}", shard) for shard in layout]
-                if self._job and self._spooled_for:
+                if self._spooled_for:
                     self._read(piece.parts)
                 self._send(number, [part for part in piece.parts if part.state in (None, SENT)])
                 piece.layout = layout
-        return layout is not None
+        return True
 
     def _send(self, number: int, parts: list[_PartTask]) -> None:
         if not parts:

@@ -37,10 +37,10 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
     audio_track, options = _split_options(attempt)
     query = decode_query(attempt.audio, None, attempt.settings.max_identify_s, audio_track)
     if not isinstance(query, Decoded):
-        return _identify_here(attempt, query, IdentifyOptions.model_validate(options))
+        return _identify_here(attempt, query, options)
     if all_retrieve_alike(attempt.process.retry(attempt.process.nodes)):
         try:
-            return _identify_here(attempt, query, IdentifyOptions.model_validate(options))
+            return _identify_here(attempt, query, options)
         except ServiceError as error:
             # A node of another release may have joined since, or a shard may lack an engine.
             if error.code not in ("internal-error", "engine-unavailable"):
@@ -50,13 +50,14 @@ def identify_on_shards(attempt: JobAttempt) -> Result:
 
 
 def _identify_here(
-    attempt: JobAttempt, query: "Decoded | FingerprintFile", asked: IdentifyOptions
+    attempt: JobAttempt, query: "Decoded | FingerprintFile", options: Options
 ) -> Result:
     """This process analyses and verifies, and the shards only retrieve."""
     from fingerprint.quality.estimate import with_quality
     from fingerprint.search.identify import clip_of, identify
 
-    snapshot = attempt.process.catalog.snapshot(asked.collection)
+    asked = IdentifyOptions.model_validate(options)
+    snapshot = attempt.catalog.snapshot(asked.collection)
     result = identify(
         snapshot,
         query,

@@ -10,7 +10,7 @@ from tasks.handlers.job_task import job_task
 from tasks.jobs.attempt import JobAttempt
 from tasks.moments import timestamp
 from tasks.monitoring.audit_log import queue_change
-from tasks.monitoring.history.audit import track_change
+from tasks.monitoring.history.audit import Change, track_change
 
 
 @job_task("identify")
@@ -52,14 +52,16 @@ def _to_be_replaced(attempt: JobAttempt) -> Track | None:
 
 
 def _log_ingest(attempt: JobAttempt, added: Added, old: Track | None) -> None:
-    """An earlier attempt may have stored the track and died. The token keeps it to one entry."""
+    """A track is also logged as added if an earlier attempt stored it and then died."""
     job, new = attempt.job, attempt.catalog.track(added.file_id)
     is_from_earlier = job.attempts > 1 and new.added_at[:19] >= str(timestamp(job.created_at))[:19]
     if added.replaced:
-        change = track_change(job.owner, old, new, "replaced")
+        log_change(attempt, track_change(job.owner, old, new, "replaced"))
     elif added.created or is_from_earlier:
-        change = track_change(job.owner, None, new)
-    else:
-        return
-    change = replace(change, token=f"{job.id} {job.created_at}")
+        log_change(attempt, track_change(job.owner, None, new))
+
+
+def log_change(attempt: JobAttempt, change: Change) -> None:
+    """Gives the job one entry in the audit log, however many of its attempts get this far."""
+    change = replace(change, token=f"{attempt.job.id} {attempt.job.created_at}")
     attempt.process.retry(lambda: queue_change(attempt.process.store.redis, change))

@@ -87,6 +87,6 @@ def fetched(url: str, settings: Settings, tick: Callable[[], None]) -> Iterator[
     """An exception from `tick` cancels the download."""
     with scratch_file() as file:
         most_bytes = round(settings.max_upload_mb * 1e6)
-        download(url, file, settings, most_bytes=most_bytes, progress=lambda _: tick())
+        download(url, file, settings, most_bytes=most_bytes, tick=tick)
         file.seek(0)
         yield file

@@ -2,25 +2,22 @@
 
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from redis import RedisError
 
 from fingerprint.audio.decoder import Decoder
-from fingerprint.catalog.snapshot import Snapshot
 from tasks.broker.client import PREFIX
 from tasks.fanout.spread import scan_blocks
+from tasks.handlers.audio import log_change
 from tasks.handlers.job_task import operation
 from tasks.handlers.streams import open_stores
 from tasks.jobs.attempt import JobAttempt
-from tasks.jobs.process import NodeCatalog
 from tasks.jobs.record import SERVICE_OWNER, Submission
 from tasks.jobs.store import JobStore
 from tasks.monitoring.archive.repeats import has_unsearched
-from tasks.monitoring.audit_log import queue_change
 from tasks.monitoring.history.audit import track_change
 from tasks.monitoring.history.database import Database
 
@@ -43,8 +40,9 @@ def rescan_job(attempt: JobAttempt) -> Outcome:
     from tasks.monitoring.archive.rescans import rescan
 
     options = dict(attempt.job.options)
-    with _whole_catalog(attempt) as catalog:
-        snapshot: Snapshot = catalog.snapshot(options.pop("collection", None))
+    # The tracks that compete with a rescanned one may be on any shard.
+    with attempt.whole_catalog() as catalog:
+        snapshot = catalog.snapshot(options.pop("collection", None))
         return Outcome(rescan(*open_stores(attempt.settings), snapshot, attempt.report, **options))
 
 
@@ -77,10 +75,7 @@ def naming_job(attempt: JobAttempt) -> Outcome:
     catalog, (history, storage) = attempt.catalog, open_stores(attempt.settings)
     options: dict[str, Any] = attempt.job.options | {"name": attempt.job.name}
     named = name_repeat(history, storage, catalog, catalog.snapshot, attempt.report, **options)
-    change = track_change(attempt.job.owner, None, catalog.track(named["file_id"]))
-    # The token keeps it to one entry, however many attempts get this far.
-    change = replace(change, token=f"{attempt.job.id} {attempt.job.created_at}")
-    attempt.process.retry(lambda: queue_change(attempt.process.store.redis, change))
+    log_change(attempt, track_change(attempt.job.owner, None, catalog.track(named["file_id"])))
     return Outcome(named)
 
 
@@ -96,13 +91,3 @@ def start_repeat_search(store: JobStore, history: Database) -> None:
         job_id = str(uuid.uuid4())
         store.redis.set(_LAST_SEARCH_KEY, job_id)
         store.submit(Submission(job_id, "scan", SERVICE_OWNER, "Repeats", {}, operation="repeats"))
-
-
-@contextmanager
-def _whole_catalog(attempt: JobAttempt) -> Iterator[NodeCatalog]:
-    """A track's rivals may be on any shard."""
-    if not attempt.settings.shard:
-        yield attempt.catalog
-        return
-    with NodeCatalog(attempt.settings.data, read_only=True, cache=attempt.settings.cache) as whole:
-        yield whole

@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -12,7 +12,7 @@ from redis import RedisError
 
 from fingerprint.errors import BucketUnavailableError, LimitError, QuadprintError
 from tasks.celery_compat.request import Cancelled
-from tasks.jobs.process import PoolProcess
+from tasks.jobs.process import NodeCatalog, PoolProcess
 from tasks.jobs.record import Job
 from tasks.problems import ServiceError
 
@@ -68,6 +68,15 @@ class JobAttempt:
     def tick(self) -> None:
         """As `report`, while the job waits and its progress stays the same."""
         self.report(self._progress)
+
+    @contextmanager
+    def whole_catalog(self) -> Iterator[NodeCatalog]:
+        """Every track, also on a node that holds only a shard."""
+        if not self.settings.shard:
+            yield self.catalog
+            return
+        with NodeCatalog(self.settings.data, read_only=True, cache=self.settings.cache) as whole:
+            yield whole
 
     def _outlast_outages(self, work: Callable[[Self], Any]) -> Any:
         outages = self.process.outages

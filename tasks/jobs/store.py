@@ -41,10 +41,6 @@ def index_key(kind: Kind, status: Status, owner: str | None = None) -> str:
     return f"{PREFIX}index:{owner or 'all'}:{kind}:{status}"
 
 
-def downloads_key(kind: Kind) -> str:
-    return f"{PREFIX}downloads:{kind}"
-
-
 class JobStore:
     """A `holder` names the process that has claimed a job. Only the present one is obeyed."""
 

@@ -34,10 +34,8 @@ def run_monitor(
     a thread of its own, and pieces that stay unscanned are sent again.
     """
     sender = _Sender(send_task)
-    recorder, webhooks = (
-        Recorder(database, storage, settings, sender.send),
-        WebhookSender(database, settings),
-    )
+    recorder = Recorder(database, storage, settings, sender.send)
+    webhooks = WebhookSender(database, settings)
 
     def catch_up() -> None:
         settle_quiet_streams(database, settings)
@@ -95,10 +93,9 @@ class _Sender:
         self._thread.shutdown()
 
     def _send(self, piece: Piece) -> None:
-        if (
-            piece in self._waiting
-            and not self._sending.run(piece.stream_id, piece.number)
-            and self._is_closing
-        ):
+        if piece not in self._waiting:
+            return
+        if not self._sending.run(piece.stream_id, piece.number) and self._is_closing:
+            # The broker is away, and trying each of the other pieces would delay the exit.
             self._waiting.clear()
         self._waiting.discard(piece)

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from fingerprint.audio import Samples
     from fingerprint.catalog.snapshot import Snapshot
 
-# A kept version also keeps the files that a merge has replaced, so few are kept, and briefly.
-_KEPT_S, _MOST_KEPT = 120.0, 3
+# A kept version holds on to the files that a merge has replaced, so it is kept only briefly.
+_KEPT_S = 120.0
 _SHORTEST_PLAY_S = 1.0
 
 
@@ -28,8 +28,8 @@ class RecentVersions:
         """Call it before each scan, with the version that the process has loaded last."""
         now = time.monotonic()
         kept = [each for each in self._used_at.items() if each[1] > now - _KEPT_S]
-        # While many tracks are being removed, the oldest version is the one that holds them all.
-        del kept[1 : 2 - _MOST_KEPT]
+        # Only the oldest and the newest stay. The oldest has all the tracks that were removed.
+        del kept[1:-1]
         self._used_at = dict(kept) | ({version: now} if version else {})
 
     def plays_until_removal(

@@ -67,6 +67,5 @@ def _searches(settings: Settings) -> bool:
 
 
 def _retry(step: Callable[[], Value], passing: type[Exception], settings: Settings) -> Value:
-    return retry(
-        step, passing, partial(log.warning, "Waiting for the catalog: %s"), settings.tick_s
-    )
+    warn = partial(log.warning, "Waiting for the catalog: %s")
+    return retry(step, passing, warn, settings.tick_s)

@@ -4,7 +4,6 @@ A worker that is sent such a job passes it to the downloaders. One of them claim
 lease like any attempt, puts its audio in the spool, and queues it again as if it were an upload.
 """
 
-import logging
 import os
 import secrets
 import shutil
@@ -23,12 +22,10 @@ from tasks.broker.nodes import holder_name
 from tasks.celery_compat.request import Cancelled
 from tasks.handlers.intake import fetched
 from tasks.jobs.app import JobApp
+from tasks.jobs.attempt import for_the_user
 from tasks.jobs.record import Job
-from tasks.problems import ServiceError
 from tasks.processes import allow_open_files, on_stop_signal, start_fork
 from tasks.settings import KINDS
-
-log = logging.getLogger(__name__)
 
 # How long the process gets to give its jobs back.
 _SHUTDOWN_S = 2.5
@@ -143,11 +140,8 @@ class _Downloads:
                 spool.discard(job.id)
                 with spool.create(job.id) as file:
                     shutil.copyfileobj(audio, file)
-        except QuadprintError as error:
-            return error
         except Cancelled:
             raise
         except Exception as error:
-            log.exception("A download raised an unexpected error", extra={"job_id": job.id})
-            return ServiceError(f"The download met an unexpected {type(error).__name__}.")
+            return for_the_user(error, "The download", job.id)
         return None

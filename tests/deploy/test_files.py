@@ -11,7 +11,7 @@ from importlib.util import find_spec
 import pytest
 
 from tasks.broker.queues import STREAM_QUEUE, queues_of
-from tasks.jobs.store import downloads_key, index_key
+from tasks.jobs.store import index_key
 from tasks.settings import KINDS, Settings
 from tests.deploy.files import (
     DEPLOY,
@@ -123,7 +123,8 @@ def test_each_queue_scales_the_pods_that_serve_it():
         lists = [trigger["metadata"]["listName"] for trigger in scaled["spec"]["triggers"]]
         wanted = {STREAM_QUEUE} if "scan" in queues else set()
         for kind in queues:
-            wanted |= {queues_of(kind).new, index_key(kind, "running"), downloads_key(kind)}
+            downloads = f"quadprint:downloads:{kind}"
+            wanted |= {queues_of(kind).new, index_key(kind, "running"), downloads}
         assert set(lists) == wanted
         served += queues
     assert sorted(served) == sorted(KINDS)

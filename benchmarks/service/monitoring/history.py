@@ -94,10 +94,8 @@ def fill(database: Database, count: int) -> None:
 
 
 def questions(database: Database, count: int) -> dict[str, Callable[[], object]]:
-    page, report = (
-        partial(list_plays, database),
-        partial(airplay_report, database, stream_id=7, **_MARCH),
-    )
+    page = partial(list_plays, database)
+    report = partial(airplay_report, database, stream_id=7, **_MARCH)
     middle = to_text(_END_MS - count // STREAMS * _PLAY_MS // 2)
     return {
         "The newest page": page,

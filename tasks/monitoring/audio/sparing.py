@@ -39,14 +39,10 @@ def _aired(
 ) -> list[tuple[int, int]]:
     """The times of the plays among these pieces, and of those that are still going on."""
     span = min(row.started_ms for row in own), max(row.ended_ms for row in own)
-    stored = plays_touching(connection, stream_id, *span)
+    stored = [e for e in plays_touching(connection, stream_id, *span) if e["status"] != "rejected"]
     recent = stream_row(connection, stream_id).recent
     unstored = [each["match"] for each in recent if not each["is_stored"]]
     return [
-        *(
-            (each["started_ms"], each["ended_ms"])
-            for each in stored
-            if each["status"] != "rejected"
-        ),
+        *((each["started_ms"], each["ended_ms"]) for each in stored),
         *((to_ms(each["query_start"]), to_ms(each["query_end"])) for each in unstored),
     ]

@@ -13,9 +13,10 @@ from tasks.monitoring.documents.files import Table
 from tasks.monitoring.history.labels import Label
 from tasks.monitoring.history.marks import Period
 from tasks.monitoring.history.periods import HEARD, uncovered
+from tasks.monitoring.history.pieces import touches
 from tasks.monitoring.history.plays import ORDER
 from tasks.monitoring.history.rows import share_of
-from tasks.monitoring.history.schema import pieces, plays
+from tasks.monitoring.history.schema import plays
 from tasks.monitoring.history.survey import Survey
 
 _WHEN = "date,time,utc_offset"
@@ -32,13 +33,7 @@ _AS_STORED = (
     *("id", "stream_id", "file_id", "collection", "status", "note", "origin", "revision", "cause"),
     *("score", "engine", "position", "reference_end", "tempo_scale", "pitch_scale"),
 )
-# No piece lasts a minute, which bounds the search.
-_HAS_AUDIO = exists().where(
-    pieces.c.stream_id == plays.c.stream_id,
-    pieces.c.ended_ms > plays.c.started_ms,
-    pieces.c.ended_ms < plays.c.ended_ms + 60_000,
-    pieces.c.started_ms < plays.c.ended_ms,
-)
+_HAS_AUDIO = exists().where(touches(plays.c.stream_id, plays.c.started_ms, plays.c.ended_ms))
 _NO_TRACK = Label("", {})
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from fingerprint.errors import InvalidArgumentError, LimitError
 from fingerprint.search.formats.cells import as_text
+from tasks.monitoring.history.arguments import is_storable
 from tasks.monitoring.history.groupings import METADATA
 
 MOST_COLUMNS = 200
@@ -44,7 +45,7 @@ class Column:
 
 
 def parse_columns(text: str) -> list[Column]:
-    if not isinstance(text, str) or re.search("[\0\ud800-\udfff]", text):
+    if not isinstance(text, str) or not is_storable(text):
         raise InvalidArgumentError("columns must be text, as in isrc:ISRC,title:Title.")
     if len(text) > LONGEST_COLUMNS:
         raise LimitError(f"columns may have {LONGEST_COLUMNS:,} characters.")

@@ -10,10 +10,8 @@ from tasks.monitoring.history.editing import editing
 from tasks.monitoring.history.found import join_known_airing
 from tasks.monitoring.history.labels import store_labels
 from tasks.monitoring.history.periods import outages_between
-from tasks.monitoring.history.rows import columns_of, label_of, play_id_of
+from tasks.monitoring.history.rows import columns_of, label_of
 from tasks.monitoring.history.schema import plays
-
-__all__ = ["doubt_plays_after", "play_id_of", "store_plays"]
 
 
 def store_plays(connection: Connection, stream_id: int, matches: Mapping[str, Match]) -> None:

@@ -1,5 +1,7 @@
 """Checks on what users pass to the history."""
 
+import re
+
 from fingerprint.catalog.metadata import LONGEST_NAME
 from fingerprint.errors import InvalidArgumentError, LimitError
 
@@ -21,12 +23,16 @@ def check_limit(limit: int) -> None:
         raise InvalidArgumentError(f"limit must be from 1 to {LARGEST_PAGE:,}, not {limit!r}.")
 
 
+def is_storable(text: str) -> bool:
+    """PostgreSQL's text cannot hold a NUL, and UTF-8 cannot encode a lone surrogate."""
+    return not re.search("[\0\ud800-\udfff]", text)
+
+
 def check_text(what: str, text: object) -> str:
-    """For a name, which either database must be able to hold."""
     if not isinstance(text, str) or not text.strip():
         raise InvalidArgumentError(f"{what} must be text that is not blank.")
     if len(text) > LONGEST_NAME:
         raise LimitError(f"{what} has {len(text):,} characters; the limit is {LONGEST_NAME:,}.")
-    if any(each == "\0" or "\ud800" <= each <= "\udfff" for each in text):
+    if not is_storable(text):
         raise InvalidArgumentError(f"{what} holds a NUL or half of a Unicode character.")
     return text

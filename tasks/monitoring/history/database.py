@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from importlib import import_module
 from math import inf
 from pathlib import Path
 from typing import Any, Self
@@ -23,7 +24,6 @@ from sqlalchemy import (
     inspect,
     make_url,
 )
-from sqlalchemy.dialects import postgresql, sqlite
 
 from tasks.monitoring.errors import HistoryError
 from tasks.monitoring.history.schema import VERSION, labels, tables
@@ -153,7 +153,8 @@ class Database:
 
 def insert_into(connection: Connection, table: Table) -> Any:
     """An INSERT that can be told what to do on a conflict."""
-    return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    # PostgreSQL's dialect is slow to import, so only the dialect in use is loaded.
+    return import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert(table)
 
 
 def _to_url(location: str | Path) -> URL:

@@ -61,6 +61,17 @@ def is_piece(stream_id: int, number: int) -> ColumnElement[bool]:
     return and_(pieces.c.stream_id == stream_id, pieces.c.number == number)
 
 
+def touches(stream_id: Any, from_ms: Any, to_ms: Any) -> ColumnElement[bool]:
+    """Whether a piece overlaps a station's time. Each argument is a number or a column."""
+    return and_(
+        pieces.c.stream_id == stream_id,
+        pieces.c.ended_ms > from_ms,
+        pieces.c.started_ms < to_ms,
+        # No piece lasts a minute, so this only gives the search of the index an end.
+        pieces.c.ended_ms < to_ms + 60_000,
+    )
+
+
 def add_piece(
     database: Database, lease: Lease, piece: Piece, size: int, bookmark: dict[str, Any]
 ) -> bool:
@@ -114,16 +125,14 @@ def begin_attempt(
         piece, count = piece_of(row), row.attempts + 1
         until_ms = now + count * SCAN_PATIENCE_MS
         _set_piece(connection, piece, attempts=count, busy_ms=until_ms, due_ms=until_ms)
+        before = pieces_between(connection, stream_id, row.started_ms - lead_ms, row.started_ms)
         run = [piece]
-        for each in reversed(
-            pieces_between(connection, stream_id, row.started_ms - lead_ms, row.started_ms)
-        ):
+        for each in reversed(before):
             if each.ended_ms == run[0].started_ms:
                 run.insert(0, each)
         effort = stream_row(connection, stream_id).effort
-        return ScanAttempt(
-            piece, run[:-1], effort, count, removed_since(connection, row.started_ms)
-        )
+        removed_ms = removed_since(connection, row.started_ms)
+        return ScanAttempt(piece, run[:-1], effort, count, removed_ms)
 
 
 def cancel_attempt(database: Database, attempt: ScanAttempt) -> None:
@@ -133,9 +142,7 @@ def cancel_attempt(database: Database, attempt: ScanAttempt) -> None:
 
 
 def pieces_between(connection: Connection, stream_id: int, from_ms: int, to_ms: int) -> list[Piece]:
-    later = select(pieces).where(pieces.c.stream_id == stream_id, pieces.c.ended_ms > from_ms)
-    # No piece lasts a minute, which bounds the search.
-    chosen = later.where(pieces.c.ended_ms < to_ms + 60_000, pieces.c.started_ms < to_ms)
+    chosen = select(pieces).where(touches(stream_id, from_ms, to_ms))
     found: list[Piece] = []
     rows = sorted(connection.execute(chosen), key=lambda row: -row.number)
     for row in (row for row in rows if row.number > 0):

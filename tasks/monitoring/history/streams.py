@@ -108,7 +108,7 @@ def change_stream(
             raise InvalidArgumentError("A station without an address cannot be paused or resumed.")
         elif paused and is_on:
             changes |= _stopping(row, "paused", now)
-        elif has_moved if is_on else paused is False:
+        elif (is_on and has_moved) or (not is_on and paused is False):
             changes |= _starting(row, now)
         set_stream(connection, stream_id, **changes)
         row = stream_row(connection, stream_id)
@@ -120,12 +120,8 @@ def remove_stream(database: Database, stream_id: int) -> None:
     """Forgets the address's secrets. The stream's plays stay in the history and in reports."""
     with database.writing() as connection:
         row = _present(connection, stream_id, lock=True)
-        set_stream(
-            connection,
-            stream_id,
-            url=row.url and shown(row.url),
-            **_stopping(row, "removed", now_ms()),
-        )
+        changes = _stopping(row, "removed", now_ms())
+        set_stream(connection, stream_id, url=row.url and shown(row.url), **changes)
 
 
 def stream_row(connection: Connection, stream_id: int, *, lock: bool = False) -> Row[Any]:

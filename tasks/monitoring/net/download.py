@@ -26,12 +26,12 @@ def download(
     settings: MonitoringSettings,
     *,
     most_bytes: int,
-    progress: Callable[[int], None] | None = None,
+    tick: Callable[[], None] = lambda: None,
 ) -> int:
     """Writes the body to `file` and returns its size. On an error, discard what was written.
 
     More than `most_bytes` or `max_fetch_s` raises `LimitError`, and so does a live station at
-    once. `progress` is given the bytes so far, and an exception from it cancels the download.
+    once. `tick` is called after each chunk, and an exception from it cancels the download.
     """
     too_large = LimitError(f"The audio is larger than {most_bytes / 1e6:,g} MB (max_upload_mb).")
     size, deadline = 0, time.monotonic() + settings.max_fetch_s
@@ -50,8 +50,7 @@ def download(
                 if size > most_bytes:
                     raise too_large
                 file.write(chunk)
-                if progress:
-                    progress(size)
+                tick()
     except StalledError:
         if time.monotonic() < deadline:
             raise

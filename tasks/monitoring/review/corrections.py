@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 from fingerprint.errors import InvalidArgumentError, LimitError, TrackNotFoundError
 from tasks.moments import parse_moment, zone_named
-from tasks.monitoring.history.arguments import check_id
+from tasks.monitoring.history.arguments import check_id, is_storable
 from tasks.monitoring.history.found import LONGEST_PLAY_MS
 from tasks.monitoring.history.keys import Caller
 from tasks.monitoring.history.labels import Label
@@ -100,7 +100,7 @@ def _track(catalog: "Catalog", by: Caller, file_id: int) -> "Track":
 
 
 def _note(text: object) -> str:
-    if not isinstance(text, str) or any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
+    if not isinstance(text, str) or not is_storable(text):
         raise InvalidArgumentError("A note must be text, without NULs or halves of characters.")
     if len(text) > LONGEST_NOTE:
         raise LimitError(f"The note has {len(text):,} characters; the limit is {LONGEST_NOTE:,}.")

@@ -17,7 +17,3 @@ class Arrival(NamedTuple):
     frames: Sequence[Frame]
     at: float
     missing_s: float | None = None
-
-    @property
-    def after_gap(self) -> bool:
-        return bool(self.missing_s)

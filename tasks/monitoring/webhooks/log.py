@@ -66,10 +66,8 @@ def _end_pause(connection: Connection, webhook_id: int) -> None:
 
 
 def _queue_again(connection: Connection, webhook_id: int, condition: ColumnElement[bool]) -> int:
-    chosen, now = (
-        update(deliveries).where(deliveries.c.webhook_id == webhook_id, condition),
-        now_ms(),
-    )
+    now = now_ms()
+    chosen = update(deliveries).where(deliveries.c.webhook_id == webhook_id, condition)
     return connection.execute(chosen.values(state="pending", due_ms=now, resent_ms=now)).rowcount
 
 

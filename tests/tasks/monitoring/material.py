@@ -10,9 +10,10 @@ from benchmarks.service.monitoring.programmes import airings, song
 from fingerprint import Match
 from tasks.moments import parse_moment, to_ms
 from tasks.monitoring.history import leases, pieces
-from tasks.monitoring.history.airings import play_id_of, store_plays
+from tasks.monitoring.history.airings import store_plays
 from tasks.monitoring.history.marks import Mark
 from tasks.monitoring.history.plays import list_plays
+from tasks.monitoring.history.rows import play_id_of
 from tasks.monitoring.history.streams import add_stream
 from tasks.monitoring.history.timeline import Findings, record_findings
 from tasks.monitoring.monitor import run_monitor

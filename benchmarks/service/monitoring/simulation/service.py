@@ -117,9 +117,8 @@ class SimulatedService:
                 yield event.now
                 is_overdue = event.now < clock.now
                 backlog_s = 0 if self._station.is_hls else _BACKLOG_S
-                if isinstance(event, Ending) or (
-                    is_overdue and event.now > self._frozen_at + backlog_s
-                ):
+                has_overflowed = is_overdue and event.now > self._frozen_at + backlog_s
+                if isinstance(event, Ending) or has_overflowed:
                     break
                 self.received.update(int(frame.data) for frame in event.frames)
                 at = clock.now if is_overdue else event.at
