@@ -45,12 +45,12 @@ class BaseApp(Celery):
 
     @cached_property
     def node_id(self) -> str:
-        """The name of the node that runs this app, which its forks inherit."""
+        """The name of the node that runs this app. The node's forks inherit it."""
         return f"{socket.gethostname()}-{secrets.token_hex(4)}"
 
 
 def _configuration(settings: Settings) -> dict[str, Any]:
-    # Celery would let these win, and part the messages from the records.
+    # Celery would prefer these variables, and could send messages to another Redis than the jobs'.
     for name in _OVERRIDES:
         os.environ.pop(f"CELERY_{name}", None)
     address = Address.of(settings)

@@ -101,7 +101,7 @@ def _announce(store: JobStore, history: Database) -> None:
 
 
 def _announce_ended_jobs(store: JobStore, history: Database) -> None:
-    """Hands them to the webhooks. The history takes each once, however many recorders do this.
+    """Queues an event for each ended job. There is only one, however many recorders do this.
 
     The step that ends a job also lists it, and it leaves the list only once the history has the
     event. So no crash loses one, and no job waits for the database.
@@ -116,7 +116,7 @@ def _announce_ended_jobs(store: JobStore, history: Database) -> None:
 
 
 def _subject(job: Job) -> str:
-    """It goes into a header, and a Celery client may choose any text as an id, and use it again."""
+    """An id for the job's event. A Celery client's id may be reused, or unfit for a header."""
     if re.fullmatch(r"[0-9a-f-]{36}", job.id):
         return job.id
     return hashlib.sha256(f"{job.created_at} {job.id}".encode()).hexdigest()[:32]

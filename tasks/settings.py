@@ -155,7 +155,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     @field_validator("data", mode="before")
     @classmethod
     def _folder_or_bucket(cls, place: Any) -> Any:
-        """A bucket's URL is kept as a path too, which `Catalog` reads as it was meant."""
+        """A bucket's URL also becomes a `Path`, from which `Catalog` can recover the URL."""
         if not isinstance(place, str | Path):
             return place
         location = location_of(place)
@@ -177,7 +177,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
     @classmethod
     def _absolute(cls, path: Path | None) -> Path | None:
         if path and isinstance(location_of(path), str):
-            raise ValueError("this is a local path. The spool is in the bucket if data is")
+            raise ValueError("this must be a local path. If data is a bucket, so is the spool")
         return path and path.expanduser().absolute()
 
     @field_validator("log_format", "log_level", mode="before")
@@ -243,7 +243,7 @@ class Settings(MonitoringSettings, BaseSettings, frozen=True):  # type: ignore[m
 
     @property
     def stopped_timeout_s(self) -> float:
-        """A stopped process is surely not at work, and may hold the history's only write lock."""
+        """A stopped process is killed sooner than a hung one, as it may hold SQLite's lock."""
         return self.hang_timeout_s / 3
 
     def to_environment(self) -> dict[str, str]:

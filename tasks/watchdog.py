@@ -18,7 +18,7 @@ class Watchdog:
         self._checked_at = time.monotonic()
 
     def overdue(self, suspects: Iterable[int]) -> list[int]:
-        """Those of the present `suspects` that have been so at every check for `limit_s`."""
+        """The `suspects` that have been suspected at every check for the last `limit_s`."""
         now = time.monotonic()
         step_s, self._checked_at = min(now - self._checked_at, _LONGEST_STEP_S), now
         earlier = self._suspected_s
@@ -27,7 +27,7 @@ class Watchdog:
 
 
 def is_stopped(pid: int) -> bool:
-    """Whether a signal such as SIGSTOP has stopped it. Only Linux tells, and not of a debugger."""
+    """Whether a signal has stopped the process. A debugger's stop does not count. Linux only."""
     with suppress(OSError):
         return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"T")
     return False

@@ -46,7 +46,7 @@ _CHOICES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Address:
-    """`hosts` are those of the sentinels if there is a `master`, and none for a `socket`."""
+    """With a `master`, `hosts` are the sentinels. With a `socket`, there are no hosts."""
 
     scheme: str
     hosts: list[tuple[str, int]]
@@ -87,7 +87,7 @@ class Address:
             usual_port = 26379 if scheme == "sentinel" else 6379
             hosts = [(part.hostname or "localhost", part.port or usual_port) for part in parts]
         except ValueError:
-            # What stands there may be a piece of a password that was not escaped.
+            # The message leaves out the port, which may be a piece of an unescaped password.
             raise ValueError("its port is not a number up to 65535") from None
         return cls(
             scheme,
@@ -101,7 +101,7 @@ class Address:
         )
 
     def __str__(self) -> str:
-        """Without credentials."""
+        """The URL without its user name and password."""
         return self._spell(self.scheme, "", "" if self.socket else f"/{self.db}")
 
     @property
@@ -112,7 +112,7 @@ class Address:
 
     @property
     def sentinel_tls(self) -> dict[str, Any]:
-        """The same for the sentinels, which by default do as the primary does."""
+        """The options for TLS to the sentinels. By default they use TLS if the primary does."""
         return self._tls_options() if self.options.get("sentinel_ssl", self.tls) else {}
 
     def _tls_options(self) -> dict[str, Any]:

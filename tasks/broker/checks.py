@@ -32,13 +32,13 @@ _NEEDS = """
 
 
 def check_permissions(redis: Redis, settings: Settings) -> None:
-    """A script that meets a missing permission stops halfway, so all are tried beforehand."""
+    """Tries every permission first, because a script that lacks one would stop halfway."""
     text = _NEEDS.format(ours="quadprint:key", db=Address.of(settings).db)
     commands = [each.strip() for line in text.strip().splitlines() for each in line.split(";")]
     try:
         refused = _refused(redis, commands)
     except ResponseError as error:
-        # Such as a database that it does not have, which waiting would not mend.
+        # Waiting would not mend this. For example, Redis may have no database of that number.
         raise ServiceError(f"Redis refuses the connection: {error}.", "redis-unavailable") from None
     if refused:
         raise ServiceError(

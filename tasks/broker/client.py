@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 PREFIX = "quadprint:"
 TIMEOUT_S = 2.0
-# A full Redis refuses a script's first write only, and never one that deletes. So after this line
+# A full Redis refuses only a script's first write, and never a deletion. So after this line
 # a script may write past `maxmemory`. The flag `allow-oom` would need Redis 7.
 EVEN_IF_FULL = f"redis.call('DEL', '{PREFIX}nothing')"
 
@@ -62,7 +62,7 @@ class _Client(Redis):
 
 
 class _WatchfulPool(SentinelConnectionPool):
-    """Asks the sentinels every second, as a deposed primary takes writes until it is told."""
+    """Asks the sentinels every second, because an old primary takes writes until it is told."""
 
     _asked_at = -float("inf")
     _primary: tuple[str, int] | None = None
@@ -114,7 +114,7 @@ def get_bytes(redis: Redis, key: str) -> bytes | None:
 
 
 def transport_options(address: Address) -> dict[str, Any]:
-    """The same for Celery's connections, whose health check notices a primary that hangs."""
+    """The options for Celery's own connections. Their health check notices a hung primary."""
     options = {"health_check_interval": TIMEOUT_S, "max_retries": 0} | _socket_options(address)
     if address.master:
         options |= {"master_name": address.master, "sentinel_kwargs": _sentinel_options(address)}
@@ -129,12 +129,12 @@ def primary_of(redis: Redis) -> tuple[str, int] | None:
 
 
 def write_even_if_full(redis: Redis, *commands: Sequence[str | float]) -> None:
-    """One atomic step, for small writes that keep a full Redis in service."""
+    """Runs the commands atomically. Use it only for small writes that the service depends on."""
     redis.eval(_WRITE, 0, json.dumps([list(map(str, command)) for command in commands]))
 
 
 def explain(error: RedisError) -> str:
-    """The cause as a sentence for any caller. Unlike the error itself, it names no address."""
+    """The cause, as a sentence for users. Unlike the error itself, it names no address."""
     for kind, words in _REFUSALS.items():
         if isinstance(error, kind):
             return f"Redis {words}."

@@ -16,7 +16,7 @@ Work = Literal["search", "live", "piece"]
 
 
 class Queues(NamedTuple):
-    """Workers read them in the order of their names, so a job that has had its wait goes first."""
+    """Workers read queues in order of their names, so a requeued job goes before new ones."""
 
     again: str
     new: str

@@ -18,7 +18,7 @@ _TRY_CONTROL_AGAIN_S = 2.0
 
 
 class Control(consumer.Control):
-    """Listening for commands takes a write. While Redis is full, the worker drains it without."""
+    """Listening for commands needs a write. While Redis is full, the worker runs without them."""
 
     def __init__(self, parent: "Consumer", **options: Any) -> None:
         super().__init__(parent, **options)
@@ -32,7 +32,7 @@ class Control(consumer.Control):
                 self._listen(parent)
 
         try:
-            # A write that is refused to Celery ends its connection, so ours is tried first.
+            # A refused write would end Celery's connection, so we try one on our own first.
             parent.app.redis.set(PREFIX + "nothing", "", px=1)
         except OutOfMemoryError:
             parent.timer.call_after(_TRY_CONTROL_AGAIN_S, try_again)
@@ -41,7 +41,7 @@ class Control(consumer.Control):
 
 
 class Watch(bootsteps.StartStopStep):
-    """Notices at once what Celery would notice late, or never."""
+    """Polls for dead processes, revoked jobs and failovers, which Celery notices late or never."""
 
     requires = (consumer.Tasks,)
     _timer: Any = None
@@ -90,7 +90,7 @@ class Consumer(consumer.Consumer):
         return super().ensure_connected(connection)
 
     def on_send_event_buffered(self) -> None:
-        """`Watch` sends events in batches. One by one, they are half of this process's work."""
+        """`Watch` sends events in batches. Sending each alone would double this process's work."""
 
     def flush_events(self) -> None:
         if self.event_dispatcher:

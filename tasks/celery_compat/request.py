@@ -19,7 +19,7 @@ class Cancelled(Ignore):
 
 class JobRequest(Request):
     def __init__(self, message: Any, *, headers: Any = None, **more: Any) -> None:
-        # A job ends by having its result stored, whatever its sender thinks of results.
+        # A job ends when its result is stored, so its sender may not ask to ignore the result.
         headers = (headers or message.headers) | {"ignore_result": False}
         # Events and logs quote the arguments, and a URL may hold a password.
         if "://" in str(headers.get("kwargsrepr")):
@@ -31,7 +31,7 @@ class JobRequest(Request):
         return super().info(safe or "url" in self.kwargs)
 
     def terminate(self, pool: Any, signal: Any = None) -> None:
-        """Nothing gentler reaches a compiled loop."""
+        """Always uses SIGKILL, because Python cannot handle a signal inside a compiled loop."""
         super().terminate(pool, signals.SIGKILL)
 
     def on_failure(self, exc_info: Any, *arguments: Any, **options: Any) -> None:
@@ -45,8 +45,8 @@ class JobRequest(Request):
             super().on_failure(exc_info, *arguments, **options)
 
     def _release(self, error: BaseException) -> bool:
-        """Says whether there is a record. A task that was lost before it had one just fails."""
-        # Without Redis the lease runs out, to the same effect.
+        """Gives the job back. False if it has no record yet, in which case the task just fails."""
+        # If Redis is away, the lease runs out and the job is given back then.
         with suppress(RedisError):
             if self.app.store.get(self.id) is None:
                 return False

@@ -29,7 +29,7 @@ _STATUSES = {
 
 @dataclass(frozen=True)
 class Ending:
-    """How a task ended. `holder` is empty unless an attempt says so, and `error` is a problem."""
+    """How a task ended. `holder` is empty unless an attempt ended it. `error` is a problem."""
 
     job_id: str
     status: str
@@ -52,7 +52,7 @@ class ResultBackend(RedisBackend):
         """Publishing subscribes to nothing. `AsyncResult.get` does that when it is called."""
 
     def add_pending_result(self, result: Any, *arguments: Any, **options: Any) -> Any:
-        """A group would subscribe to its results, and a worker never reads what comes."""
+        """In a worker, a group must not subscribe to its results, because nobody reads them."""
         if self.app.process:
             return result
         return super().add_pending_result(result, *arguments, **options)
@@ -66,7 +66,7 @@ class ResultBackend(RedisBackend):
         request: Any = None,
         **more: Any,
     ) -> Any:
-        """A `holder` on the request says that an attempt at a job is speaking."""
+        """A `holder` on the request means that the result comes from an attempt at a job."""
         holder = getattr(request, "holder", "")
         error = _problem_of(result) if state == states.FAILURE else None
         if error and holder:
@@ -82,7 +82,7 @@ class ResultBackend(RedisBackend):
             _ending.reset(token)
 
     def get(self, key: bytes) -> Any:
-        """Celery looks for an earlier ending before it stores one. `end` does that in its step."""
+        """Skips Celery's check for an earlier ending, which `JobStore.end` makes atomically."""
         return None if _ending.get() else super().get(key)
 
     def set(self, key: bytes, value: str, *arguments: Any, **options: Any) -> None:

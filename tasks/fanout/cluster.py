@@ -17,7 +17,7 @@ class Cluster:
         self._own = process.store.settings.shard or WHOLE
 
     def served_layout(self, job: Job | None) -> Layout | None:
-        """This node's own if it can be, or else None for as long as the job may wait for one."""
+        """A layout whose shards are all served, preferably this node's. None means to wait."""
         if self._own == WHOLE:
             return (WHOLE,)
         nodes = self._process.nodes()

@@ -205,7 +205,7 @@ class Dispatch:
             if part.missed >= _MISSED_CHECKS:
                 self._note_loss(part, "its worker was lost")
             return part.missed >= _MISSED_CHECKS
-        # Its message may have been taken and never claimed. A second one does no harm.
+        # A worker may have taken the message and died before its claim. Resending is harmless.
         is_waiting = self._store.redis.llen(queue_of(self._work, part.shard))
         part.missed = 0 if is_waiting else part.missed + 1
         return part.missed >= 2 or time.monotonic() - part.sent_at > self._store.settings.lease_s

@@ -1,4 +1,4 @@
-"""Makes one answer of those of the shards. Scores count the whole catalog, so they compare."""
+"""Merges the shards' answers. Their scores are comparable, as each allows for the whole catalog."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -1,8 +1,8 @@
 """Identifies a clip on shards of different releases, where each shard must search by itself.
 
-A search ends once its clip is explained, which a shard without the track never sees. Left to
-itself, it would spend on every clip what an unknown one costs. So all the shards first make their
-cheapest pass, and the full search runs only if that fails.
+A search stops early once its clip is explained. That never happens on a shard that lacks the track,
+so such a shard would spend as much on every clip as on an unknown one. Therefore all the shards
+first make their cheapest pass, and the full search runs only if that fails.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def in_two_passes(ask_all: Callable[[Options], Result], options: Options) -> Res
     # The API imports this module for its tasks' names, and must not load the kernels.
     from fingerprint.search.identify import is_explained
 
-    # That effort looks for other tracks even in a clip that is explained.
+    # A thorough search looks for other tracks even in a clip that is explained.
     if options.get("effort") != "thorough":
         result = ask_all(options | {FIRST_PASS: True})
         if is_explained(result):

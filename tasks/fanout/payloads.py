@@ -28,7 +28,7 @@ def samples_of(data: bytes | memoryview) -> Samples:
 
 
 def pack(store: JobStore, data: memoryview, job_id: str | None) -> str:
-    """Returns the payload's name. Those of a job go in its spool, if this node can write there."""
+    """Returns the payload's name. It goes in the spool if it has a job and can, or in Redis."""
     token = secrets.token_hex(8)
     if job_id:
         with suppress(ServiceError):

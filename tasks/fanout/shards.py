@@ -33,18 +33,18 @@ def all_retrieve_alike(nodes: Nodes) -> bool:
 
 
 def layouts(nodes: Nodes) -> list[Layout]:
-    """Those of which any node holds a part. There are two while the number of shards changes."""
+    """The layouts that the nodes belong to. There are two while the number of shards changes."""
     return sorted({layout_of(shard) for shard in set(map(shard_of, nodes))}, key=len)
 
 
 def ready_nodes(nodes: Nodes, kind: str) -> Counter[str]:
-    """How many serve each shard, for this kind of job."""
+    """How many ready nodes serve each shard for this kind of job."""
     ready = (node for node in nodes if node["state"] == "ready" and kind in node["queues"])
     return Counter(map(shard_of, ready))
 
 
 def unserved_shards(nodes: Nodes, kind: str) -> list[str]:
-    """The fewest that keep a layout with a ready node from being complete."""
+    """The shards that are missing from the most nearly complete layout that has a ready node."""
     ready = ready_nodes(nodes, kind)
     missing = ([each for each in layout if not ready[each]] for layout in {*map(layout_of, ready)})
     return min(missing, key=len, default=[])

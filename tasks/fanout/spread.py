@@ -173,7 +173,7 @@ class _Scan:
 
 
 def cut(blocks: Iterator[Samples], step_s: int) -> Iterator[Samples]:
-    """Pieces that start `step_s` apart and overlap. The last takes in what would be a stub."""
+    """Overlapping pieces that start `step_s` apart. A short remainder joins the last piece."""
     step, overlap = step_s * SAMPLE_RATE, OVERLAP_S * SAMPLE_RATE
     held, count = list[Samples](), 0
     for block in blocks:

@@ -45,7 +45,7 @@ def adopt_task(
         canvas=canvas_of(task),
         url=url,
     )
-    # Whatever Celery has a last word on, such as a revoked task, is not begun again.
+    # A task that already has a record or a final result, as a revoked one has, is not started.
     if process.retry(lambda: task.AsyncResult(job_id).ready() or store.get(job_id)):
         raise Ignore
     # A node that may not write the spool still makes the first attempt, from memory.

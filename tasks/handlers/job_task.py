@@ -63,5 +63,5 @@ def job_task(kind: Kind) -> Callable[[Work], JobTask]:
 
 
 def operation(name: str, *, has_audio: bool = False) -> Callable[[Work], Work]:
-    """Registers such a function for the jobs that have this `operation`, whatever their kind."""
+    """As `job_task`, for the jobs that have this `operation`, whatever their kind."""
     return lambda work: _OPERATIONS.setdefault(name, (work, has_audio))[0]

@@ -1,4 +1,4 @@
-"""The jobs that search and fill the past. They have processes apart from the live stations'."""
+"""The jobs for rescans, recordings and repeats. They run in other processes than live scans."""
 
 import time
 import uuid
@@ -80,7 +80,7 @@ def naming_job(attempt: JobAttempt) -> Outcome:
 
 
 def start_repeat_search(store: JobStore, history: Database) -> None:
-    """Starts one if the archive has new segments and none is under way."""
+    """Starts a search for repeats if the archive has new segments and no search is under way."""
     with suppress(RedisError):
         if not has_unsearched(history) or not store.redis.set(_STARTING_KEY, 1, nx=True, ex=2):
             return

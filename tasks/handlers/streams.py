@@ -1,4 +1,4 @@
-"""The task that scans a piece of a stream. It is no job: the history knows what is left to scan."""
+"""The task that scans a piece of a stream. It needs no job, as the history tracks the piece."""
 
 import logging
 from functools import cache

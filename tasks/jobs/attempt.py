@@ -97,7 +97,7 @@ class JobAttempt:
                 return result
 
     def _with_name(self, text: str) -> str:
-        """The library knows the upload by its place in the spool, and the user by its name."""
+        """Replaces the upload's path in the spool with the name that the user gave it."""
         path = self._store.spool.path(self.job.id)
         return text.replace(str(path), path.name).replace(path.name, self.job.name)
 

@@ -17,7 +17,7 @@ from tasks.settings import Settings
 _STAGED_S = 60
 
 # Three requests to a bucket would double the time of a short job. So a few small uploads wait in
-# Redis instead, where they are as safe as their jobs' records. The zset has each with its time.
+# Redis instead, where they are as safe as their jobs' records. A sorted set lists them by age.
 _SMALL_BYTES, _MOST_HELD = 2_000_000, 32
 _HELD = PREFIX + "held"
 _HOLD = f"""

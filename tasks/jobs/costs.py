@@ -26,7 +26,7 @@ _FIELDS = [cost_field(*each) for each in product(PURPOSES, SEARCH_WORK + SEARCH_
 
 
 class Costs(ctypes.Structure):
-    """The totals of one slot. Only its process writes them and they only grow, so need no lock."""
+    """The totals of one slot. They have one writer and only grow, so they need no lock."""
 
     _fields_ = (("totals", ctypes.c_double * len(_FIELDS)),)
 

@@ -26,7 +26,7 @@ def list_jobs(
         reads.zcard(key)
         reads.zrevrangebyscore(key, newest, 0, 0, limit + 1, withscores=True)
     answers = reads.execute()
-    # A full Redis refuses transactions, and without one a job can be seen in two indexes.
+    # This is no transaction, which a full Redis would refuse, so a job may be in two indexes.
     numbered = sorted({(int(n), id_) for part in answers[1::2] for id_, n in part}, reverse=True)
     for _, job_id in numbered[:limit]:
         reads.hgetall(record_key(job_id))

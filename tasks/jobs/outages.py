@@ -8,7 +8,7 @@ _LONGEST_TRY_S = 90
 
 
 class Outages:
-    """The wait runs from the outage's start or the job's, so a queue of jobs waits only once."""
+    """A wait counts from the outage's start, or the job's if later, so waits do not add up."""
 
     def __init__(self, store: JobStore) -> None:
         self._store = store

@@ -71,7 +71,7 @@ class PoolProcess:
 
     def set_up(self, settings: Settings, niceness: int) -> None:
         os.nice(niceness)
-        # This limit leaves out the mapped index. A lower one that is already set stays.
+        # The mapped index does not count towards this limit. A lower hard limit stays in force.
         limit = settings.max_worker_memory_mb * 2**20
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
@@ -105,7 +105,7 @@ class PoolProcess:
             self.heartbeat()
 
     def nodes(self) -> list[dict[str, Any]]:
-        """As they were at most half a tick ago."""
+        """The nodes' reports, cached for half a tick."""
         if time.monotonic() - self._nodes[0] > self.store.settings.tick_s / 2:
             self._nodes = time.monotonic(), list_nodes(self.store.redis)
         return self._nodes[1]
@@ -139,7 +139,7 @@ class PoolProcess:
         if not self._is_idle:
             return
         with suppress(CatalogError):
-            # Looking lets go of the segments that merges have replaced, which frees their disk.
+            # Loading the new version closes the segments that merges replaced, freeing their disk.
             version = self.catalog.stats().version
             busy = self._merging is not None and self._merging.is_alive()
             if self.queue == "ingest" and version != self._merged_version and not busy:

@@ -25,7 +25,7 @@ class Publisher:
         self._primaries: WeakKeyDictionary[Any, object] = WeakKeyDictionary()
 
     def publish(self, job_id: str, kind: Kind, *, again: bool = False, canvas: str = "{}") -> None:
-        """Tries once. The record is the promise, and the reconciler makes up for a lost message."""
+        """Tries once. If the message is lost, the reconciler sends it again from the record."""
         queues = queues_of(kind)
         try:
             with self.sending() as options:

@@ -19,7 +19,7 @@ STREAM_LABEL = "stream"
 
 @dataclass(frozen=True)
 class Submission:
-    """A job as it is handed over. `digest` tells a repeat from a reuse of the same key.
+    """A new job. `digest` shows whether a request with the same idempotency key is the same job.
 
     `canvas` has, in Celery's JSON, the options of `apply_async` that tie the task to others.
     A job with a `url` has no upload yet. The URL may hold a password, and is dropped once used.

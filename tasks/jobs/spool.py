@@ -50,7 +50,7 @@ class Spool:
 
     @contextmanager
     def create(self, job_id: str) -> Iterator[BinaryIO]:
-        """A new upload, which is deleted if the block fails and is never swept while it runs."""
+        """Opens a new upload. It is deleted if the block fails, and never swept while open."""
         try:
             with self._as_service_error(), self.path(job_id).open("xb") as file:
                 fcntl.flock(file, fcntl.LOCK_EX)
@@ -102,7 +102,7 @@ class Spool:
 
 
 def name_beside(job_id: str, token: str) -> str:
-    """Stands for a job's id, to keep a further file for that job. No id has a line break."""
+    """A name in the spool for another file of a job. It is no job's id, as it has a line break."""
     return f"{job_id}\n{token}"
 
 

@@ -68,7 +68,7 @@ function steps.memory()
   return used + unfinished * RESULT_BYTES > FULLEST * most and 'no-memory'
 end
 
--- What a new job lacks, if anything. A repeat of an earlier one needs no room.
+-- Why there is no room for a new job, or false. A repeated request needs no room.
 function steps.room(kind, key, depth)
   if key ~= '' and redis.call('EXISTS', key) == 1 then return false end
   if redis.call('ZCARD', index('all', kind, 'queued')) >= tonumber(depth) then return 'no-depth' end
@@ -180,8 +180,8 @@ local function store(id, value, ttl_ms)
   redis.call('PUBLISH', RESULT_PREFIX .. id, value)
 end
 
--- The first ending wins. With a holder, it counts only while that holder has the job. There is no
--- rollback, so what an ACL might refuse comes first.
+-- The first ending wins. An ending that names a holder counts only while that holder has the job.
+-- A script cannot roll back, so the commands that an ACL might refuse come first.
 function steps.finish(id, holder, status, value, problem, usual_ttl)
   local job = load(id)
   local ttl_ms = math.ceil((job.ttl or usual_ttl) * 1000)

@@ -80,7 +80,7 @@ class JobStore:
         return job_id
 
     def adopt(self, job: Submission, *, pass_on: bool) -> None:
-        """Records a task that a worker already has in hand, so there is no refusing it."""
+        """Records a task that a worker has already received, so the limits on room do not apply."""
         if self._record("adopt", job, int(not pass_on)) and pass_on:
             self.publisher.publish(job.id, job.kind, canvas=job.canvas)
 
@@ -138,7 +138,7 @@ class JobStore:
             self.publisher.publish(job_id, job.kind, again=True, canvas=job.canvas)
 
     def end(self, ending: Ending, value: str) -> None:
-        """Where every job ends, once. The result backend calls it with the value to store."""
+        """Ends a job, unless it has ended. The result backend calls it with the value to store."""
         # The result of any attempt will do, even of one whose lease has run out.
         holder = "" if ending.status == "succeeded" else ending.holder
         error, ttl_s = json.dumps(ending.error), self.settings.result_ttl_s

@@ -3,5 +3,6 @@
     sources/ ─▶ recording/ ─▶ audio/ ─▶ scanning.py ─▶ history/ ─▶ webhooks/
     frames      pieces, marks storage   a task a piece  plays, reports
 
-`net/` makes every outgoing connection. Nothing here knows of Celery, Redis or Flask.
+`net/` makes every outgoing connection. Nothing here uses Celery or Flask, and only
+`audit_log.py` uses Redis.
 """

@@ -25,7 +25,7 @@ _AWAY_S = 5
 
 
 def record_change(history: Database, redis: Redis, change: Change) -> None:
-    """The change has been made, so this raises nothing. The service's log is the last resort."""
+    """Never raises, since the change is made. If both stores fail, it goes to the service's log."""
     if not history.has_failed_within(_AWAY_S):
         with suppress(HistoryError):
             # Earlier changes go first, so that the log is in order of time.

@@ -50,7 +50,7 @@ def open_catalogs(settings: Settings) -> Catalogs:
 
 
 def _check_cache(settings: Settings) -> None:
-    """The catalog is waited for, but no wait gives a user without a home a place for copies."""
+    """Fails at once if the cache cannot be written, since waiting would not mend that."""
     folder = cache_folder(settings.data, settings.cache).parent
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -45,7 +45,7 @@ def choose_cores(usable: Sequence[int], current: Sequence[int], taken: Counter[i
     chosen = []
     for core in current:
         load[core] -= 1
-        # Services with separate Redis servers cannot see each other: chance spreads those.
+        # Ties are broken at random, which spreads services that do not share a Redis.
         best = min(usable, key=lambda other: (load[other], other != core, random.random()))
         load[best] += 1
         chosen.append(best)

@@ -93,7 +93,7 @@ class _Downloads:
                 self._store.release(
                     each.job.id, each.holder, "its node was stopped", blameless=True
                 )
-        # Leaves the threads where they are, some of them in a long read.
+        # This does not wait for the threads, which may be in a long read.
         os._exit(0)
 
     def _renew(self) -> None:

@@ -24,7 +24,7 @@ class HealthProbe:
         self._probe()
 
     def report(self) -> tuple[int | None, str | None]:
-        """The version, or else the cause of the trouble."""
+        """The catalog's version and None, or else None and why the catalog cannot be read."""
         if not (self._settings.bucket or self._settings.shard):
             self._probe()
         elif not (self.process and self.process.is_alive()):

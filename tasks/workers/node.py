@@ -49,7 +49,7 @@ class Node:
         self._id = app.node_id
         self._claim = CoreClaim(app.redis, app.settings, self._id)
         self._reconciler = Reconciler(app.store)
-        # Each pool would make a folder of its own, and leave it behind. This one goes at our exit.
+        # Each pool would leave a temporary folder behind. They share this one, which we delete.
         get_temp_dir()
         cores = list(RawArray(Core, len(self._claim.cores)))
         self._pools = [Pool(app, plan, cores) for plan in plans]
@@ -86,7 +86,7 @@ class Node:
             self._claim.withdraw()
 
     def _rest(self) -> None:
-        """Until the next tick, or the end of a worker."""
+        """Sleeps until the next tick, or until a worker ends."""
         sentinels = [pool.worker.sentinel for pool in self._pools if pool.worker]
         settled = self._started_at and not self._drain_until and len(sentinels) == len(self._pools)
         if wait(sentinels, self._settings.tick_s if settled else _POLL_S):
@@ -100,7 +100,7 @@ class Node:
             self.drain()
         late_s = time.monotonic() - (self._drain_until or float("inf"))
         for slot, orphan in pool.overdue(stopping=late_s > 0):
-            # The job is released first, as the pool would give the kill as the cause.
+            # The job is released before the kill, or else the pool would report it as the cause.
             pid = slot.pid
             self._orphans.append(orphan)
             with suppress(RedisError):
@@ -115,7 +115,7 @@ class Node:
             pool.worker.terminate()
 
     def _kill_stopped(self) -> None:
-        """Each is then replaced, as after any other death."""
+        """Kills the processes that have been stopped for too long, so that they are replaced."""
         forks = [self._probe.process, self._downloader.process, *(p.worker for p in self._pools)]
         pids = [fork.pid for fork in forks if fork and fork.pid]
         pids += [slot.pid for pool in self._pools for slot in pool.slots if slot.pid]

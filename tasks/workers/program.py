@@ -48,7 +48,7 @@ def run(settings: Settings, **options: Any) -> None:
     set_up_logging(settings, "worker", options.get("logfile"))
     # There is nothing to drain yet, and an exception could be swallowed inside the compiler.
     on_stop_signal(lambda: os._exit(0))
-    # The variables reach the libraries that are still to be loaded, the call those that are.
+    # The variables limit the libraries that load later, and the call limits those already loaded.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     threadpool_limits(1)
 
@@ -74,7 +74,7 @@ def run(settings: Settings, **options: Any) -> None:
 
 
 def _plan_pools(app: JobApp, catalogs: Catalogs, options: dict[str, Any]) -> list[PoolPlan]:
-    """The first pool answers to the name that was asked for, and the others to names like it."""
+    """With a hostname such as a@h, the first pool is a@h, and the others are like a-scan@h."""
     asked = options.get("hostname")
     name, host = nodesplit(default_nodename(asked))
     plans: list[PoolPlan] = []
@@ -91,7 +91,7 @@ def _plan_pools(app: JobApp, catalogs: Catalogs, options: dict[str, Any]) -> lis
 
 
 def _queues_by_pool(settings: Settings) -> dict[str, list[str]]:
-    """A task that waits for others never shares a pool with them, and so cannot shut them out."""
+    """A task that waits for other tasks never shares a pool with them, which could deadlock."""
     pools: dict[str, list[str]] = {kind: [*queues_of(kind)] for kind in settings.queues}
     shard = settings.shard
     if shard and "identify" in pools:
@@ -105,7 +105,7 @@ def _queues_by_pool(settings: Settings) -> dict[str, list[str]]:
 
 
 class WorkerProgram:
-    """What Celery's command takes for a worker. Its flags win over the settings that they match."""
+    """`celery worker` starts this in place of its own worker. Its flags override the settings."""
 
     exitcode = 0
 

@@ -87,7 +87,7 @@ def is_kept(connection: Connection, stream_id: int, from_ms: int, to_ms: int) ->
 def samples_between(
     database: Database, storage: Storage, stream_id: int, from_ms: int, to_ms: int
 ) -> Samples:
-    """Some minutes of a station at most, as the engines read them. All of the time must be kept."""
+    """Decodes up to a few minutes of a station. Fails unless all of that audio is still kept."""
     from tasks.monitoring.audio.decoding import to_samples
 
     with database.reading() as connection:

@@ -19,7 +19,7 @@ from tasks.settings import MonitoringSettings
 _AT_ONCE = 2000
 _IS_JOINED = pieces.c.number <= streams.c.joined_piece
 _IS_SPARED, _IS_ORDINARY = pieces.c.is_spared == true(), pieces.c.is_spared == false()
-# The next piece's scan starts with the end of those before it.
+# A scan starts with the end of the earlier pieces, so those stay for up to an hour.
 _LEADS_MS, _LONGEST_WAIT_MS = 60_000, 3_600_000
 
 
@@ -29,7 +29,7 @@ def kept_bytes(database: Database) -> int:
 
 
 def sweep_audio(database: Database, storage: Storage, settings: MonitoringSettings) -> None:
-    """Age alone never deletes a piece that a scan still needs. The limit on space does, last."""
+    """A piece that a scan still needs is deleted only as a last resort, to stay in the limit."""
     now = now_ms()
     longest_days = max(settings.keep_audio_days, settings.keep_play_audio_days)
     is_old = pieces.c.created_ms <= now - round(settings.keep_audio_days * DAY_MS)
@@ -44,7 +44,7 @@ def sweep_audio(database: Database, storage: Storage, settings: MonitoringSettin
 def make_room(
     database: Database, storage: Storage, settings: MonitoringSettings, size: int
 ) -> None:
-    """For a full disk: listening to old plays matters less than hearing new ones."""
+    """Frees `size` bytes of a full disk, because new audio matters more than old audio."""
     _free(database, storage, settings, size, _IS_SPARED, _IS_ORDINARY & _IS_JOINED)
 
 

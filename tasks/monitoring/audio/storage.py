@@ -22,7 +22,7 @@ class Storage:
         self._files = open_files(settings.data, folder, settings.min_free_mb)
         self._settings, self._folder = settings, settings.data / folder
         if folder == ARCHIVE_FOLDER and isinstance(self._files, LocalFiles):
-            # The history lets go of an hour's fingerprints once their files are written.
+            # The files must survive a power cut, because the history then deletes its own copy.
             self._files = replace(self._files, durable=True)
 
     @cached_property

@@ -22,7 +22,7 @@ class Change:
     """`action` is a noun and what happened to it, as in `track.removed`, and `subject` its id.
 
     `actor` is the `owner` of a key, or words such as `celery`. A bound key sees the change only if
-    it has `collection`, and also `moved_to` if that is set. `token` makes storing it repeatable.
+    it has `collection`, and also `moved_to` if that is set. A `token` is stored only once.
     """
 
     actor: str

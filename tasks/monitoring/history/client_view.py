@@ -7,7 +7,7 @@ import httpx
 
 
 def for_client(stream: dict[str, Any], collections: Sequence[str]) -> dict[str, Any]:
-    """A stream's JSON without its address, which errors repeat, or other collections' tracks."""
+    """Hides a stream's address, its error, which quotes that, and other collections' tracks."""
     return stream | {
         "url": None,
         "error": None,

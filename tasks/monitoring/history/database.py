@@ -237,7 +237,7 @@ def _upgrade(connection: Connection) -> None:
 
 
 class _NoHistory(Database):
-    """Each node would otherwise keep a history of its own."""
+    """Refuses every use, because with a bucket each node would have its own SQLite file."""
 
     def migrate(self) -> None:
         raise HistoryError("With a catalog in a bucket, streams and webhooks need database_url.")

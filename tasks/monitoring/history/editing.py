@@ -14,7 +14,7 @@ from tasks.monitoring.history.schema import plays
 from tasks.monitoring.history.tallies import add_counts
 
 _KEY = ("stream_id", "started_ms", "file_id")
-# Plays that were found later are no news, so webhooks hear of them only when a person decides.
+# Webhooks hear of a play from a rescan or a recording only when a person decides about it.
 _ANNOUNCED = ("live", "manual")
 
 

@@ -1,4 +1,4 @@
-"""Which times a recording can add to a station's history, and the adding of them."""
+"""Fills the gaps in a station's history with the times that an uploaded recording covers."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -43,7 +43,7 @@ def parts_within(gaps: Sequence[Gap], from_ms: int, to_ms: int) -> Iterator[Gap]
 
 
 def fill(connection: Connection, stream_id: int, from_ms: int, to_ms: int) -> int:
-    """Makes a time count as heard, and returns how much of it did not before."""
+    """Marks a period as heard, and returns how many of its milliseconds were gaps before."""
     stream = stream_row(connection, stream_id, lock=True)
     if not (gaps := gaps_between(connection, stream, from_ms, to_ms)):
         return 0
@@ -88,7 +88,7 @@ def add_recorded_piece(
 
 
 def _limit_ms(stream: Row[Any], to_ms: int) -> int:
-    """The time after the last piece is the recorder's, unless it has been unable to record."""
+    """How far a recording may fill. It may pass the last piece only while the stream is off."""
     now = now_ms()
     if not stream.url:
         return to_ms

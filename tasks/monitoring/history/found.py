@@ -1,4 +1,4 @@
-"""Joins plays that were found later to the history: once each, and never against a decision."""
+"""Adds the plays that rescans and recordings find, without doubling one or overruling a person."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -46,7 +46,7 @@ def parse_groupings(by: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def is_of_airtime(groupings: Sequence[str]) -> bool:
-    """Rows of stations and times are listed even without plays, and say how much was heard."""
+    """Whether rows stand only for stations and times. Such rows are listed even without plays."""
     return all(each == "stream" or each in OF_TIME for each in groupings)
 
 

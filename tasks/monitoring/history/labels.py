@@ -60,7 +60,7 @@ def store_labels(connection: Connection, seen: Sequence[tuple[int, int, Label]])
 def present_labels(
     connection: Connection, catalog: "Catalog | None", file_ids: Sequence[int]
 ) -> dict[int, Label]:
-    """The catalog's labels of tracks that have aired, and the last ones of those that it lacks."""
+    """Each track's label in the catalog, or its last known label if it has been removed."""
     found = _in_catalog(catalog, file_ids) if catalog else {}
     rest = [each for each in file_ids if each not in found]
     last = select(tracks.c.file_id, labels.c.name, labels.c.metadata).join(
@@ -78,7 +78,7 @@ def has_labels(database: Database) -> bool:
 
 
 def refresh_labels(database: Database, catalog: "Catalog") -> None:
-    """Takes over the edits that the catalog has had, for the tracks that have aired."""
+    """Stores the present labels of the tracks that have aired and have been edited since."""
     now = now_ms()
     with database.reading() as connection:
         rows = connection.execute(select(tracks.c.file_id, tracks.c.label_id))
@@ -93,7 +93,7 @@ def refresh_labels(database: Database, catalog: "Catalog") -> None:
 def remove_tracks(database: Database, catalog: "Catalog", file_ids: Sequence[int]) -> None:
     """Removes tracks from the catalog, and notes their last labels and the time in the history.
 
-    The removal does not depend on the history. If that is away, it keeps the labels that it has.
+    The removal does not depend on the history. If the history is down, nothing is noted.
     """
     last = _in_catalog(catalog, file_ids)
     catalog.remove(*file_ids)

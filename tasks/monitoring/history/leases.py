@@ -1,7 +1,7 @@
 """Which recorder follows which stream, and what it reports about the station.
 
-A lease only says when another recorder may take over. What keeps two from both writing is that
-each write names its lease, and is refused once the stream has another.
+The end of a lease only says when another recorder may take over. Two recorders can never both
+write, because each write names its lease and is refused once the stream has another lease.
 """
 
 import uuid
@@ -82,7 +82,7 @@ def renew(database: Database, leases: Collection[Lease], lease_s: float) -> dict
 
 
 def release(database: Database, lease: Lease) -> None:
-    """Lets another recorder take over at once. It has until the lease would have ended to do so."""
+    """Frees the stream. If nobody takes it before the lease would have ended, it goes down."""
     with database.writing() as connection:
         if row := held_row(connection, lease):
             now = now_ms()
@@ -120,5 +120,5 @@ def _is_wanted(row: Row[Any], url: str) -> bool:
 
 
 def _expired_ms(database: Database, lease_s: float) -> int:
-    """While the database was down nobody could renew, so afterwards the holders get their turn."""
+    """Leases that end before this moment have expired. After an outage, holders get time first."""
     return 0 if database.has_failed_within(lease_s) else now_ms()

@@ -1,4 +1,4 @@
-"""What has kept a station's audio away since its last piece, and the state that follows from it.
+"""Marks say why a station has given no audio since its last piece, and so what its state is.
 
 A stream's row holds its marks in order of time, and each is in force until the next one. The
 recorder sets a mark when the station fails or comes back, and a user sets one by pausing. When
@@ -95,7 +95,7 @@ def marks_from(marks: Sequence[Mark], at_ms: int) -> list[Mark]:
 def split(
     marks: Sequence[Mark], from_ms: int, to_ms: int, *, goes_on: bool = False
 ) -> list[Period]:
-    """Divides a time among the marks. If it `goes_on`, its last part is kept however short."""
+    """Cuts a period by its causes. If the period `goes_on`, even a very short last part is kept."""
     marks = marks_from(marks, from_ms)
     ends = [min(each.at_ms, to_ms) for each in marks[1:]] + [to_ms]
     parts: list[Period] = []
@@ -116,7 +116,7 @@ def split(
 
 
 def state_of(stream: Row[Any], marks: Sequence[Mark], now_ms: int) -> State:
-    """While a first or a second connection is being tried, the announced state stays."""
+    """The last announced state stays while the recorder connects, until a mark has an error."""
     if stream.wanted != "on":
         return State(stream.wanted, stream.state_ms)
     last = marks[-1]

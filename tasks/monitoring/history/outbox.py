@@ -67,7 +67,7 @@ def add_event(
     data: dict[str, Any],
     key_id: int | None = None,
 ) -> None:
-    """Within the transaction that makes it true. An event is sent once for each `subject`.
+    """Call it in the transaction that causes the event, which is sent once for each `subject`.
 
     `key_id` is the stored key whose job the event is about.
     """
@@ -151,7 +151,7 @@ def count_pending(database: Database) -> int:
 
 
 def take_delivery(database: Database, webhook_id: int, hold_s: float) -> Delivery | None:
-    """The one that has been due longest. If its sender dies, it is due again after `hold_s`."""
+    """Takes the message that has been due longest. If its sender dies, `hold_s` frees it again."""
     now = now_ms()
     due = select(deliveries).where(
         deliveries.c.webhook_id == webhook_id, deliveries.c.due_ms <= now
@@ -196,7 +196,7 @@ def _next_attempt(row: Row[Any], outcome: Outcome, now: int) -> dict[str, Any]:
 
 
 def _webhook_after(hook: Row[Any], outcome: Outcome, now: int) -> dict[str, Any]:
-    """A receiver that is overloaded or down is so for every message, so the webhook pauses."""
+    """The webhook's changes. It pauses as a whole if its receiver is overloaded or down."""
     if outcome.is_success:
         return {"failures": 0}
     failures, pause_s = hook.failures + 1, min(outcome.retry_after_s, _PAUSES_S[-1])
@@ -211,7 +211,7 @@ def _webhook_after(hook: Row[Any], outcome: Outcome, now: int) -> dict[str, Any]
 
 
 def sweep_deliveries(database: Database) -> None:
-    """Gives up on what a slow receiver has not got to in its day, and trims the log."""
+    """Marks the messages that are still waiting after a day as failed, and trims the log."""
     now, age = now_ms(), deliveries.c.created_ms
     old = select(deliveries.c.id).where(age < now - LOG_MS, now - LOG_MS > _QUEUED_MS)
     # An hour is left for the last attempt.

@@ -76,7 +76,7 @@ def list_outages(
     end: str | None = None,
     timezone: str = "UTC",
 ) -> list[dict[str, Any]]:
-    """Those that touch a period, by default the last day. One that goes on has no `ended_at`."""
+    """The outages in a period, by default the last day. An ongoing one has no `ended_at`."""
     zone, now = zone_named(timezone), now_ms()
     to_ms = parse_moment(end, zone) if end else 2 * now
     from_ms = parse_moment(start, zone) if start else min(to_ms, now) - DAY_MS
@@ -121,7 +121,7 @@ def close_gap(
 def add_outage(
     connection: Connection, stream_id: int, from_ms: int, to_ms: int, cause: str
 ) -> None:
-    """Fills what no other outage covers. Neighbours of the same cause become one outage."""
+    """Adds the parts that no other outage covers, and joins neighbours that have the same cause."""
     if from_ms >= to_ms:
         return
     near = outages_between(connection, stream_id, from_ms - 1, to_ms + 1)
@@ -165,7 +165,7 @@ def _end_ms(stream: Row[Any], now: int) -> int:
 
 
 def _since_audio(stream: Row[Any], now: int) -> list[Period]:
-    """The outages after the last piece. What the station repeats may still shorten them."""
+    """The outages after the last piece. They may shrink if the station resends some audio."""
     marks, is_removed = marks_at(stream, now), stream.wanted == "removed"
     parts = split(marks, stream.recorded_ms, _end_ms(stream, now), goes_on=not is_removed)
     if state_of(stream, marks, now).name in ("connecting", "up", "silent"):

@@ -33,7 +33,7 @@ class Piece:
 
     @property
     def name(self) -> str:
-        """Its name in the storage. The time keeps a restored history from taking old audio."""
+        """Its name in the storage. It has the time, as a restored history reuses numbers."""
         if self.number < 0:
             return f"{self.stream_id}/recorded-{self.started_ms // DAY_MS}/{self.started_ms}.piece"
         return f"{self.stream_id}/{self.number // 1000}/{self.number}-{self.started_ms}.piece"
@@ -136,7 +136,7 @@ def begin_attempt(
 
 
 def cancel_attempt(database: Database, attempt: ScanAttempt) -> None:
-    """It failed through no fault of the piece, and does not count."""
+    """Takes back an attempt that failed through no fault of the piece."""
     with database.writing() as connection:
         _set_piece(connection, attempt.piece, attempts=attempt.count - 1, busy_ms=0)
 

@@ -101,7 +101,7 @@ def _following(selection: Selection, after: str | None, newest_first: bool) -> l
         raise InvalidArgumentError("after must be the `next` of the page before.")
     stream, started_ms, track = map(int, key.groups())
     last = tuple_(*(literal(each, ORDER[0].type) for each in (started_ms, stream, track)))
-    # The period is narrowed too, since that is what an index can be entered by.
+    # The period is narrowed too, because the database can seek to that in an index.
     if newest_first:
         rest = selection.between(selection.from_ms, min(selection.to_ms, started_ms + 1))
         return [*rest.conditions(), tuple_(*ORDER) < last]
@@ -110,7 +110,7 @@ def _following(selection: Selection, after: str | None, newest_first: bool) -> l
 
 
 def play_json(row: Mapping[Any, Any]) -> dict[str, Any]:
-    """A match, whose query is the play's own audio."""
+    """A play has the fields of a match, whose query is the play's own audio."""
     started_ms = row["started_ms"]
     return {
         "id": row["id"],

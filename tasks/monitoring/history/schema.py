@@ -51,7 +51,7 @@ streams = Table(
     _needed("state", Text),
     _needed("state_ms"),
     Column("error", Text),
-    # The recorder's. It last renewed its lease at `seen_ms`, and `marks` explain the time since
+    # Set by the recorder. It renewed its lease at `seen_ms`, and `marks` explain the time since
     # the last piece, which ends at `recorded_ms`.
     Column("lease", Text),
     _needed("lease_ms"),
@@ -61,7 +61,7 @@ streams = Table(
     Column("bookmark", JSON(none_as_null=True)),
     _needed("last_piece"),
     _needed("kept_bytes"),
-    # The timeline's: all is a play, an outage or unknown audio from `heard_from_ms` to `heard_ms`.
+    # Set by the timeline, which has accounted for all the time from `heard_from_ms` to `heard_ms`.
     # If the audio is quiet at `heard_ms`, it has been so since `quiet_ms`.
     _needed("joined_piece"),
     _needed("heard_from_ms"),
@@ -250,7 +250,7 @@ deliveries = Table(
     sqlite_autoincrement=True,
 )
 
-# `digest` is the key's SHA-256, and `hint` its first letters. No `collections` stands for all.
+# `digest` is the key's SHA-256, and `hint` its first letters. Empty `collections` mean all.
 keys = Table(
     "keys",
     tables,

@@ -39,7 +39,7 @@ def add_stream(
     name: str | None = None,
     effort: str = "normal",
 ) -> dict[str, Any]:
-    """A recorder takes it up within a second or two. Its name is by default its host and path.
+    """Adds a station, which a recorder soon follows. Its default name is its host and path.
 
     A station without a `url` is fed by recordings alone.
     """
@@ -125,7 +125,7 @@ def remove_stream(database: Database, stream_id: int) -> None:
 
 
 def stream_row(connection: Connection, stream_id: int, *, lock: bool = False) -> Row[Any]:
-    """Also that of a removed stream. All changes to a stream take turns at this row's lock."""
+    """Finds removed streams too. Whatever changes a stream or its plays locks this row first."""
     chosen = _LOCK if lock else _READ
     if is_id(stream_id) and (row := connection.execute(chosen, {"stream_id": stream_id}).first()):
         return row
@@ -237,7 +237,7 @@ def _same_address_warnings(connection: Connection, row: Row[Any]) -> list[str]:
 
 
 def _plain_address(url: str) -> tuple[str | None, int | None, str, list[str]]:
-    """Without what does not tell two stations apart, such as the scheme and the password."""
+    """The parts of a URL that tell stations apart, which the scheme and the password do not."""
     parts = urlsplit(url)
     port = None if parts.port in (80, 443) else parts.port
     return parts.hostname, port, parts.path.rstrip("/;"), sorted(parts.query.split("&"))

@@ -35,7 +35,7 @@ _STATION = [column for column in streams.c if column.name not in ("recent", "boo
 
 
 class Survey:
-    """It reads through one transaction, so all that it gives is of one moment.
+    """Reads through one transaction, so all of its answers describe the same moment.
 
     The period runs from `start`, by default the first of the month, up to `end`, or now. If it
     `is_open`, a missing end is no bound at all. The `filters` are those of `selection_of`. A survey

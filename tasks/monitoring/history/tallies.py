@@ -1,6 +1,6 @@
 """Counts of plays by period, so that a page's `total` costs the same in a history of any size.
 
-Each play is counted four times: under its stream or under 0 for any, and likewise for its track.
+Each play is counted four times: with its stream or `ANY`, combined with its track or `ANY`.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ _Plays = Iterable[Mapping[Any, Any]]
 
 
 def period_ms(file_id: int) -> int:
-    """One track plays too seldom for daily counts to be fewer than its plays."""
+    """A single track has longer periods, because it would have about one daily count per play."""
     return DAY_MS if file_id == ANY else 32 * DAY_MS
 
 

@@ -1,8 +1,8 @@
 """Turns what the scans of a stream's pieces found into stored plays and outages.
 
-Scans end in any order, and their findings wait in their pieces' rows. Whichever scan completes a
-run joins it to the stream's recent plays. That is one transaction, which also stores the finished
-plays and their events and moves the stream on, so nothing can happen twice or by half.
+Scans end in any order, so a piece's findings wait in its row until all earlier pieces are scanned.
+They are then joined to the stream's recent plays. The same transaction stores the finished plays
+and their events and moves the stream on, so no step can be done twice or left half done.
 """
 
 from dataclasses import asdict, dataclass, field
@@ -24,7 +24,7 @@ from tasks.monitoring.history.schema import archive_chunks, pieces, streams
 from tasks.monitoring.history.streams import change_and_announce, set_stream, stream_row
 from tasks.settings import MonitoringSettings
 
-# A play is over when this much has been heard after it: a dropout, and enough to find it again.
+# A play is over once this much is heard after it: the longest dropout, and time to find it again.
 _OVER_S = LONGEST_GAP_S + 3
 # If no more audio comes, it is stored this long after the next piece would have ended.
 _GRACE_S = 20.0

@@ -25,7 +25,7 @@ _NOT_PUBLIC = tuple(
 
 
 def is_allowed(address: Address, networks: Networks) -> bool:
-    """Public addresses always are. An IPv4 address inside an IPv6 one counts as itself."""
+    """Allows public addresses and `networks`. An IPv4 address inside IPv6 is judged as IPv4."""
     if isinstance(address, IPv6Address):
         carried = IPv4Address(address.packed[-4:]) if address in _NAT64 else address.ipv4_mapped
         address = carried or address
@@ -40,7 +40,7 @@ def is_allowed(address: Address, networks: Networks) -> bool:
 
 
 def resolve(host: str, networks: Networks, *, must_allow_all: bool = False) -> list[str]:
-    """The allowed addresses of a host. Connect to these: the name may not give them again."""
+    """The allowed addresses of a host. Connect to these, as a second lookup could differ."""
     try:
         answers = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError):
@@ -74,7 +74,7 @@ def parse_url(text: str, base: httpx.URL | None = None) -> httpx.URL:
 
 
 def check_url(text: str, networks: Networks) -> str:
-    """Refuses early what each connection would refuse. A host that is not found may be later."""
+    """Refuses a forbidden address early. An unknown host passes, since it may resolve later."""
     url = parse_url(text)
     with suppress(FetchError):
         resolve(url.raw_host.decode(), networks)

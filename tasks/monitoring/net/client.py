@@ -178,7 +178,7 @@ def read_all(chunks: Iterator[bytes], most_bytes: int, what: str) -> bytes:
 
 
 def _inflated(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Some servers compress unasked. Small steps let the reader's limit act in time."""
+    """Some servers compress unasked. Inflating in small steps lets the reader enforce its limit."""
     inflater = zlib.decompressobj(16 + zlib.MAX_WBITS)
     for chunk in chunks:
         while data := inflater.decompress(chunk, _INFLATED_BYTES):

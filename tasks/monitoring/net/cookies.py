@@ -1,4 +1,4 @@
-"""Keeps cookies and sends them back byte for byte. Those of httpx fail outside ASCII."""
+"""Keeps cookies and sends them back byte for byte. httpx's own jar fails on non-ASCII ones."""
 
 from http.cookiejar import CookieJar
 from types import SimpleNamespace

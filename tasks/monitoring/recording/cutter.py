@@ -179,7 +179,7 @@ class Cutter:
         if steady_s < _STEADY_S or (not self._is_joined and -_STEADY_S < ahead_s < _FAR_AHEAD_S):
             return []
         self._has_gone_on = True
-        # A few late segments in a row are lawful, so it takes more of them to tell the time.
+        # HLS allows a few late segments in a row, so it takes more of them to tell the time.
         if self._is_segmented and steady_s < self._piece_s:
             return []
         self._is_live, self._lead = True, None
@@ -215,7 +215,7 @@ class Cutter:
 
     @property
     def _is_behind_bookmark(self) -> bool:
-        """For a flood of audio: a file from its start again, or a live event's whole recording."""
+        """Whether a flood of audio is old, as when a file or a live event restarts from the top."""
         if self._is_joined:
             return False
         if self._before.is_live:
@@ -243,7 +243,7 @@ class Cutter:
             return False
         if self._is_replay:
             return self._arrived_count == self._before.count
-        # One silence is like another.
+        # Frames of silence are all alike, so their checksum would prove nothing.
         return len({frame.data for frame in self._last_arrived}) > _MARK_FRAMES // 2
 
     def _drop_held(self) -> None:

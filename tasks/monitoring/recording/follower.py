@@ -41,7 +41,7 @@ class Recorded:
 def pause_s(failures: int, repeated_s: float) -> float:
     """How long to wait after so many short connections in a row.
 
-    A file that only repeats itself is fetched the less often, the longer it is.
+    If the address is a file that only repeats itself, a longer file gets a longer pause.
     """
     backed_off_s = min(_FIRST_PAUSE_S * 2 ** min(failures, 16), _LONGEST_PAUSE_S)
     return random.uniform(0.7, 1) * max(backed_off_s, min(repeated_s / 4, _LONGEST_REPLAY_PAUSE_S))

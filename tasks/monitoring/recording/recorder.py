@@ -23,9 +23,9 @@ from tasks.settings import MonitoringSettings
 FARTHEST_AHEAD_MS = 2 * DAY_MS
 """A source that is faster than real time is read no farther ahead of the clock than this."""
 
-# Such a source has only so many pieces waiting for a scan, and so leaves live ones their turn.
+# Such a source may have only this many pieces waiting for a scan, so that live ones get a turn.
 _MOST_WAITING_AHEAD = 4
-# A few at a time, so that recorders that start together share the streams.
+# Streams are claimed a few at a time, so that recorders that start together share them.
 _CLAIMED_AT_ONCE = 10
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class Recorder:
                 leases.release(self._database, station.lease)
 
     def _renew_leases(self) -> None:
-        """Renews them, stops the streams that are paused or lost, and takes up new ones."""
+        """Also stops the streams that are paused or lost, and takes up new ones."""
         lease_s, stations = self._settings.stream_lease_s, self._stations
         marks = leases.renew(self._database, [each.lease for each in stations.values()], lease_s)
         for stream_id, station in list(stations.items()):

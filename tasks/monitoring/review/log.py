@@ -55,7 +55,7 @@ def list_decisions(
 
 
 def public_fields(columns: Mapping[str, Any] | None) -> dict[str, Any] | None:
-    """Those of a play's columns that a person decides, under the names that the play's JSON has."""
+    """The columns of a play that a person can decide, under the names of the play's JSON."""
     if columns is None:
         return None
     moments = {name: to_text(columns[key]) for key, name in _MOMENTS.items() if key in columns}

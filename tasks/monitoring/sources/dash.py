@@ -43,7 +43,7 @@ class _Sound(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """`length` segments of `ticks` each. They start at `tick`, after `before` others."""
+    """`length` segments that each last `ticks`. The first is at `tick`, with the index `before`."""
 
     tick: int
     ticks: int

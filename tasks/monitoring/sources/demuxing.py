@@ -72,9 +72,9 @@ def _ogg_link(body: Body) -> Iterator[bytes]:
 
 
 def _demux(source: Input, link: int) -> Iterator[Frame]:
-    """A failed read looks like the end to FFmpeg, which gives what it holds before we raise."""
+    """FFmpeg takes a failed read for the end, so we raise the error after its last frames."""
     with (
-        suppress(av.FFmpegError, IndexError),  # the second when a stream has appeared midway
+        suppress(av.FFmpegError, IndexError),  # IndexError: a stream appeared midway
         av.open(source.nameless(), container_options=_OPTIONS, metadata_errors="ignore") as opened,
     ):
         yield from _frames(opened, link)

@@ -42,7 +42,7 @@ def follow(client: Client, first: Listing, parse: Parse) -> Iterator[Arrival]:
     """The audio of the listing and of its later versions, until it ends."""
     reader = SegmentReader(client)
     last: Segment | None = None
-    # Since the last, by their place, which unlike their link is the same in every version.
+    # The segments after `last`, keyed by their place, since links may change between versions.
     skipped: dict[tuple[float, int], Segment] = {}
     failures: dict[tuple[float, int], QuadprintError] = {}
     for listing, seen_at in _versions(client, first, parse):
@@ -100,7 +100,7 @@ def _missing_s(
 
 
 def _versions(client: Client, known: Listing, parse: Parse) -> Iterator[tuple[Listing, float]]:
-    """The listing each time that it has grown, and when. The age of the first one is unknown."""
+    """Each grown listing, and when it was seen. A live first one is skipped: its age is unknown."""
     url, grown_at, failures = known.url, time.time(), 0
     if known.has_ended:
         yield known, grown_at

@@ -88,7 +88,7 @@ def change_webhook(
 
 
 def remove_webhook(database: Database, webhook_id: int) -> None:
-    """With its log, and whatever was still to be sent."""
+    """Also deletes its log, and the messages that were still to be sent."""
     with database.writing() as connection:
         webhook_row(connection, webhook_id)
         connection.execute(delete(webhooks).where(webhooks.c.id == webhook_id))
