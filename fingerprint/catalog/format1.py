@@ -2,7 +2,6 @@
 
 import mmap
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -10,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.arrayfile import ArrayFile
 from fingerprint.catalog.postings import DirectoryWriter
 from fingerprint.catalog.tables import Packed, StoredTable, checksums_of, count_by_slot

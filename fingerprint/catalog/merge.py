@@ -6,13 +6,14 @@ fresh checksums.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.arrayfile import ArrayFile, ArrayWriter, Seal
 from fingerprint.catalog.postings import merge_postings
 from fingerprint.catalog.segment import Segment, write_collections

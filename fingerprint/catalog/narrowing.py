@@ -7,16 +7,18 @@ collection is searched in a copy of its own fingerprints, which is kept as a sha
 
 import hashlib
 import logging
+import os
 import threading
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.commits import within, without
 from fingerprint.catalog.location import PathLike, cache_folder
 from fingerprint.catalog.part import Part, delete_if_unused
@@ -42,7 +44,12 @@ class Narrower:
         self._whole: Snapshot | None = None
         self._snapshots: dict[tuple[str, ...], Snapshot] = {}
         self._parts: dict[str, Part] = {}
-        self._lock = threading.Lock()
+        self._locks = defaultdict[int, threading.Lock](threading.Lock)
+
+    @property
+    def _lock(self) -> threading.Lock:
+        """Each process has its own, because a fork may inherit one that is held."""
+        return self._locks[os.getpid()]
 
     def snapshot(self, collections: tuple[str, ...]) -> Snapshot:
         """The newest one. No names at all stand for every collection."""

@@ -4,13 +4,13 @@ import json
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.arrayfile import ArrayFile, ArrayWriter, Seal
 from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.format1 import Format1Table

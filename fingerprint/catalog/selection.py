@@ -8,12 +8,12 @@ tracks' rows and indexes them again. Other engines' postings are streamed and si
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.manifest import Manifest, pack_slots
 from fingerprint.catalog.segment import Segment

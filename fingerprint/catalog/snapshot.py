@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterator
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.manifest import Manifest
 from fingerprint.catalog.metadata import fold
 from fingerprint.catalog.records import CatalogStats, CollectionStats, Track, TrackPage

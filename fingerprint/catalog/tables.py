@@ -2,12 +2,12 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fingerprint.caching import cached_property
 from fingerprint.catalog.arrayfile import BLOCK_BYTES, ArrayFile, ArrayWriter
 from fingerprint.catalog.damage import damaged
 from fingerprint.catalog.postings import DirectoryWriter

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fingerprint.audio import SAMPLE_RATE, Samples
+from fingerprint.caching import cached_property
 from fingerprint.counters import timed
 from fingerprint.signal.contrast import COLUMNS, CONTEXT_FRAMES, Contrast, contrast_of
 from fingerprint.signal.levels import SMOOTHING_FRAMES, Levels, decibels, smooth

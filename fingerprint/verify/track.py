@@ -1,8 +1,8 @@
 """A track of the catalog, as one search sees it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
+from fingerprint.caching import cached_property
 from fingerprint.parameters import SearchParameters
 from fingerprint.verify.repeats import Repeats
 from fingerprint.verify.verifiers import Verifier

@@ -46,7 +46,11 @@ def start(function, *arguments):
 
 
 def finish(process):
-    process.join(120)
+    process.join(90)
+    if process.is_alive():
+        # pytest's fault handler then prints where each of the process's threads is.
+        os.kill(process.pid, signal.SIGABRT)
+        process.join()
     return process.exitcode
 
 

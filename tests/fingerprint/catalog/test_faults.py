@@ -191,6 +191,28 @@ def test_a_child_forked_during_a_commit_does_not_hold_its_lock(place):
     assert made_up.assert_sound(Catalog(place)) == {1: 0}
 
 
+def test_a_child_forked_while_a_thread_reads_the_collections_can_read_them_too(tmp_path):
+    made_up.add(made_up.new_store(tmp_path), 0)
+    catalog, reading, release = Catalog(tmp_path), threading.Event(), threading.Event()
+
+    def pause(frame, event, _):
+        if (event, frame.f_code.co_qualname) == ("call", "Segment.collections"):
+            reading.set()
+            release.wait()
+
+    def read_slowly():
+        sys.setprofile(pause)
+        catalog.tracks(collection="default")
+
+    thread = threading.Thread(target=read_slowly)
+    thread.start()
+    assert reading.wait(120)
+    child = start(lambda: catalog.tracks(collection="default"))
+    release.set()
+    thread.join()
+    assert finish(child) == 0
+
+
 def test_a_write_that_fails_at_any_size_changes_nothing(tmp_path):
     store = made_up.new_store(tmp_path)
     for seed in range(2):

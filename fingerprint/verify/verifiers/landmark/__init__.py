@@ -1,9 +1,8 @@
 """Verifies with landmark peaks: what does the query's whole spectrogram hold at each of them?"""
 
-from functools import cached_property
-
 import numpy as np
 
+from fingerprint.caching import cached_property
 from fingerprint.engines.landmark.parameters import Parameters
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, STEPS_PER_DB, Peaks, Rows, unpack
 from fingerprint.signal.alignment import Alignment
