@@ -28,7 +28,6 @@ from fingerprint.engines import load_engine
 from fingerprint.engines.protocol import Engine
 from fingerprint.engines.table import build_table
 from fingerprint.parameters import Depth
-from fingerprint.quality.estimate import estimate_quality
 from fingerprint.results import Match
 from fingerprint.search.index import Index, peak_picker
 from fingerprint.search.matches import match_of
@@ -116,6 +115,9 @@ def _exercise(name: str, engine: Engine, music: Samples) -> None:
 
 
 def _exercise_quality(philips: Engine, music: Samples) -> None:
+    # This loads much of SciPy, which a catalog without that engine never needs.
+    from fingerprint.quality.estimate import estimate_quality
+
     extractor = philips.extractor()
     extractor.feed(music)
     rows = build_table([1], [_SECONDS], [extractor.finish()]).rows

@@ -16,10 +16,18 @@ from numba.core import cgutils
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 # How numba's name begins for the function that unpacks a kernel's Python arguments.
 _WRAPPER = "_ZN7cpython"
+
+# A fork that inherited this lock from another thread could never load a kernel.
+os.register_at_fork(
+    before=global_compiler_lock.acquire,
+    after_in_parent=global_compiler_lock.release,
+    after_in_child=global_compiler_lock.release,
+)
 
 
 def cache_by_digest(compiled: Any, digest: str, on_miss: Callable[[], None]) -> None:
@@ -44,7 +52,10 @@ def cache_by_digest(compiled: Any, digest: str, on_miss: Callable[[], None]) -> 
         _impl_class = Named
 
         def load_overload(self, signature: Any, context: Any) -> Any:
-            if found := super().load_overload(signature, context):
+            # numba would first import and register everything that it can compile, which takes as
+            # long as loading all the kernels. Compiled code needs only the runtime.
+            rtsys.initialize(context)
+            if found := self._load_overload(signature, context):
                 return found
             on_miss()
             # A kernel is locked before those that it calls, so processes cannot wait in a circle.
