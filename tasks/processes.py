@@ -16,6 +16,7 @@ Value = TypeVar("Value")
 
 
 CAN_PIN = hasattr(os, "sched_setaffinity")
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 _PR_SET_PDEATHSIG = 1
 _LONGEST_PAUSE_S = 5.0
@@ -36,7 +37,7 @@ def start_fork(work: Callable[[], object]) -> BaseProcess:
 
     def run() -> None:
         die_with_parent(parent)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         work()
 
@@ -75,7 +76,7 @@ def allow_open_files() -> int:
 
 
 def on_stop_signal(react: Callable[[], object]) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         # Under nohup, SIGHUP must stay ignored.
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: react())

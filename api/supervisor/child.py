@@ -1,16 +1,14 @@
 """One process that the supervisor keeps alive."""
 
 import logging
-import os
 import signal
-import subprocess
 import time
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from subprocess import Popen
 
+from api.supervisor.fork import Fork
 from api.supervisor.heartbeat import Heartbeat
-from tasks.processes import Backoff, describe_exit, die_with_parent
+from tasks.processes import Backoff, describe_exit
 from tasks.settings import Settings
 from tasks.watchdog import Watchdog, is_stopped
 
@@ -18,34 +16,22 @@ log = logging.getLogger(__name__)
 
 
 class ChildProcess:
+    """`start` starts the part, each time that it has to be."""
+
     def __init__(
         self,
         name: str,
-        command: Sequence[str],
+        start: Callable[[], Popen[bytes] | Fork],
         settings: Settings,
-        descriptors: Sequence[int] = (),
         heartbeat: Heartbeat | None = None,
     ) -> None:
         self.name = name
+        self._start = start
         self._backoff = Backoff()
-        self._process: subprocess.Popen[Any] | None = None
+        self._process: Popen[bytes] | Fork | None = None
         self._heartbeat = heartbeat
         self._silence = Watchdog(settings.hang_timeout_s)
         self._standstill = Watchdog(settings.stopped_timeout_s)
-        environment = os.environ | settings.to_environment()
-        if heartbeat:
-            environment |= heartbeat.environment
-            descriptors = [*descriptors, *heartbeat.descriptors]
-        # In a group of its own, the part does not get the terminal's Ctrl-C: parts stop in order.
-        self._start = partial(
-            subprocess.Popen,
-            command,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            pass_fds=descriptors,
-            process_group=0,
-            preexec_fn=partial(die_with_parent, os.getpid()),
-        )
 
     @property
     def pid(self) -> int | None:
@@ -65,7 +51,7 @@ class ChildProcess:
             return status
         elif self._is_hung(self._process.pid):
             log.warning("The %s has hung, and is killed", self.name)
-            self._process.kill()
+            self._process.send_signal(signal.SIGKILL)
         return None
 
     def _is_hung(self, pid: int) -> bool:
@@ -78,13 +64,13 @@ class ChildProcess:
         if self._process is None:
             return
         deadline = time.monotonic() + patience_s
-        self._process.terminate()
+        self._process.send_signal(signal.SIGTERM)
         self._process.send_signal(signal.SIGCONT)
         told_twice = False
         while self._process.poll() is None and time.monotonic() < deadline:
             if hurried() and not told_twice:
-                self._process.terminate()
+                self._process.send_signal(signal.SIGTERM)
                 told_twice, deadline = True, min(deadline, time.monotonic() + 3)
             time.sleep(0.02)
-        self._process.kill()
+        self._process.send_signal(signal.SIGKILL)
         self._process.wait()

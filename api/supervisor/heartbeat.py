@@ -7,10 +7,8 @@ from tempfile import TemporaryFile
 
 
 class Heartbeat:
-    """`descriptors` are those that the part must inherit to reach `path`."""
-
-    def __init__(self, path: Path, descriptors: tuple[int, ...] = ()) -> None:
-        self._path, self.descriptors = path, descriptors
+    def __init__(self, path: Path) -> None:
+        self._path = path
         self.environment = {"QUADPRINT_HEARTBEAT_FILE": str(path)}
         self.restart()
 
@@ -35,4 +33,4 @@ def heartbeat_in(path: Path | None) -> Iterator[Heartbeat]:
         yield Heartbeat(path)
     else:
         with TemporaryFile() as file:
-            yield Heartbeat(Path(f"/dev/fd/{file.fileno()}"), (file.fileno(),))
+            yield Heartbeat(Path(f"/dev/fd/{file.fileno()}"))

@@ -1,15 +1,18 @@
 """Starts the parts, restarts those that die or hang, and stops them in order."""
 
-import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from redis import Redis, RedisError
 
 from api.http.listener import address_of, listen
 from api.supervisor.child import ChildProcess
 from api.supervisor.embedded import embedded_redis
-from api.supervisor.heartbeat import heartbeat_in
+from api.supervisor.fork import Fork
+from api.supervisor.heartbeat import Heartbeat, heartbeat_in
+from api.supervisor.parts import import_shared_modules, run_api, run_node, run_recorder
 from fingerprint import Catalog
 from tasks.broker.client import connect
 from tasks.broker.nodes import list_nodes
@@ -19,8 +22,6 @@ from tasks.processes import describe_exit, on_stop_signal
 from tasks.settings import Settings
 from tasks.workers.cores import usable_cores
 
-# -P keeps the working folder off the path, where someone's own tasks.py or api.py may be.
-_PYTHON = (sys.executable, "-P", "-m", "api.supervisor")
 _POLL_S = 0.1
 
 
@@ -32,19 +33,27 @@ def serve(settings: Settings) -> None:
     with listen(settings) as listener, ExitStack() as stack:
         Catalog(settings.data, engines=settings.engines, cache=settings.cache)
         embedded = [] if redis else [stack.enter_context(embedded_redis(settings))]
+        import_shared_modules()
         # The supervisor holds the socket, so connections wait there while the API restarts.
-        socket = listener.fileno()
-        api = ChildProcess("API", [*_PYTHON, "api", str(socket)], settings, [socket])
+        api = _forked("API", partial(run_api, listener), settings)
         # Under `serve`, the operator's heartbeat file stands for the node.
         beat = stack.enter_context(heartbeat_in(settings.heartbeat_file))
-        node = ChildProcess("node", [*_PYTHON, "worker"], settings, heartbeat=beat)
+        node = _forked("node", partial(run_node, listener), settings, beat)
         beat = stack.enter_context(heartbeat_in(None))
-        recorder = ChildProcess("recorder", [*_PYTHON, "recorder"], settings, heartbeat=beat)
+        recorder = _forked("recorder", partial(run_recorder, listener), settings, beat)
         supervisor = _Supervisor([*embedded, node, api, recorder], node, redis or connect(settings))
         try:
             supervisor.watch(address_of(listener))
         finally:
             supervisor.stop([recorder, node, api, *embedded], settings.drain_s + 5)
+
+
+def _forked(
+    name: str, work: Callable[[], None], settings: Settings, heartbeat: Heartbeat | None = None
+) -> ChildProcess:
+    environment = settings.to_environment() | (heartbeat.environment if heartbeat else {})
+    start = partial(Fork, f"qp-{name.lower()}", work, environment)
+    return ChildProcess(name, start, settings, heartbeat)
 
 
 class _Supervisor:

@@ -19,6 +19,13 @@ from tasks.settings import Settings
 Json = dict[str, Any]
 ROUTES = {"identify": "/v1/identify", "scan": "/v1/scan", "ingest": "/v1/tracks"}
 
+_PROCESS_NAMES = {
+    "redis": "valkey-server",
+    "api": "qp-api",
+    "worker": "qp-node",
+    "recorder": "qp-recorder",
+}
+
 _reservations: list[socket.socket] = []
 
 
@@ -169,14 +176,14 @@ class Service(Deployment):
     def part(self, name: str) -> psutil.Process:
         """The supervisor's child `redis`, `api`, `worker` or `recorder`."""
 
-        def name_of(child: psutil.Process) -> str | None:
+        def is_the_part(child: psutil.Process) -> bool:
             with suppress(psutil.NoSuchProcess):
-                words = {"redis"} if "valkey" in child.name() else set(child.cmdline())
-                return next(iter(words & {"redis", "api", "worker", "recorder"}), None)
-            return None
+                # Earlier releases name the part on its command line.
+                return child.name() == _PROCESS_NAMES[name] or name in child.cmdline()
+            return False
 
         supervisor = psutil.Process(self.program.pid)
-        return wait_until(lambda: [c for c in supervisor.children() if name_of(c) == name])[0]
+        return wait_until(lambda: next(filter(is_the_part, supervisor.children()), None))
 
 
 class Cluster(Deployment):

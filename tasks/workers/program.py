@@ -20,6 +20,7 @@ from tasks.broker.client import wait_for
 from tasks.broker.queues import STREAM_QUEUE, WHOLE, queue_of, queues_of
 from tasks.celery_compat.host import create_pidlock, default_nodename, nodesplit
 from tasks.celery_compat.worker import is_prefork
+from tasks.imports import importing
 from tasks.jobs.app import JobApp
 from tasks.logs import set_up_logging
 from tasks.processes import on_stop_signal
@@ -60,9 +61,11 @@ def run(settings: Settings, **options: Any) -> None:
     catalogs = open_catalogs(settings)
     usable_cores(settings)
     log.info("Loading kernels. A first start compiles them, which takes some tens of seconds")
+    with importing():
+        import_module("fingerprint.warmup")
+        # Otherwise each process would import it for its first search on shards.
+        import_module("fingerprint.search.shards")
     catalogs.warm_up(settings)
-    # Otherwise each process would import it for its first search on shards.
-    import_module("fingerprint.search.shards")
     node = Node(app, HealthProbe(catalogs.reader, settings), _plan_pools(app, catalogs, options))
     wait_for(lambda: check_permissions(app.redis, settings))
     warn_if_forgetful(app.redis)

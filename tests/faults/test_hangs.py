@@ -1,11 +1,15 @@
 """Each process of `quadprint serve` is frozen, and must be replaced."""
 
-import sys
+import os
+import time
+from functools import partial
+from pathlib import Path
 
 import psutil
 import pytest
 
 from api.supervisor.child import ChildProcess
+from api.supervisor.fork import Fork
 from api.supervisor.heartbeat import heartbeat_in
 from benchmarks.service.program import is_running
 from tasks.settings import Settings
@@ -42,21 +46,17 @@ def test_stopped_parts_are_restarted(service, batch):
     assert "The recorder has hung" in service.program.log
 
 
-_BEATS_THEN_HANGS = """
-import os, pathlib, time
-time.sleep(0.6)
-for _ in range(30):
-    pathlib.Path(os.environ["QUADPRINT_HEARTBEAT_FILE"]).touch()
-    time.sleep(0.02)
-open("finished", "w").close()
-time.sleep(200)
-"""
+def test_a_part_is_killed_once_its_heartbeat_stops_and_not_while_it_starts(tmp_path):
+    def beat_then_hang():
+        time.sleep(0.6)
+        for _ in range(30):
+            Path(os.environ["QUADPRINT_HEARTBEAT_FILE"]).touch()
+            time.sleep(0.02)
+        (tmp_path / "finished").touch()
+        time.sleep(200)
 
-
-def test_a_part_is_killed_once_its_heartbeat_stops_and_not_while_it_starts(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
     settings = Settings().model_copy(update={"hang_timeout_s": 0.5})
     with heartbeat_in(None) as heartbeat:
-        command = [sys.executable, "-c", _BEATS_THEN_HANGS]
-        assert wait_until(ChildProcess("part", command, settings, (), heartbeat).keep_running) == -9
+        start = partial(Fork, "part", beat_then_hang, heartbeat.environment)
+        assert wait_until(ChildProcess("part", start, settings, heartbeat).keep_running) == -9
     assert (tmp_path / "finished").exists()

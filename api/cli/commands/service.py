@@ -6,6 +6,7 @@ import click
 
 from api.cli.options import ENGINES, Names, examples
 from api.cli.target import read_settings
+from tasks.imports import importing
 
 _data = click.option(
     "--data",
@@ -62,8 +63,8 @@ def serve(**flags: Any) -> None:
     QUADPRINT_IDENTIFY_KEYS.
     """
     settings = read_settings(flags)
-    from api.supervisor import serve as run
-
+    with importing():
+        from api.supervisor import serve as run
     run(settings)
 
 
@@ -81,8 +82,8 @@ def api(**flags: Any) -> None:
     QUADPRINT_REDIS_URL.
     """
     settings = read_settings(flags)
-    from api.http.server import run
-
+    with importing():
+        from api.http.server import run
     run(settings)
 
 
@@ -109,8 +110,8 @@ def worker(**flags: Any) -> None:
     flag is also a variable, such as QUADPRINT_CORES.
     """
     settings = read_settings(flags)
-    from tasks.workers.program import run
-
+    with importing():
+        from tasks.workers.program import run
     run(settings)
 
 
@@ -126,6 +127,6 @@ def recorder(**flags: Any) -> None:
     recorders share the streams, and take over those of one that dies.
     """
     settings = read_settings(flags)
-    from tasks.recorder import run
-
+    with importing():
+        from tasks.recorder import run
     run(settings)
