@@ -6,18 +6,9 @@ from typing import Any
 
 from api.cli.review_history import ReviewHistory
 from api.http.listener import url_of
-from api.schemas import (
-    AuditPage,
-    Delivery,
-    DeliveryPage,
-    IssuedKey,
-    Key,
-    Outage,
-    PlayPage,
-    Stream,
-    Webhook,
-    parse,
-)
+from api.schemas import parse
+from api.schemas.monitoring import Delivery, DeliveryPage, Outage, PlayPage, Stream, Webhook
+from api.schemas.service import AuditPage, IssuedKey, Key
 from fingerprint import Catalog, Track
 from fingerprint.catalog.collection import Collections
 from tasks.monitoring.history import audit, keys, periods, plays, reports, streams

@@ -4,7 +4,8 @@ import io
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from api.schemas import Imported, NamedRepeat, Repeat, RepeatPage, Rescanned, Searched, parse
+from api.schemas import parse
+from api.schemas.past import Imported, NamedRepeat, Repeat, RepeatPage, Rescanned, Searched
 from fingerprint.audio.decoder import Decoder
 from fingerprint.results import Result
 from tasks.jobs.process import NodeCatalog

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
-from api.report_schemas import DecisionPage, Exported, Layout
-from api.schemas import Decided, DecidedPlay, parse
+from api.schemas import parse
+from api.schemas.monitoring import Decided, DecidedPlay
+from api.schemas.reports import DecisionPage, Exported, Layout
 from fingerprint import Catalog
 from tasks.monitoring.documents import layouts
 from tasks.monitoring.documents.exports import write_document

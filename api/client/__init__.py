@@ -2,27 +2,21 @@
 
 from api.client.client import Client
 from api.client.errors import JobTimeoutError, ServiceError, UnreachableError
-from api.report_schemas import Decision, DecisionPage, Exported, Layout
-from api.schemas import (
-    AuditEntry,
-    AuditPage,
+from api.schemas.monitoring import (
     Decided,
     DecidedPlay,
     Delivery,
     DeliveryPage,
-    IssuedKey,
-    Job,
-    JobPage,
-    Key,
-    Node,
     Outage,
     Play,
     PlayPage,
     Stream,
     Webhook,
 )
-from api.schemas import Process as WorkerProcess
-from api.schemas import QueueState as Queue
+from api.schemas.reports import Decision, DecisionPage, Exported, Layout
+from api.schemas.service import AuditEntry, AuditPage, IssuedKey, Job, JobPage, Key, Node
+from api.schemas.service import Process as WorkerProcess
+from api.schemas.service import QueueState as Queue
 
 __all__ = [
     "AuditEntry",

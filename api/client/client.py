@@ -16,7 +16,8 @@ from api.client.monitoring import Names
 from api.client.past import Past
 from api.client.review import Review
 from api.client.upload import Audio, is_address, open_upload
-from api.schemas import Job, JobPage, Kind, Node, QueueState, Status, parse
+from api.schemas import parse
+from api.schemas.service import Job, JobPage, Kind, Node, QueueState, Status
 from fingerprint import (
     Added,
     CatalogStats,

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from api.client.monitoring import Moment, Monitoring, Names, listed, period_query
-from api.schemas import AuditPage, IssuedKey, Key, Role, parse
+from api.schemas import parse
+from api.schemas.service import AuditPage, IssuedKey, Key, Role
 
 
 class Keys(Monitoring):

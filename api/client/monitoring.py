@@ -7,7 +7,8 @@ from typing import Any
 from urllib.parse import quote
 
 from api.client.connection import Connection
-from api.schemas import Delivery, DeliveryPage, Outage, PlayPage, Stream, Webhook, parse
+from api.schemas import parse
+from api.schemas.monitoring import Delivery, DeliveryPage, Outage, PlayPage, Stream, Webhook
 from fingerprint.errors import InvalidArgumentError
 
 Moment = str | date | None

@@ -9,7 +9,9 @@ from typing import Any
 from api.client.connection import Connection
 from api.client.monitoring import Ids, Moment, period_query
 from api.client.upload import Audio, open_upload
-from api.schemas import Imported, Job, NamedRepeat, Repeat, RepeatPage, Rescanned, Searched, parse
+from api.schemas import parse
+from api.schemas.past import Imported, NamedRepeat, Repeat, RepeatPage, Rescanned, Searched
+from api.schemas.service import Job
 
 Progress = Callable[[float], None]
 

@@ -9,8 +9,9 @@ from typing import Any, BinaryIO
 from urllib.parse import quote
 
 from api.client.monitoring import Ids, Moment, Monitoring, Names, as_text
-from api.report_schemas import DecisionPage, Exported, Layout
-from api.schemas import Decided, DecidedPlay, Play, parse
+from api.schemas import parse
+from api.schemas.monitoring import Decided, DecidedPlay, Play
+from api.schemas.reports import DecisionPage, Exported, Layout
 from fingerprint.errors import InvalidArgumentError
 
 _PATHS = {"airplay": "/v1/reports/airplay", "proof": "/v1/reports/proof", "plays": "/v1/plays"}

@@ -4,12 +4,12 @@ from apiflask import APIBlueprint
 from flask import Response, jsonify
 from pydantic import Field
 
-from api import schemas
 from api.http.access import allow, visible
 from api.http.inputs import Repeatable, Waiting
 from api.http.openapi import documented
 from api.http.submissions import SUBMITTED, submit_operation
 from api.http.visibility import visible_collections
+from api.schemas import service as schemas
 from tasks.jobs.options import ONLY_THESE
 
 blueprint = APIBlueprint("collections", __name__, url_prefix="/v1", tag="Collections")

@@ -7,11 +7,11 @@ from pathlib import PurePosixPath
 from apiflask import APIBlueprint
 from flask import Response, g, jsonify, request, send_file
 
-from api import schemas
 from api.http.access import allow, caller
 from api.http.backend import backend
 from api.http.inputs import Downloading, JobFilter, Waiting
 from api.http.openapi import answer, documented
+from api.schemas import service as schemas
 from fingerprint.errors import LimitError
 from fingerprint.results import Result
 from fingerprint.search.formats import FORMATS, export

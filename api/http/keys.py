@@ -8,12 +8,12 @@ from flask import Response, jsonify, request
 from pydantic import Field
 from redis import RedisError
 
-from api import schemas
 from api.http.access import allow, caller, visible
 from api.http.backend import backend
 from api.http.inputs import Paging, Repeatable, read_body
 from api.http.monitoring.inputs import Period
 from api.http.openapi import REMOVED, created, documented
+from api.schemas import service as schemas
 from tasks.jobs.options import Strict, one_of
 from tasks.monitoring.audit_log import store_waiting_changes
 from tasks.monitoring.history import keys

@@ -12,11 +12,15 @@ from pydantic import TypeAdapter
 from api.http.access import rule_of
 from api.http.errors import PROBLEM_TYPE
 from api.http.inputs import refuse_repeats
-from api.schemas import ALWAYS_SENT, NEVER_SENT, Problem
+from api.schemas.monitoring import DecidedPlay, Play, Webhook
+from api.schemas.service import Job, Node, Problem
+from fingerprint import Added, Result
 from tasks.settings import Settings
 
 Responses = dict[int | str, Any]
 View = TypeVar("View", bound=Callable[..., Any])
+
+REMOVED: Responses = {204: {"description": "Removed"}}
 
 _REFERENCE = "#/components/schemas/{model}"
 _TEXT = {"type": "string"}
@@ -26,6 +30,20 @@ _FIRST_PATHS = (*_SUBMISSIONS, "/v1/streams", "/v1/plays", "/v1/workers", "/v1/s
 _IDEMPOTENCY = "Any text. Sending the same request again with it gives the same job."
 # APIFlask's decorators are methods of a blueprint, but change only the view.
 _DECORATORS = APIBlueprint("decorators", __name__)
+# Where an answer differs from its dataclass: fields that are always sent although they have a
+# default, and fields that exist only in Python.
+_ALWAYS_SENT = {
+    Added: ["warnings"],
+    Result: ["warnings"],
+    Job: ["attempts"],
+    Node: ["pid", "error"],
+}
+_NEVER_SENT = {
+    Result: ["quality_asked"],
+    Play: ["quality", "occurrences"],
+    DecidedPlay: ["quality", "occurrences"],
+    Webhook: ["secret"],
+}
 
 _schemas: set[type] = set()
 
@@ -48,16 +66,16 @@ def created(schema: type) -> Responses:
 def documented(
     answers: type | Responses, *problems: int, body: type | None = None
 ) -> Callable[[View], View]:
-    """Describes a route. If its view takes a `query`, the annotation's model checks the request's.
+    """Describes a route. If the view has a `query` argument, its model also checks the request.
 
-    `problems` are statuses beyond those that any route, query or JSON `body` can give.
+    `problems` are the error statuses that this route can give, in addition to the usual ones.
     """
 
     def decorate(view: Any) -> Any:
         statuses, extensions = {*problems, 400, 401, 403, 414, 429, 503}, {}
         if query := view.__annotations__.get("query"):
             view = _DECORATORS.input(query, location="query", arg_name="query")(
-                _strict(view, query)
+                _refusing_repeats(view, query)
             )
             statuses.add(422)
         if body:
@@ -72,7 +90,7 @@ def documented(
     return decorate
 
 
-def _strict(view: Any, query: type) -> Any:
+def _refusing_repeats(view: Any, query: type) -> Any:
     @wraps(view)
     def checked(*arguments: Any, **options: Any) -> Any:
         refuse_repeats(query)
@@ -81,17 +99,14 @@ def _strict(view: Any, query: type) -> Any:
     return checked
 
 
-REMOVED: Responses = {204: {"description": "Removed"}}
-
-
 def complete(document: Any, app: Flask, settings: Settings) -> dict[str, Any]:
     adapters: Any = [(schema, "validation", TypeAdapter(schema)) for schema in _schemas]
     described = TypeAdapter.json_schemas(adapters, ref_template=_REFERENCE)[1]["$defs"]
-    for record, names in ALWAYS_SENT.items():
+    for record, names in _ALWAYS_SENT.items():
         described[record.__name__]["required"] += names
         for name in names:
             described[record.__name__]["properties"][name].pop("default", None)
-    for record, names in NEVER_SENT.items():
+    for record, names in _NEVER_SENT.items():
         for name in names:
             del described[record.__name__]["properties"][name]
     described["Track"]["properties"]["added_at"]["format"] = "date-time"

@@ -4,13 +4,13 @@ from apiflask import APIBlueprint
 from flask import Response, jsonify
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from api import schemas
 from api.http.access import allow, allow_anyone, caller
 from api.http.backend import backend
 from api.http.inputs import Probing
 from api.http.metrics import ServiceMetrics
 from api.http.openapi import answer, documented
 from api.http.visibility import visible_collections
+from api.schemas import service as schemas
 from fingerprint import CatalogStats
 from tasks.broker.nodes import list_nodes
 from tasks.fanout.shards import name_unserved, shard_states, unserved_shards

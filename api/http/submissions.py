@@ -13,13 +13,13 @@ from apiflask import APIBlueprint
 from flask import Response, g, request
 from redis import RedisError
 
-from api import schemas
 from api.http.access import allow, caller, require, visible
 from api.http.backend import backend
 from api.http.inputs import Identifying, Ingesting, Scanning, Submitting, Waiting
 from api.http.jobs import job_response, seconds_to_wait
 from api.http.openapi import Responses, answer, documented
 from api.http.uploads import Upload, body_blocks, check_length, receive
+from api.schemas import service as schemas
 from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.metadata import check_name
 from fingerprint.errors import InvalidArgumentError

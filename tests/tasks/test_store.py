@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from api.schemas import JobPage, parse
+from api.schemas import parse
+from api.schemas.service import JobPage
 from tasks.jobs.attempt import JobAttempt
 from tasks.jobs.listing import list_jobs, queue_states
 from tasks.jobs.record import STATUSES

@@ -8,12 +8,12 @@ from typing import Any
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request, send_file
 
-from api import report_schemas as schemas
 from api.http.access import allow, caller, visible
 from api.http.backend import backend
 from api.http.inputs import read_body
 from api.http.monitoring.play_inputs import NewLayout, Proving, Reporting, Selection
 from api.http.openapi import REMOVED, Responses, answer, documented
+from api.schemas import reports as schemas
 from fingerprint.errors import InvalidArgumentError
 from tasks.monitoring.documents import layouts
 from tasks.monitoring.documents.exports import write_document

@@ -5,7 +5,6 @@ from functools import partial
 from apiflask import APIBlueprint
 from flask import Response, jsonify
 
-from api import schemas
 from api.http.access import allow
 from api.http.backend import backend
 from api.http.monitoring.audio_files import AUDIO, send_audio
@@ -13,6 +12,7 @@ from api.http.monitoring.documents import json_or_file, options_of, send_documen
 from api.http.monitoring.play_inputs import PlayFilter
 from api.http.openapi import documented
 from api.http.visibility import visible_play
+from api.schemas import monitoring as schemas
 from fingerprint.errors import InvalidArgumentError
 from tasks.monitoring.audio.listening import write_play_audio
 from tasks.monitoring.history import plays

@@ -7,13 +7,13 @@ from apiflask import APIBlueprint
 from flask import Response, jsonify
 from pydantic import Field
 
-from api import schemas
 from api.http.access import allow, audit
 from api.http.backend import backend
 from api.http.inputs import Paging, Waiting, receive_body
 from api.http.monitoring.audio_files import AUDIO, send_audio
 from api.http.openapi import REMOVED, documented
 from api.http.submissions import SUBMITTED, submit_operation
+from api.schemas import past as schemas
 from fingerprint.catalog.collection import DEFAULT_COLLECTION, check_collection
 from fingerprint.catalog.metadata import check_name
 from tasks.jobs.options import Strict, limited_metadata

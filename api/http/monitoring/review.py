@@ -5,12 +5,13 @@ from typing import Any
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
-from api import report_schemas, schemas
 from api.http.access import allow, caller
 from api.http.backend import backend
 from api.http.inputs import read_body
 from api.http.monitoring.play_inputs import DecisionFilter, NewPlay, PlayEdit, PlaysEdit
 from api.http.openapi import created, documented
+from api.schemas.monitoring import Decided, DecidedPlay
+from api.schemas.reports import DecisionPage
 from tasks.monitoring.review import decisions, log
 
 blueprint = APIBlueprint("review", __name__, url_prefix="/v1", tag="Review")
@@ -18,7 +19,7 @@ blueprint = APIBlueprint("review", __name__, url_prefix="/v1", tag="Review")
 
 @blueprint.patch("/plays/<id>")
 @allow("manage")
-@documented(schemas.DecidedPlay, 404, 409, body=PlayEdit)
+@documented(DecidedPlay, 404, 409, body=PlayEdit)
 def edit_play(id: str) -> Response:
     """Confirm, reject, reassign, trim or annotate a play
 
@@ -29,7 +30,7 @@ def edit_play(id: str) -> Response:
 
 @blueprint.patch("/plays")
 @allow("manage")
-@documented(schemas.Decided, 404, 409, body=PlaysEdit)
+@documented(Decided, 404, 409, body=PlaysEdit)
 def edit_plays() -> Response:
     """Decide on many plays at once
 
@@ -41,7 +42,7 @@ def edit_plays() -> Response:
 
 @blueprint.post("/plays")
 @allow("manage")
-@documented(created(schemas.DecidedPlay), 404, 409, body=NewPlay)
+@documented(created(DecidedPlay), 404, 409, body=NewPlay)
 def add_play() -> tuple[Response, int, dict[str, str]]:
     """Add a play that no scan found"""
     fields = read_body(NewPlay).changes()
@@ -52,7 +53,7 @@ def add_play() -> tuple[Response, int, dict[str, str]]:
 
 @blueprint.get("/decisions")
 @allow("read")
-@documented(report_schemas.DecisionPage, 404)
+@documented(DecisionPage, 404)
 def get_decisions(query: DecisionFilter) -> Response:
     """List decisions, newest first, with the values that they replaced"""
     page = log.list_decisions(
@@ -63,7 +64,7 @@ def get_decisions(query: DecisionFilter) -> Response:
 
 @blueprint.post("/decisions/<int:id>/undo")
 @allow("manage")
-@documented(schemas.Decided, 404, 409)
+@documented(Decided, 404, 409)
 def undo_decision(id: int) -> Response:
     """Undo a decision
 

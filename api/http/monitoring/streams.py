@@ -3,13 +3,13 @@
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
-from api import schemas
 from api.http.access import allow, audit
 from api.http.backend import backend
 from api.http.inputs import read_body
 from api.http.monitoring.inputs import NewStream, Period, StreamEdit, StreamFilter
 from api.http.openapi import REMOVED, created, documented
 from api.http.visibility import visible_stream
+from api.schemas import monitoring as schemas
 from tasks.monitoring.history import periods, streams
 
 blueprint = APIBlueprint("streams", __name__, url_prefix="/v1/streams", tag="Streams")

@@ -8,12 +8,12 @@ from typing import Any
 from apiflask import APIBlueprint
 from flask import Response, jsonify, request
 
-from api import schemas
 from api.http.access import allow, audit, caller, visible
 from api.http.backend import backend
 from api.http.inputs import Paging, read_body
 from api.http.monitoring.inputs import NewWebhook, WebhookEdit
 from api.http.openapi import REMOVED, answer, created, documented
+from api.schemas import monitoring as schemas
 from tasks.monitoring.webhooks import log, subscriptions
 
 blueprint = APIBlueprint("webhooks", __name__, url_prefix="/v1/webhooks", tag="Webhooks")

@@ -1,4 +1,4 @@
-"""The service's answers about decisions, reports and layouts, under the rules of `api.schemas`."""
+"""The answers about decisions, reports and layouts."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NotRequired
@@ -55,7 +55,7 @@ class Layouts(TypedDict):
 
 @dataclass(frozen=True)
 class Exported:
-    """A document that was written. It leaves out so many `uncertain` plays."""
+    """A document that was written. `uncertain` counts the uncertain plays that it leaves out."""
 
     format: str
     rows: int
@@ -64,13 +64,13 @@ class Exported:
 
 class Heard(TypedDict):
     heard_seconds: float
-    heard: Annotated[float, Doc("The share that was heard of the time that streams existed.")]
+    heard: Annotated[float, Doc("The share of the streams' time in which they were received.")]
 
 
 class Played(TypedDict):
-    plays: Annotated[int, Doc("Those that are detected or confirmed.")]
+    plays: Annotated[int, Doc("The plays that are detected or confirmed.")]
     seconds: Annotated[float, Doc("The time in which their tracks were heard.")]
-    uncertain: Annotated[int, Doc("Uncertain plays, which the other two leave out.")]
+    uncertain: Annotated[int, Doc("Uncertain plays, which `plays` and `seconds` leave out.")]
 
 
 class Coverage(Heard):
@@ -93,7 +93,7 @@ class DayAirplay(Played, Heard):
 
 
 class GroupAirplay(Played):
-    """A row of any other groupings. It has the fields of each of them."""
+    """A row for any other choice of groupings. It has the fields of each grouping."""
 
     file_id: NotRequired[int]
     name: NotRequired[str]
