@@ -15,7 +15,7 @@ from api.client.errors import ServiceError, UnreachableError, error_from
 from fingerprint.errors import InvalidArgumentError, QuadprintError
 
 _TRY_AGAIN = {429, 502, 503, 504}
-# A proxy says these also of a request that the service has carried out.
+# A proxy may give these statuses even though the service has carried the request out.
 _OUTCOME_UNKNOWN = {502, 503, 504}
 _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 5.0
@@ -65,9 +65,9 @@ class Connection:
         into: BinaryIO | None = None,
         **options: Any,
     ) -> httpx.Response:
-        """A successful answer. `parts` gives the options that each attempt needs afresh.
+        """Returns a successful answer, or raises. `parts` makes new options for each attempt.
 
-        A request that is not `repeatable` is sent again only if it surely was not carried out.
+        A request that is not `repeatable` is sent again only if the service cannot have run it.
         With `into`, the answer's body is written to that file and not kept in memory.
         """
         if "params" in options:

@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from api.client.monitoring import Moment, Monitoring, Names, listed, period_query
+from api.client.base import Base, Moment, Names, listed, period_query
 from api.schemas import parse
 from api.schemas.service import AuditPage, IssuedKey, Key, Role
 
 
-class Keys(Monitoring):
-    """A key with no `collections` is bound to none, and sees them all."""
+class Keys(Base):
+    """A key that has no `collections` sees every collection."""
 
     def me(self) -> dict[str, Any]:
         """The `role`, `name` and `collections` of the key that this client uses."""
         return self._get("/v1/me")
 
     def add_key(self, name: str, role: Role, collections: Names = None) -> IssuedKey:
-        """Keep its `key`, which is not given again."""
+        """Store the answer's `key`, because the service never shows it again."""
         fields = {"name": name, "role": role, "collections": listed(collections)}
         return parse(IssuedKey, self._send("POST", "/v1/keys", **fields))
 

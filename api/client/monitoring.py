@@ -1,34 +1,24 @@
 """The client's methods for streams, their history and webhooks."""
 
-import json
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
-from urllib.parse import quote
 
-from api.client.connection import Connection
+from api.client.base import Base, Ids, Moment, Names, listed, path_part, period_query
 from api.schemas import parse
 from api.schemas.monitoring import Delivery, DeliveryPage, Outage, PlayPage, Stream, Webhook
-from fingerprint.errors import InvalidArgumentError
-
-Moment = str | date | None
-Ids = int | Sequence[int] | None
-Names = str | Sequence[str] | None
 
 
-class Monitoring:
-    """A period runs from `start` up to, but not at, `end`: dates, datetimes or ISO 8601 text.
+class Monitoring(Base):
+    """A period includes `start` and excludes `end`. Each is a date, a datetime or ISO 8601 text.
 
     Days, and times without an offset, are those of `timezone`. A filter takes one value, or a
     list that means any of them. `metadata` is written "label:Island", and `hours` "06:00-10:00".
     """
 
-    _connection: Connection
-
     def add_stream(
         self, url: str | None = None, *, name: str | None = None, effort: str = "normal"
     ) -> Stream:
-        """Follows a station from now on. One without a `url` is fed by recordings alone."""
+        """Follows a station from now on. A station without a `url` is fed only by recordings."""
         return parse(Stream, self._send("POST", "/v1/streams", url=url, name=name, effort=effort))
 
     def streams(self, *, removed: bool = False) -> list[Stream]:
@@ -89,9 +79,8 @@ class Monitoring:
 
     def play_audio(self, play_id: str) -> bytes:
         """What was on air, as MP3 or AAC, while it is kept."""
-        if not play_id.strip("."):
-            raise InvalidArgumentError(f"{play_id!r} is not the id of a play.")
-        return self._connection.request("GET", f"/v1/plays/{quote(play_id, safe='')}/audio").content
+        path = f"/v1/plays/{path_part(play_id, 'play')}/audio"
+        return self._connection.request("GET", path).content
 
     def report(
         self,
@@ -115,17 +104,9 @@ class Monitoring:
     def add_webhook(
         self, url: str, events: Sequence[str] | None = None, collections: Names = None
     ) -> Webhook:
-        """By default for every event. Keep its `secret`, which is not given again."""
-        return parse(
-            Webhook,
-            self._send(
-                "POST",
-                "/v1/webhooks",
-                url=url,
-                events=events,
-                collections=listed(collections or None),
-            ),
-        )
+        """By default it gets every event. Store its `secret`, which is never shown again."""
+        fields = {"url": url, "events": events, "collections": listed(collections or None)}
+        return parse(Webhook, self._send("POST", "/v1/webhooks", **fields))
 
     def webhooks(self) -> list[Webhook]:
         return [parse(Webhook, each) for each in self._get("/v1/webhooks")["webhooks"]]
@@ -150,9 +131,7 @@ class Monitoring:
 
     def resend(self, webhook_id: int, delivery_id: str) -> Delivery:
         """Sends one message of the log again."""
-        if not delivery_id.strip("."):
-            raise InvalidArgumentError(f"{delivery_id!r} is not the id of a message.")
-        path = f"/v1/webhooks/{webhook_id:d}/deliveries/{quote(delivery_id, safe='')}/resend"
+        path = f"/v1/webhooks/{webhook_id:d}/deliveries/{path_part(delivery_id, 'message')}/resend"
         return parse(Delivery, self._send("POST", path))
 
     def resend_failed(self, webhook_id: int) -> int:
@@ -168,27 +147,3 @@ class Monitoring:
         """One page of a webhook's messages, newest first."""
         page = self._get(f"/v1/webhooks/{webhook_id:d}/deliveries", after=after, limit=limit)
         return parse(DeliveryPage, page)
-
-    def _get(self, path: str, **query: Any) -> dict[str, Any]:
-        return self._connection.json("GET", path, params=query)
-
-    def _send(self, method: str, path: str, **fields: Any) -> dict[str, Any]:
-        return self._connection.json(
-            method,
-            path,
-            content=json.dumps({key: value for key, value in fields.items() if value is not None}),
-            headers={"Content-Type": "application/json"},
-            repeatable=method != "POST",
-        )
-
-
-def listed(names: Names) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(names)
-
-
-def period_query(start: Moment, end: Moment, timezone: str) -> dict[str, Any]:
-    return {"from": as_text(start), "to": as_text(end), "timezone": timezone}
-
-
-def as_text(moment: Moment) -> str | None:
-    return moment.isoformat() if isinstance(moment, date) else moment

@@ -1,25 +1,18 @@
 """The client's methods for the past: rescans, recordings, repeats and a station's audio."""
 
-import json
-import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from api.client.connection import Connection
-from api.client.monitoring import Ids, Moment, period_query
+from api.client.base import Ids, Moment, as_text, json_body, listed, period_query
+from api.client.jobs import Jobs, Progress
 from api.client.upload import Audio, open_upload
 from api.schemas import parse
 from api.schemas.past import Imported, NamedRepeat, Repeat, RepeatPage, Rescanned, Searched
-from api.schemas.service import Job
-
-Progress = Callable[[float], None]
 
 
-class Past:
+class Past(Jobs):
     """The methods that take `progress` wait for a job, and an interruption cancels it."""
-
-    _connection: Connection
 
     def rescan(
         self,
@@ -32,9 +25,9 @@ class Past:
         progress: Progress | None = None,
     ) -> Rescanned:
         """Adds the past plays of these tracks to the history. By default, of all tracks."""
-        chosen = {"file_ids": _listed(file_ids), "streams": _listed(streams)}
-        body = period_query(start, end, timezone) | chosen
-        return parse(Rescanned, self._operate("/v1/rescans", body, progress))
+        chosen = {"file_ids": listed(file_ids), "streams": listed(streams)}
+        body = json_body(period_query(start, end, timezone) | chosen)
+        return parse(Rescanned, self._run_operation("/v1/rescans", progress, content=body))
 
     def import_recording(
         self,
@@ -47,17 +40,12 @@ class Past:
         progress: Progress | None = None,
     ) -> Imported:
         """Loads a recording of a station. `started_at` needs an offset, or else `timezone`."""
-        start = started_at if isinstance(started_at, str) else started_at.isoformat()
-        query = {"started_at": start, "timezone": timezone, "audio_track": audio_track}
+        path = f"/v1/streams/{stream_id:d}/recordings"
+        query = {"started_at": as_text(started_at), "timezone": timezone}
         with open_upload(source) as upload:
-            answer = self._connection.json(
-                "POST",
-                f"/v1/streams/{stream_id:d}/recordings",
-                params=query | {"name": upload.name},
-                headers={"Idempotency-Key": uuid.uuid4().hex},
-                parts=upload.as_form,
-            )
-        return parse(Imported, self._finished(parse(Job, answer), progress))
+            params = query | {"audio_track": audio_track, "name": upload.name}
+            result = self._run_operation(path, progress, params=params, parts=upload.as_form)
+        return parse(Imported, result)
 
     def stream_audio(
         self, stream_id: int, start: Moment, end: Moment, *, timezone: str = "UTC"
@@ -71,18 +59,18 @@ class Past:
     ) -> RepeatPage:
         """One page of the unknown audio that keeps airing, the most aired first."""
         query = {"min_airings": min_airings, "after": after, "limit": limit}
-        return parse(RepeatPage, self._connection.json("GET", "/v1/repeats", params=query))
+        return parse(RepeatPage, self._get("/v1/repeats", **query))
 
     def repeat(self, repeat_id: int) -> Repeat:
-        """With the times at which it `aired`."""
-        return parse(Repeat, self._connection.json("GET", f"/v1/repeats/{repeat_id:d}"))
+        """A repeat, with the times at which it `aired`."""
+        return parse(Repeat, self._get(f"/v1/repeats/{repeat_id:d}"))
 
     def repeat_audio(self, repeat_id: int) -> bytes:
         return self._connection.request("GET", f"/v1/repeats/{repeat_id:d}/audio").content
 
     def search_repeats(self, *, progress: Progress | None = None) -> Searched:
         """Looks for repeats now, without waiting for the hour to end."""
-        return parse(Searched, self._operate("/v1/repeats/search", {}, progress))
+        return parse(Searched, self._run_operation("/v1/repeats/search", progress))
 
     def name_repeat(
         self,
@@ -93,24 +81,10 @@ class Past:
         collection: str | None = None,
         progress: Progress | None = None,
     ) -> NamedRepeat:
-        """Makes it a track, and its past airings plays."""
-        body = {"name": name, "metadata": metadata and dict(metadata), "collection": collection}
-        return parse(NamedRepeat, self._operate(f"/v1/repeats/{repeat_id:d}/track", body, progress))
+        """Adds the repeat as a track. Its past airings become plays."""
+        track = {"name": name, "metadata": metadata and dict(metadata), "collection": collection}
+        path = f"/v1/repeats/{repeat_id:d}/track"
+        return parse(NamedRepeat, self._run_operation(path, progress, content=json_body(track)))
 
     def hide_repeat(self, repeat_id: int) -> None:
         self._connection.request("DELETE", f"/v1/repeats/{repeat_id:d}")
-
-    def _operate(
-        self, path: str, body: dict[str, Any], progress: Progress | None
-    ) -> dict[str, Any]:
-        content = json.dumps({name: value for name, value in body.items() if value is not None})
-        headers = {"Idempotency-Key": uuid.uuid4().hex, "Content-Type": "application/json"}
-        answer = self._connection.json("POST", path, content=content, headers=headers)
-        return self._finished(parse(Job, answer), progress)
-
-    def _finished(self, job: Job, progress: Progress | None) -> dict[str, Any]:
-        raise NotImplementedError
-
-
-def _listed(ids: Ids) -> list[int] | None:
-    return [ids] if isinstance(ids, int) else None if ids is None else list(ids)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote
 
-from api.client.monitoring import Ids, Moment, Monitoring, Names, as_text
+from api.client.base import Base, Ids, Moment, Names, as_text, listed, period_query
 from api.schemas import parse
 from api.schemas.monitoring import Decided, DecidedPlay, Play
 from api.schemas.reports import DecisionPage, Exported, Layout
@@ -19,7 +19,7 @@ _PATHS = {"airplay": "/v1/reports/airplay", "proof": "/v1/reports/proof", "plays
 _EXPORT_TIMEOUT_S = 1800
 
 
-class Review(Monitoring):
+class Review(Base):
     def play(self, play_id: str) -> Play:
         return parse(Play, self._get(_path("plays", play_id)))
 
@@ -48,9 +48,8 @@ class Review(Monitoring):
         note: str | None = None,
     ) -> Decided:
         """Changes all of the plays or none, as one decision."""
-        ids = [play_ids] if isinstance(play_ids, str) else list(play_ids)
         changes = {"status": status, "file_id": file_id, "note": note}
-        return parse(Decided, self._send("PATCH", "/v1/plays", ids=ids, **changes))
+        return parse(Decided, self._send("PATCH", "/v1/plays", ids=listed(play_ids), **changes))
 
     def add_play(
         self,
@@ -108,9 +107,8 @@ class Review(Monitoring):
             raise InvalidArgumentError(f"document must be one of {', '.join(_PATHS)}.")
         suffix = Path(file).suffix.lower()[1:] if isinstance(file, str | os.PathLike) else None
         format = format or (suffix if suffix in ("csv", "xlsx") else None if layout else "csv")
-        query: dict[str, Any] = {"layout": layout, "format": format, "by": by}
-        query |= {"columns": columns, "limit": limit}
-        query |= {"from": as_text(start), "to": as_text(end), "timezone": timezone}
+        query = period_query(start, end, timezone) | {"layout": layout, "format": format}
+        query |= {"by": by, "columns": columns, "limit": limit}
         query |= {"stream": stream_id, "file_id": file_id, "collection": collection}
         query |= {"status": status, "metadata": metadata, "hours": hours}
         # The caller's file is left alone until the whole document has arrived.
@@ -146,12 +144,10 @@ class Review(Monitoring):
         hours: Names = None,
         timezone: str | None = None,
     ) -> Layout:
-        """Saves options of `export` under a name, in place of any that have it."""
+        """Saves options of `export` under a name. It replaces any layout of that name."""
         filters = {"stream_id": stream_id, "file_id": file_id, "collection": collection}
         filters |= {"status": status, "metadata": metadata, "hours": hours}
-        fields: dict[str, Any] = {
-            key: [own] if isinstance(own, int | str) else own for key, own in filters.items()
-        }
+        fields: dict[str, Any] = {name: listed(values) for name, values in filters.items()}
         fields |= {"document": document, "format": format, "by": by, "columns": columns}
         return parse(Layout, self._send("PUT", _path("layouts", name), timezone=timezone, **fields))
 
@@ -163,7 +159,7 @@ class Review(Monitoring):
 
 
 def _path(kind: str, name: str) -> str:
-    """Dots alone, or a slash, would lead to another route."""
+    """A name that has a slash, or only dots, would lead to another route."""
     if not name.strip(".") or "/" in name or not name.isprintable():
         raise InvalidArgumentError(f"{name!r} cannot be the name or id of one of the {kind}.")
     return f"/v1/{kind}/{quote(name, safe='')}"
