@@ -102,8 +102,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # Collecting the libraries' objects, as they load and on the way out, would take half of a short
-    # run.
+    # Garbage collection during imports and at exit would otherwise take half of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     quadprint(prog_name="quadprint")

@@ -59,7 +59,7 @@ def _is_file(url: str, settings: Settings) -> bool:
 
 
 class _Station(io.RawIOBase):
-    """Its sound as a WAV file. A `failure` ends the file, so that the last play is still found."""
+    """A station as a WAV file. A `failure` ends the file, so that the last play is still found."""
 
     def __init__(self, arrivals: Iterable[Arrival]) -> None:
         self.failure: QuadprintError | None = None

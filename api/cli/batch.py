@@ -31,7 +31,7 @@ class Batch:
     def run(
         self, label: str | None, works: Sequence[Work[Value]], jobs: int | None = None
     ) -> Generator[tuple[str, Value]]:
-        """The files that succeed, in order, each as soon as those before it are known."""
+        """Yields the files that succeed, in order, each as soon as the earlier ones are done."""
         early: dict[int, Value | Failure] = {}
         turn = 0
         try:

@@ -1,4 +1,4 @@
-"""The client's methods for monitoring, done on the history itself, for commands with `--data`."""
+"""Stands in for the client when a command has `--data`, by working on the history directly."""
 
 import getpass
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class History(ReviewHistory):
 
     def add_stream(self, url: str | None, **options: Any) -> Stream:
         new = streams.add_stream(self._database, url, self._networks, **options)
-        self._log("stream.added", new["id"], None, streams.settings_of(new))
+        log_change(self._database, "stream.added", new["id"], new=streams.settings_of(new))
         return parse(Stream, new)
 
     def streams(self, **options: Any) -> list[Stream]:
@@ -46,13 +46,14 @@ class History(ReviewHistory):
         changes["networks"] = self._networks
         old = streams.get_stream(self._database, stream_id)
         new = streams.change_stream(self._database, stream_id, **changes)
-        self._log("stream.changed", stream_id, *map(streams.settings_of, (old, new)))
+        before, after = map(streams.settings_of, (old, new))
+        log_change(self._database, "stream.changed", stream_id, before, after)
         return parse(Stream, new)
 
     def remove_stream(self, stream_id: int) -> None:
         old = streams.get_stream(self._database, stream_id)
         streams.remove_stream(self._database, stream_id)
-        self._log("stream.removed", stream_id, streams.settings_of(old), None)
+        log_change(self._database, "stream.removed", stream_id, streams.settings_of(old))
 
     def outages(self, stream_id: int, **period: Any) -> list[Outage]:
         found = periods.list_outages(self._database, stream_id, **period)
@@ -70,7 +71,9 @@ class History(ReviewHistory):
         added = subscriptions.add_webhook(
             self._database, url, self._networks, events or EVENTS, collections
         )
-        self._log("webhook.added", added["id"], None, subscriptions.settings_of(added))
+        log_change(
+            self._database, "webhook.added", added["id"], new=subscriptions.settings_of(added)
+        )
         return parse(Webhook, added)
 
     def webhooks(self) -> list[Webhook]:
@@ -80,7 +83,8 @@ class History(ReviewHistory):
         changes["networks"] = self._networks
         old = subscriptions.get_webhook(self._database, webhook_id)
         new = subscriptions.change_webhook(self._database, webhook_id, **changes)
-        self._log("webhook.changed", webhook_id, *map(subscriptions.settings_of, (old, new)))
+        before, after = map(subscriptions.settings_of, (old, new))
+        log_change(self._database, "webhook.changed", webhook_id, before, after)
         return parse(Webhook, new)
 
     def test_webhook(self, webhook_id: int) -> Delivery:
@@ -95,7 +99,7 @@ class History(ReviewHistory):
     def remove_webhook(self, webhook_id: int) -> None:
         old = subscriptions.get_webhook(self._database, webhook_id)
         subscriptions.remove_webhook(self._database, webhook_id)
-        self._log("webhook.removed", webhook_id, subscriptions.settings_of(old), None)
+        log_change(self._database, "webhook.removed", webhook_id, subscriptions.settings_of(old))
 
     def deliveries(self, webhook_id: int, **options: Any) -> DeliveryPage:
         page = log.list_deliveries(self._database, webhook_id, **options)
@@ -120,10 +124,13 @@ class History(ReviewHistory):
     def audit(self, **options: Any) -> AuditPage:
         return parse(AuditPage, audit.list_changes(self._database, **options))
 
-    def _log(self, action: str, subject: int, old: Any, new: Any) -> None:
-        if old != new:
-            change = audit.Change(local_actor(), action, str(subject), old, new)
-            audit.add_changes(self._database, [change])
+
+def log_change(
+    database: Database, action: str, subject: int, old: Any = None, new: Any = None
+) -> None:
+    """Writes to the audit log, unless an edit has left everything as it was."""
+    if old is None or old != new:
+        audit.add_changes(database, [audit.Change(local_actor(), action, str(subject), old, new)])
 
 
 def note_track_changes(

@@ -14,7 +14,7 @@ _MOMENT = re.compile(
 
 
 def start_of(file: str, pattern: str | None) -> str:
-    """In ISO 8601. `pattern` is one of `strptime`, for the name without its suffix."""
+    """Returns ISO 8601 text. `pattern` is a `strptime` format for the name without its suffix."""
     path = PurePath(file).with_suffix("")
     try:
         if pattern:

@@ -26,6 +26,17 @@ def examples(*lines: str) -> str:
     return "\n  ".join([f"\b\n{title}", *lines])
 
 
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Makes one decorator of several options."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
 class Names(click.ParamType):
     """Some of a fixed set of names, separated by commas."""
 
@@ -126,7 +137,7 @@ jobs_option = click.option(
     envvar="QUADPRINT_JOBS",
     help="Files to work on at once.  [default: one per core, or 8 with --server]",
 )
-data_option = click.option(
+_data_option = click.option(
     "--data",
     type=CatalogPlace(),
     default="quadprint-data",
@@ -177,7 +188,7 @@ def _server_option(hidden: bool = False) -> Callable[[Command], Command]:
 def target_options(command: Command) -> Command:
     """Adds `--data`, `--cache`, `--server` and `--api-key`, and passes them on as `target`."""
 
-    @data_option
+    @_data_option
     @_cache_option
     @_server_option()
     @click.option(
@@ -206,7 +217,7 @@ def target_options(command: Command) -> Command:
 def folder_options(command: Command) -> Command:
     """Adds `--data` to a command that reads the catalog's files, and explains a `--server`."""
 
-    @data_option
+    @_data_option
     @_cache_option
     @_server_option(hidden=True)
     @wraps(command)

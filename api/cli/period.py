@@ -1,32 +1,11 @@
 """The options that choose a period of the history, and how its times are shown."""
 
 from collections.abc import Callable
-from datetime import datetime, tzinfo
+from datetime import datetime
 
 import click
 
-from api.cli.options import Command
-
-
-def period_options(command: Command) -> Command:
-    """Adds `--from`, `--to` and `--timezone`, and passes on `start`, `end` and `timezone`."""
-    options: list[Callable[[Command], Command]] = [
-        click.option("--from", "start", metavar="WHEN", help="As 2025-03-01 or 2025-03-01T18:30."),
-        click.option("--to", "end", metavar="WHEN", help="The first moment that is left out."),
-        timezone_option,
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def timezone_option(command: Command) -> Command:
-    text = "Such as Europe/Paris.  [default: this machine's]"
-    return click.option("--timezone", metavar="ZONE", default=_own_zone, help=text)(command)
-
-
-def local_time(moment: str, zone: tzinfo) -> str:
-    return f"{datetime.fromisoformat(moment).astimezone(zone):%Y-%m-%d %H:%M:%S}"
+from api.cli.options import together
 
 
 def _own_zone() -> str:
@@ -36,3 +15,24 @@ def _own_zone() -> str:
         return get_localzone_name() or "UTC"
     except (LookupError, ValueError, OSError):
         return "UTC"
+
+
+timezone_option = click.option(
+    "--timezone",
+    metavar="ZONE",
+    default=_own_zone,
+    help="Such as Europe/Paris.  [default: this machine's]",
+)
+period_options = together(
+    click.option("--from", "start", metavar="WHEN", help="As 2025-03-01 or 2025-03-01T18:30."),
+    click.option("--to", "end", metavar="WHEN", help="The first moment that is left out."),
+    timezone_option,
+)
+
+
+def local_times(timezone: str) -> Callable[[str], str]:
+    """Checks the zone's name, and returns a function that shows an ISO 8601 time in that zone."""
+    from tasks.moments import zone_named
+
+    zone = zone_named(timezone)
+    return lambda moment: f"{datetime.fromisoformat(moment).astimezone(zone):%Y-%m-%d %H:%M:%S}"

@@ -1,4 +1,4 @@
-"""The client's methods for review and documents, done on the history itself."""
+"""The part of `History` that reviews plays and writes documents."""
 
 from collections.abc import Sequence
 from typing import Any, BinaryIO

@@ -3,7 +3,6 @@
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from api.cli.options import Command, OutputFile
+from api.cli.options import OutputFile, together
 from api.cli.phrases import counted
 from api.cli.target import Target
 from api.cli.terminal import note, print_file
@@ -22,11 +21,9 @@ DOCUMENTS = ("airplay", "plays", "proof")
 GROUPINGS = ("track", "stream", "collection", "month", "day", "hour")
 FILE_FORMATS = ("csv", "xlsx")
 
-_Option = Callable[[Command], Command]
-
 
 class _Groupings(click.ParamType):
-    """The history checks them, since a metadata key can be anything."""
+    """Ignores the case of the fixed names. The history checks the list, and its metadata keys."""
 
     name = "groupings"
     choices = GROUPINGS
@@ -50,19 +47,10 @@ columns_option = click.option(
 )
 
 
-def _together(*options: _Option) -> _Option:
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
-
 _repeatable = partial(click.option, multiple=True)
 _id, _status = click.IntRange(min=1), click.Choice(STATUSES, case_sensitive=False)
 
-filter_options = _together(
+filter_options = together(
     _repeatable("--stream", "stream_id", type=_id, metavar="ID", help="Only these streams."),
     _repeatable("--file-id", type=_id, metavar="ID", help="Only these tracks."),
     _repeatable("--collection", metavar="NAME", help="Only these collections."),
@@ -70,7 +58,7 @@ filter_options = _together(
     _repeatable("--metadata", metavar="KEY:VALUE", help="Only tracks with this metadata."),
     _repeatable("--hours", metavar="06:00-10:00", help="Only plays that start at these times."),
 )
-file_options = _together(
+file_options = together(
     columns_option,
     click.option("--layout", metavar="NAME", help="Take the other options from a saved layout."),
     click.option(
@@ -84,7 +72,7 @@ file_options = _together(
 
 
 def wants_file(format_name: str, options: dict[str, Any]) -> bool:
-    """If it does not, the options of files are taken out of `options`."""
+    """Whether the user asks for a file. If not, this removes the file options from `options`."""
     asked = [name for name in ("columns", "layout", "output") if options[name] is not None]
     if asked and format_name == "json":
         raise click.UsageError(f"--{asked[0]} is for CSV and workbooks, and not for JSON.")
@@ -127,7 +115,7 @@ def export(
 
 
 def is_default(option: str) -> bool:
-    """An option that was not typed leaves room for a layout's."""
+    """Whether the user left the option out, so that a layout may supply it."""
     return click.get_current_context().get_parameter_source(option) is ParameterSource.DEFAULT
 
 

@@ -92,9 +92,9 @@ class Target:
     def note_changes(
         self, changes: Sequence[tuple[Track | None, Track | None]], verb: str = ""
     ) -> None:
-        """Tells a history, if there is one, of tracks as they were and as they are.
+        """Writes changes to the audit log, if there is one. Each is a track before and after.
 
-        A service does this by itself. The changes have been made, so a failure is only a warning.
+        A service logs its own changes. These have already been made, so a failure only warns.
         """
         if self.server or not self._has_history():
             return
@@ -114,7 +114,7 @@ class Target:
         return bool(self.settings().database_url) or (self.data / HISTORY_FILE).exists()
 
     def settings(self) -> Settings:
-        """Those that a service on this catalog would have."""
+        """The settings that a service on this catalog would have."""
         return read_settings({"data": self.location, "cache": self.cache})
 
     def catalog(self) -> Catalog:
@@ -129,11 +129,13 @@ class Target:
         return Catalog(self.data, read_only=True, cache=self.cache)
 
 
-def all_pages(read_page: Callable[..., Any], **query: Any) -> Iterator[Any]:
-    """Follows the `next` of a listing, such as `tracks` or `plays`, to its last page."""
-    yield (page := read_page(**query))
+def all_items(read_page: Callable[..., Any], name: str, **query: Any) -> Iterator[Any]:
+    """The items of every page of a listing. `name` is the page's field that holds them."""
+    page = read_page(**query)
+    yield from getattr(page, name)
     while page.next is not None:
-        yield (page := read_page(**query, after=page.next))
+        page = read_page(**query, after=page.next)
+        yield from getattr(page, name)
 
 
 def read_settings(flags: dict[str, Any]) -> Settings:

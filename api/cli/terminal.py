@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 # Control characters, line separators, overrides of writing direction, and undecodable bytes.
@@ -85,6 +86,24 @@ def print_table(columns: Sequence[Column], rows: Sequence[Sequence[str]]) -> Non
         _print_fitted(columns, cells)
     else:
         _print_padded(columns, [[column.title for column in columns], *cells])
+
+
+def print_records(
+    records: Iterable[Any],
+    columns: Sequence[Column],
+    row_of: Callable[[Any], Sequence[str]],
+    *,
+    as_json: bool,
+    if_empty: str,
+) -> None:
+    """Prints dataclasses as lines of JSON, or as a table. `if_empty` replaces an empty table."""
+    if as_json:
+        for record in records:
+            print_json(asdict(record))
+    elif rows := [row_of(record) for record in records]:
+        print_table(columns, rows)
+    else:
+        note(if_empty)
 
 
 def _print_fitted(columns: Sequence[Column], rows: list[list[str]]) -> None:

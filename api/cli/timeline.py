@@ -55,7 +55,7 @@ def print_timeline(target: Target, file: str, options: dict[str, Any], output: O
 
 
 class _Input(NamedTuple):
-    """`label` stands for it in messages and JSON, and `name` in the other formats."""
+    """The input is called `label` in messages and in JSON, and `name` in the other formats."""
 
     source: str | BinaryIO
     label: str
@@ -96,7 +96,8 @@ def _scan(target: Target, given: _Input, options: dict[str, Any], output: Output
 
 def _print_export(result: Result, output: Output, name: str, label: str) -> None:
     print_file([export(result, name=name, **output._asdict())])
-    if not FORMATS[output.format].in_timecode or output.total_by:
+    is_totals = output.format == "cuesheet" and output.total_by
+    if is_totals or not FORMATS[output.format].in_timecode:
         return
     stated = result.timecode or FileTimecode()
     if not (output.frame_rate or stated.frame_rate):

@@ -34,9 +34,9 @@ class Rule:
 
 
 def allow(role: Role, *, unbound: bool = False) -> Callable[[View], View]:
-    """Lets in keys of this role or a higher one. With `unbound`, only those that see everything.
+    """Admits keys of this role or higher. With `unbound`, a key must also see every collection.
 
-    A view that lets bound keys in must itself keep other collections from them.
+    A view that admits bound keys must itself hide the other collections from them.
     """
 
     def decorate(view: Any) -> Any:
@@ -77,7 +77,7 @@ def admit() -> None:
 
 
 def require(role: Role, *, unbound: bool = False) -> None:
-    """For an option that needs more than the rest of its route does."""
+    """Refuses a key that lacks the role. Views call this for options that need a higher role."""
     if not caller().has_role(role):
         article = "an" if caller().role == "identify" else "a"
         detail = f"This needs a {role} key, and yours is {article} {caller().role} key."
@@ -93,8 +93,8 @@ def caller() -> Caller:
 def visible(asked: Collections = None) -> tuple[str, ...]:
     """The collections to work on: those that were asked for, or else the key's own.
 
-    No names at all stand for every collection, which a bound key never gets. A name that is not the
-    key's is refused in the same words whether or not such a collection exists.
+    An empty result means every collection, and a bound key never gets that. The refusal of another
+    collection does not reveal whether that collection exists.
     """
     names = check_collections(asked)
     if foreign := [name for name in names if not caller().sees(name)]:
@@ -125,6 +125,6 @@ def _key_holder() -> Caller | None:
     try:
         return backend().keys.holder_of(key.strip() if scheme.lower() == "bearer" else "")
     except HistoryError as error:
-        # The message names the database, and nobody has shown a valid key yet.
+        # The error names the database, which a caller without a valid key must not learn.
         g.cause = str(error)
         raise HistoryError("Keys cannot be checked now. The service's log has more.") from None

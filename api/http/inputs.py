@@ -46,7 +46,7 @@ Repeatable = Annotated[list[_Item], _EVERY_VALUE]
 
 
 def refuse_repeats(model: Any) -> None:
-    """Of a parameter that takes one value, a second one would be silently dropped."""
+    """Refuses two values for a parameter that takes one, since the second would be ignored."""
     single = {
         field.alias or name
         for name, field in model.model_fields.items()
@@ -146,7 +146,7 @@ def read_object() -> dict[str, Any]:
 
 
 async def receive_body(model: type[Model]) -> Model:
-    """As `read_body`, for a view that is a coroutine. No body at all stands for an empty object."""
+    """Like `read_body`, but for an async view. A missing body counts as an empty object."""
     text = b"".join([block async for block in body_blocks(MOST_TEXT_BYTES)])
     return validated(model, parse_json_object(text or b"{}", "The body"), "field")
 

@@ -12,7 +12,7 @@ from tasks.monitoring.history.keys import KEY_FORM, Caller, Role, digest_of, fin
 from tasks.settings import Settings
 
 TRUSTED_S = 2.0
-"""A process reads a stored key again after this long, so a revoked key lasts no longer."""
+"""A process caches a stored key for this long, so a revoked key stops working within this time."""
 
 
 class KeyRing:
@@ -30,7 +30,7 @@ class KeyRing:
 
     def holder_of(self, key: str) -> Caller | None:
         digest = digest_of(key)
-        # A key in the settings may be weak. Every digest is compared, so the time tells nothing.
+        # A key in the settings may be weak, so all are compared, in constant time.
         if fixed := [who for each, who in self._fixed if hmac.compare_digest(each, digest)]:
             return fixed[0]
         who = self._stored(digest) if KEY_FORM.fullmatch(key) else None
@@ -40,7 +40,7 @@ class KeyRing:
         return who
 
     def forget(self) -> None:
-        """Makes a change to a key count at once in this process."""
+        """Empties the cache, so that a changed key takes effect at once in this process."""
         self._known = {}
 
     def store_uses(self) -> None:

@@ -23,7 +23,7 @@ from tasks.problems import ServiceError
 blueprint = APIBlueprint("keys", __name__, url_prefix="/v1", tag="Keys")
 
 _Role: Any = one_of(*keys.ROLES)
-_BINDING = "The only collections that the key sees. An empty list binds it to none: it sees all."
+_BINDING = "The only collections that the key sees. With an empty list, it sees them all."
 
 
 class NewKey(Strict):

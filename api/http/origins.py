@@ -36,8 +36,8 @@ def _is_own_origin(origin: str, host: str, settings: Settings) -> bool:
     page = origin.lower().partition("://")[2]
     if page == host or not is_proxied():
         return page == host
-    # A proxy may pass on another host, or leave out the port. Then the browser's word counts, and
-    # where it gives none, as over plain HTTP, a name that was listed.
+    # A proxy may change the host or drop its port, so Sec-Fetch-Site decides. Browsers do not send
+    # that header over plain HTTP, and then the origin must be in allowed_hosts.
     if "Sec-Fetch-Site" in request.headers:
         return request.headers["Sec-Fetch-Site"] == "same-origin" and _is_own_name(page, settings)
     return _host_name(page) in map(_host_name, settings.allowed_hosts)
@@ -51,7 +51,7 @@ def _is_own_name(host: str, settings: Settings) -> bool:
         ip_address(name)
     except ValueError:
         return False
-    # Only a name can be rebound to this service by its owner. An address is what it says.
+    # DNS rebinding needs a name, so an IP address is safe.
     return not is_loopback(settings.host)
 
 

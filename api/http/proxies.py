@@ -38,7 +38,7 @@ class TrustedProxies:
             return [value.strip() for value in values if value.strip()]
 
         environ[_PROXIED] = True
-        # Each proxy appends the address that it saw. What stands before a stranger's is hearsay.
+        # Each proxy appends the address that it saw. Those before an untrusted one may be forged.
         for hop in reversed(forwarded("FOR")):
             environ["REMOTE_ADDR"] = _without_port(hop)
             if not self._trusts(environ["REMOTE_ADDR"]):

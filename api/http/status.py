@@ -85,8 +85,8 @@ def get_health() -> Response:
 def get_readiness(query: Probing) -> Response:
     """Whether a job would be served
 
-    That takes room in Redis and in the spool, and a worker for its kind that has its kernels and
-    the catalog. With shards, each of them needs one.
+    A job needs room in Redis and in the spool, and a worker for its kind that has loaded the
+    kernels and the catalog. If there are shards, each shard needs such a worker.
     """
     nodes = list_nodes(backend().redis)
     if kinds := [kind for kind in query.kind or ["identify"] if kind != "read"]:

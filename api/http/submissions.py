@@ -31,7 +31,7 @@ from tasks.settings import Kind
 blueprint = APIBlueprint("submissions", __name__, url_prefix="/v1", tag="Audio")
 
 _LONGEST_IDEMPOTENCY_KEY = 255
-# Reading this much costs about as little as asking Redis twice whether it has room.
+# An upload this small is cheap to read, so Redis is not asked beforehand whether it has room.
 _SMALL_UPLOAD_BYTES = 1_000_000
 _HEADERS = {
     "Location": {"schema": {"type": "string"}},
@@ -39,7 +39,7 @@ _HEADERS = {
 }
 SUBMITTED: Responses = {
     200: answer("The job ended within `wait`. It may have failed.", schemas.Job),
-    202: answer("The job is accepted, and will end whatever dies.", schemas.Job, headers=_HEADERS),
+    202: answer("The job is accepted, and survives any crash.", schemas.Job, headers=_HEADERS),
 }
 
 
@@ -80,8 +80,9 @@ async def _submit(kind: Kind, query: Submitting) -> Response:
     if query.url is not None:
         require("manage")
     wait_s = seconds_to_wait(query)
-    submission = await (_take_upload if query.url is None else _take_address)(kind, query)
-    return await _start(submission, wait_s)
+    if query.url is not None:
+        return await _start(await _take_address(kind, query), wait_s)
+    return await _start(await _receive(kind, partial(_describe, query)), wait_s)
 
 
 async def submit_operation(
@@ -131,10 +132,6 @@ async def _start(submission: Submission, wait_s: float) -> Response:
     return response
 
 
-async def _take_upload(kind: Kind, query: Submitting) -> Submission:
-    return await _receive(kind, partial(_describe, query))
-
-
 async def _receive(
     kind: Kind, describe: Callable[[Upload], tuple[str, dict[str, Any]]]
 ) -> Submission:
@@ -175,7 +172,8 @@ def _describe(query: Submitting, upload: Upload) -> tuple[str, dict[str, Any]]:
     name = _name_of(query.name, upload)
     arguments = library_arguments(query, backend().settings, upload.fields.get("metadata"))
     if chosen := visible(query.collection):
-        arguments["collection"] = _home_among(chosen) if isinstance(query, Ingesting) else chosen
+        is_adding = isinstance(query, Ingesting)
+        arguments["collection"] = _collection_to_add_to(chosen) if is_adding else chosen
     return name, arguments
 
 
@@ -183,13 +181,14 @@ def _name_of(given: str | None, upload: Upload) -> str:
     return check_name(given or upload.fields.get("name") or upload.file_name or "upload")
 
 
-def _home_among(collections: tuple[str, ...]) -> str:
-    """Where a new track goes. A key that has several collections must say which."""
+def _collection_to_add_to(collections: tuple[str, ...]) -> str:
     if len(collections) == 1:
         return collections[0]
     if DEFAULT_COLLECTION in collections:
         return DEFAULT_COLLECTION
-    raise InvalidArgumentError("collection: Your key has several, so name the one to add to.")
+    raise InvalidArgumentError(
+        "collection: Your key has several collections, so name the one to add to."
+    )
 
 
 def _idempotency_key() -> str | None:

@@ -19,7 +19,7 @@ class UploadSlots:
 
     @contextmanager
     def holding(self, upload: Exchange) -> Iterator[None]:
-        """When all slots are held, this takes that of the upload that stalled first, if any has."""
+        """If no slot is free, this aborts the upload that has stalled longest, or else refuses."""
         with self._lock:
             if len(self._held) >= self._count:
                 slowest = min(self._held, key=lambda each: each.stalls_at)

@@ -1,4 +1,4 @@
-"""Reads single things as the request's key sees them. What it may not see does not exist."""
+"""Reads tracks, plays and streams for the request's key. What it may not see is not found."""
 
 from typing import Any
 

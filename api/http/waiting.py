@@ -32,7 +32,7 @@ class LongPolls:
     async def wait(self, job_id: str, seconds: float, *, is_new: bool = False) -> Job | None:
         """The job once it has ended, or as it stands after `seconds`.
 
-        One that was submitted a moment ago need not be read before its event is set.
+        A job that `is_new` was submitted a moment ago, so this waits before it first reads it.
         """
         if seconds <= 0 or not self._slots.acquire(blocking=False):
             return self._store.get(job_id)

@@ -1,6 +1,7 @@
 """Recordings, rescans and repeats, through one real service and through the commands."""
 
 import io
+import json
 import os
 import signal
 from datetime import datetime
@@ -119,6 +120,8 @@ def test_a_repeat_is_found_unasked_and_naming_it_gives_it_its_plays(past):
     assert times(client.repeat(advert.id).aired) == ADVERT_TIMES
     assert decode(client.repeat_audio(advert.id)).duration == pytest.approx(12, abs=1)
     client.hide_repeat(jingle.id)
+    refused = past.service.http.post(f"/v1/repeats/{advert.id}/track?wait=1e6", json={"name": "A"})
+    assert refused.is_client_error and not client.audit(action="repeat.named").entries
     named = client.name_repeat(advert.id, "Advert", metadata={"client": "Acme"})
     assert named.plays_added == 3
     plays = client.plays(file_id=named.file_id).plays
@@ -162,6 +165,8 @@ def test_the_commands_need_no_service_and_a_backup_can_be_rescanned(logger, tmp_
     named = run("repeats", "name", advert.split()[1].strip(","), "Advert", *backup)
     assert "with 3 past plays" in named and "only the landmark index" in named
     assert "added 0" in run("rescan", *backup)
+    logged = [json.loads(line)["action"] for line in run("audit", "--json", *backup).splitlines()]
+    assert logged[:3] == ["track.added", "repeat.named", "stream.recording-sent"]
 
 
 @pytest.mark.parametrize(

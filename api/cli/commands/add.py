@@ -21,7 +21,7 @@ from api.cli.options import (
     target_options,
 )
 from api.cli.phrases import clock, collection_label, counted
-from api.cli.target import Target, all_pages
+from api.cli.target import Target, all_items
 from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar, warn
 from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.catalog.metadata import name_of_file
@@ -129,7 +129,7 @@ def add(
         from fingerprint import Catalog
 
         with progress_bar("Merging"):
-            Catalog(target.data).merge(wait=True)
+            Catalog(target.data, cache=target.cache).merge(wait=True)
     raise SystemExit(1 if batch.failed else 0)
 
 
@@ -171,12 +171,9 @@ def _add(
 ) -> Added:
     name, metadata = (row.name, row.metadata) if row else (None, None)
     options = options | {"collection": _collection_of(row, collection)}
-    is_local_swap = options["replace"] and not target.server
-    outdated = (
-        _named(catalog, name or name_of_file(file), options["collection"])
-        if is_local_swap
-        else None
-    )
+    outdated = None
+    if options["replace"] and not target.server:
+        outdated = _named(catalog, name or name_of_file(file), options["collection"])
     added = catalog.add(source_of(file), name=name, metadata=metadata, progress=progress, **options)
     if not target.server and (added.created or added.replaced):
         verb = "replaced" if added.replaced else "added"
@@ -196,12 +193,9 @@ def _add(
 
 def _named(catalog: Catalog | Client, name: str, collection: str | None) -> Track | None:
     """The track that a file of this name would replace."""
-    query = {
-        "search": max(name.split() or [""], key=len),
-        "collection": collection or DEFAULT_COLLECTION,
-    }
-    pages = all_pages(catalog.tracks, **query)
-    return next((each for page in pages for each in page.tracks if each.name == name), None)
+    word, collection = max(name.split() or [""], key=len), collection or DEFAULT_COLLECTION
+    found = all_items(catalog.tracks, "tracks", search=word, collection=collection)
+    return next((each for each in found if each.name == name), None)
 
 
 def _print_summary(done: list[tuple[str, Added]], failed: int) -> None:

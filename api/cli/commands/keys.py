@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from api.cli.options import collection_filter, examples, json_option, target_options
-from api.cli.period import local_time, period_options
-from api.cli.target import Target, all_pages
-from api.cli.terminal import Column, note, print_json, print_line, print_table
+from api.cli.period import local_times, period_options
+from api.cli.target import Target, all_items
+from api.cli.terminal import Column, note, print_json, print_line, print_records
 
 if TYPE_CHECKING:
-    from api.client import AuditEntry, IssuedKey
+    from api.client import AuditEntry, IssuedKey, Key
 
 # The service's own list would load SQLAlchemy for `--help`. A test keeps the two equal.
 ROLES = ("identify", "read", "manage")
@@ -68,20 +68,8 @@ def list_keys(target: Target, as_json: bool) -> None:
     """List the keys, except those in the settings."""
     with target.monitoring() as service:
         found = service.keys()
-    if as_json:
-        for key in found:
-            print_json(asdict(key))
-        return
-    rows = [
-        (
-            *(str(each.id), each.name, each.role, ", ".join(each.collections) or "(all)"),
-            *(f"{each.hint}...", each.last_used_at or "never"),
-        )
-        for each in found
-    ]
-    print_table(_COLUMNS, rows)
-    if not found:
-        note("There are no keys but those in the settings. `quadprint keys add` makes one.")
+    if_empty = "There are no keys but those in the settings. `quadprint keys add` makes one."
+    print_records(found, _COLUMNS, _key_row, as_json=as_json, if_empty=if_empty)
 
 
 @keys.command()
@@ -94,7 +82,7 @@ def list_keys(target: Target, as_json: bool) -> None:
 def edit(
     key_id: int, collections: tuple[str, ...], all_collections: bool, target: Target, **changes: Any
 ) -> None:
-    """Change a key's name, role or collections. The key itself stays."""
+    """Change a key's name, role or collections. Its secret stays the same."""
     if collections and all_collections:
         raise click.UsageError("Give --collection or --all-collections, not both.")
     changes["collections"] = collections if collections or all_collections else None
@@ -126,7 +114,7 @@ def remove(key_id: int, target: Target) -> None:
 
 @click.command(epilog=examples("quadprint audit", "quadprint audit --action track.removed --json"))
 @click.option("--action", metavar="NAME", multiple=True, help="As track.removed, or just track.")
-@click.option("--subject", metavar="ID", help="Only changes to the thing of this ID.")
+@click.option("--subject", metavar="ID", help="Only changes to what has this ID.")
 @click.option("--key", "key_id", metavar="ID", type=click.IntRange(min=1), help="Only by this key.")
 @collection_filter
 @period_options
@@ -142,20 +130,19 @@ def remove(key_id: int, target: Target) -> None:
 @json_option
 def audit(most: int, target: Target, as_json: bool, **filters: Any) -> None:
     """List who changed what, newest first."""
-    from tasks.moments import zone_named
+    local_time = local_times(filters["timezone"])
 
-    zone = zone_named(filters["timezone"])
+    def row_of(entry: AuditEntry) -> tuple[str, ...]:
+        return local_time(entry.at), entry.actor, entry.action, entry.subject, _summary(entry)
+
     with target.monitoring() as service:
-        pages = all_pages(service.audit, **filters)
-        found = list(islice((entry for page in pages for entry in page.entries), most))
-    if as_json:
-        for entry in found:
-            print_json(asdict(entry))
-        return
-    rows = [(local_time(e.at, zone), e.actor, e.action, e.subject, _summary(e)) for e in found]
-    print_table(_LOG_COLUMNS, rows)
-    if not found:
-        note("No change matches.")
+        found = islice(all_items(service.audit, "entries", **filters), most)
+        print_records(found, _LOG_COLUMNS, row_of, as_json=as_json, if_empty="No change matches.")
+
+
+def _key_row(key: Key) -> tuple[str, ...]:
+    collections, used = ", ".join(key.collections) or "(all)", key.last_used_at or "never"
+    return str(key.id), key.name, key.role, collections, f"{key.hint}...", used
 
 
 def _tell(done: str, issued: IssuedKey, as_json: bool) -> None:

@@ -1,7 +1,8 @@
 """`layouts`: the options of reports, saved under a name."""
 
-from dataclasses import asdict
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,7 +16,10 @@ from api.cli.selection import (
     is_default,
 )
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_table
+from api.cli.terminal import Column, note, print_records
+
+if TYPE_CHECKING:
+    from api.client import Layout
 
 _COMMANDS = {"airplay": "report", "plays": "plays", "proof": "proof"}
 _FILTERS = ("timezone", "stream_id", "file_id", "collection", "status", "metadata", "hours")
@@ -71,24 +75,18 @@ def save(target: Target, name: str, **options: Any) -> None:
 def list_layouts(target: Target, as_json: bool) -> None:
     """List the saved layouts."""
     with target.monitoring() as monitoring:
-        found = [asdict(each) for each in monitoring.layouts()]
-    if as_json:
-        for each in found:
-            print_json(each)
-    elif found:
-        print_table(_COLUMNS, [_row(each) for each in found])
-    else:
-        note("There are no layouts.")
+        found = monitoring.layouts()
+    print_records(found, _COLUMNS, _row, as_json=as_json, if_empty="There are no layouts.")
 
 
-def _row(layout: dict[str, Any]) -> tuple[str, ...]:
+def _row(layout: Layout) -> tuple[str, ...]:
     filters = ", ".join(
-        f"{name} {own if isinstance(own, str) else ' or '.join(map(str, own))}"
+        f"{name} {values if isinstance(values, str) else ' or '.join(map(str, values))}"
         for name in _FILTERS
-        if (own := layout[name])
+        if (values := getattr(layout, name))
     )
-    kind = _COMMANDS[layout["document"]], layout["format"]
-    return layout["name"], *kind, layout["by"] or "", filters, layout["columns"] or ""
+    command = _COMMANDS[layout.document]
+    return layout.name, command, layout.format, layout.by or "", filters, layout.columns or ""
 
 
 @layouts.command(epilog=examples("quadprint layouts remove society"))

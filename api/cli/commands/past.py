@@ -23,7 +23,9 @@ output_option = click.option(
     epilog=examples("quadprint rescan 42", "quadprint rescan 42 43 --from 2025-03-01 --stream 2")
 )
 @click.argument("file_ids", metavar="[FILE_ID]...", type=_ID, nargs=-1)
-@click.option("--stream", "streams", metavar="ID", type=_ID, multiple=True, help="Only this one.")
+@click.option(
+    "--stream", "streams", metavar="ID", type=_ID, multiple=True, help="Only this station."
+)
 @period_options
 @target_options
 @json_option
@@ -46,8 +48,7 @@ def rescan(
         return
     plays = counted(found.plays_found, "play")
     print_line(f"Found {plays} in {found.hours:,.1f} hours, and added {found.plays_added:,}.")
-    for warning in found.warnings:
-        note(f"Warning: {warning}")
+    warn(found.warnings)
 
 
 @click.command(
@@ -60,7 +61,7 @@ def rescan(
 @click.argument("stream_id", metavar="ID", type=_ID)
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("--started-at", metavar="WHEN", help="When one file began.  [default: by its name]")
-@click.option("--timezone", metavar="ZONE", help="That of times without an offset, such as UTC.")
+@click.option("--timezone", metavar="ZONE", help="The zone of times that have no offset.")
 @click.option("--pattern", metavar="FORMAT", help="How to read the names, as in %d-%m-%Y_%H.")
 @audio_track_option
 @target_options
@@ -97,8 +98,9 @@ def import_recordings(
         for file in sorted(files, key=order.__getitem__):
             try:
                 with progress_bar(f"Loading {file}") as progress:
-                    given = stream_id, source_of(file), starts[file]
-                    loaded = past.import_recording(*given, progress=progress, **options)
+                    loaded = past.import_recording(
+                        stream_id, source_of(file), starts[file], progress=progress, **options
+                    )
             except (AudioError, LimitError) as error:
                 failed = True
                 note(f"Error: {file}: {explain(error)}")

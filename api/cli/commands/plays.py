@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from api.cli.options import examples, format_options, target_options
-from api.cli.period import local_time, period_options
+from api.cli.period import local_times, period_options
 from api.cli.phrases import clock, counted, track_label
 from api.cli.selection import (
     FILE_FORMATS,
@@ -21,7 +21,7 @@ from api.cli.selection import (
     note_uncertain,
     wants_file,
 )
-from api.cli.target import Target, all_pages
+from api.cli.target import Target, all_items
 from api.cli.terminal import Column, note, print_json, print_line, print_table
 
 if TYPE_CHECKING:
@@ -61,9 +61,8 @@ def plays(target: Target, limit: int | None, format_name: str, **options: Any) -
     if wants_file(format_name, options):
         return export(target, "plays", format_name, limit=limit, **options)
     with target.monitoring() as monitoring:
-        pages = all_pages(monitoring.plays, **options)
         most = limit or (None if options["start"] else 100)
-        found = islice((play for page in pages for play in page.plays), most)
+        found = islice(all_items(monitoring.plays, "plays", **options), most)
         streams = monitoring.streams(removed=True)
         count = print_plays(found, streams, options["timezone"], format_name == "json")
     if not count and format_name != "json":
@@ -72,15 +71,13 @@ def plays(target: Target, limit: int | None, format_name: str, **options: Any) -
 
 def print_plays(plays: Iterable[Play], streams: list[Stream], timezone: str, as_json: bool) -> int:
     """Returns the number of rows of the table."""
-    from tasks.moments import zone_named
-
-    zone, rows = zone_named(timezone), []
+    local_time, rows = local_times(timezone), []
     names = {e.id: f"{e.name} (removed)" if e.state == "removed" else e.name for e in streams}
     for play in plays:
         if as_json:
             print_json({k: v for k, v in asdict(play).items() if v not in (None, [])})
             continue
-        when = local_time(play.started_at, zone), clock(play.heard_s)
+        when = local_time(play.started_at), clock(play.heard_s)
         stream = names.get(play.stream_id, str(play.stream_id))
         track = str(play.file_id), track_label(play.name, play.metadata), f"{play.score:.2f}"
         rows.append((*when, stream, *track, play.status, play.id, play.note or ""))
@@ -104,8 +101,8 @@ def print_plays(plays: Iterable[Play], streams: list[Stream], timezone: str, as_
 def report(target: Target, format_name: str, **options: Any) -> None:
     """Sum up airplay, by default that of this month.
 
-    Uncertain plays are counted apart. Heard is the share of the time in which the service received
-    the stations.
+    Uncertain plays are counted separately. Heard is the share of the time in which the service
+    received the stations.
     """
     if wants_file(format_name, options):
         return export(target, "airplay", format_name, **options)
@@ -115,8 +112,7 @@ def report(target: Target, format_name: str, **options: Any) -> None:
         return print_json(found)
     rows = [_report_cells(found["by"].split(","), row) for row in found["rows"]]
     columns = [column for column, _ in rows[0]] if rows else []
-    if rows:
-        print_table(columns, [[cell for _, cell in row] for row in rows])
+    print_table(columns, [[cell for _, cell in row] for row in rows])
     heard = f", heard for {found['heard']:.1%} of the period" if found["streams"] else ""
     total = f"{counted(found['plays'], 'play')} ({clock(found['seconds'])})"
     print_line(f"{total} on {counted(len(found['streams']), 'stream')}{heard}.")

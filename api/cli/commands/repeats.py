@@ -7,10 +7,18 @@ import click
 
 from api.cli.commands.past import output_option, save_audio
 from api.cli.options import examples, json_option, target_options
-from api.cli.period import local_time, timezone_option
+from api.cli.period import local_times, timezone_option
 from api.cli.phrases import clock, counted
-from api.cli.target import Target, all_pages
-from api.cli.terminal import Column, note, print_json, print_line, print_table, progress_bar
+from api.cli.target import Target, all_items
+from api.cli.terminal import (
+    Column,
+    print_json,
+    print_line,
+    print_records,
+    print_table,
+    progress_bar,
+    warn,
+)
 
 _COLUMNS = (
     *(Column(title, True) for title in ("ID", "Length", "Airings")),
@@ -20,7 +28,7 @@ _repeat_id = click.argument("repeat_id", metavar="ID", type=click.IntRange(min=1
 
 
 class _ListingGroup(click.Group):
-    """Without a command, it lists."""
+    """A group that runs `list` if it is given no command."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         is_bare = not args or (args[0].startswith("-") and args[0] not in ctx.help_option_names)
@@ -54,31 +62,25 @@ def list_repeats(
 
     A running service looks for new ones after each hour. Without one, give --search.
     """
-    from tasks.moments import zone_named
+    local_time = local_times(timezone)
 
-    zone = zone_named(timezone)
+    def row_of(repeat: Any) -> tuple[str, ...]:
+        figures = str(repeat.id), clock(repeat.duration), f"{repeat.airings:,}"
+        streams = ", ".join(map(str, repeat.streams))
+        return (
+            *figures,
+            streams,
+            local_time(repeat.first_aired_at),
+            local_time(repeat.last_aired_at),
+        )
+
+    if_empty = "There are no repeats." + ("" if search else " --search looks for new ones.")
     with target.past() as past:
         if search:
             with progress_bar("Searching") as progress:
-                _warn(past.search_repeats(progress=progress))
-        found = [
-            e for page in all_pages(past.repeats, min_airings=min_airings) for e in page.repeats
-        ]
-    if as_json:
-        for repeat in found:
-            print_json(asdict(repeat))
-        return
-    rows = [
-        (
-            *(str(each.id), clock(each.duration), f"{each.airings:,}"),
-            ", ".join(map(str, each.streams)),
-            *(local_time(moment, zone) for moment in (each.first_aired_at, each.last_aired_at)),
-        )
-        for each in found
-    ]
-    print_table(_COLUMNS, rows)
-    if not found:
-        note("There are no repeats." + " --search looks for new ones." * (not search))
+                warn(past.search_repeats(progress=progress).warnings)
+        found = all_items(past.repeats, "repeats", min_airings=min_airings)
+        print_records(found, _COLUMNS, row_of, as_json=as_json, if_empty=if_empty)
 
 
 @repeats.command()
@@ -88,16 +90,14 @@ def list_repeats(
 @json_option
 def show(repeat_id: int, timezone: str, target: Target, as_json: bool) -> None:
     """List when a repeat aired, newest first."""
-    from tasks.moments import zone_named
-
-    zone = zone_named(timezone)
+    local_time = local_times(timezone)
     with target.past() as past:
         repeat = past.repeat(repeat_id)
     if as_json:
         print_json(asdict(repeat))
         return
     rows = [
-        (str(each.stream_id), local_time(each.started_at, zone), local_time(each.ended_at, zone))
+        (str(each.stream_id), local_time(each.started_at), local_time(each.ended_at))
         for each in repeat.aired
     ]
     print_table((Column("Stream", True), Column("Start"), Column("End")), rows)
@@ -128,7 +128,7 @@ def name_repeat(
     target: Target,
     as_json: bool,
 ) -> None:
-    """Make a repeat a track, and its past airings plays."""
+    """Add a repeat as a track. Its past airings become plays."""
     from tasks.jobs.options import parse_json_object
 
     fields = parse_json_object(metadata, "The metadata") if metadata else None
@@ -141,19 +141,14 @@ def name_repeat(
         return
     plays = counted(added.plays_added, "past play")
     print_line(f"Added track {added.file_id}, {added.name}, with {plays}.")
-    _warn(added)
+    warn(added.warnings)
 
 
 @repeats.command()
 @_repeat_id
 @target_options
 def hide(repeat_id: int, target: Target) -> None:
-    """Hide a repeat, also when it airs again."""
+    """Hide a repeat. It stays hidden when it airs again."""
     with target.past() as past:
         past.hide_repeat(repeat_id)
     print_line(f"Hid repeat {repeat_id}.")
-
-
-def _warn(outcome: Any) -> None:
-    for warning in outcome.warnings:
-        note(f"Warning: {warning}")

@@ -10,11 +10,11 @@ import click
 
 from api.cli.commands.plays import print_plays
 from api.cli.options import examples, json_option, target_options
-from api.cli.period import local_time, timezone_option
+from api.cli.period import local_times, timezone_option
 from api.cli.phrases import counted
 from api.cli.selection import STATUSES
-from api.cli.target import Target, all_pages
-from api.cli.terminal import Column, note, print_json, print_table
+from api.cli.target import Target, all_items
+from api.cli.terminal import Column, note, print_json, print_records
 
 if TYPE_CHECKING:
     from api.client import Decision, Play
@@ -37,7 +37,7 @@ _note_option = click.option("--note", metavar="TEXT", help="A note. An empty one
     )
 )
 def review() -> None:
-    """Confirm, reject, correct and add plays, and undo that.
+    """Confirm, reject, correct and add plays, or undo a decision.
 
     PLAY is an id from `quadprint plays`. Reports and webhooks follow each decision, and no later
     scan overrules one.
@@ -159,20 +159,16 @@ def undo(target: Target, decision_id: int, timezone: str, as_json: bool) -> None
 @json_option
 def log(target: Target, play_id: str | None, limit: int, timezone: str, as_json: bool) -> None:
     """List decisions, the latest first."""
-    from tasks.moments import zone_named
+    local_time = local_times(timezone)
 
-    zone, rows = zone_named(timezone), []
+    def row_of(each: Decision) -> tuple[str, ...]:
+        made = str(each.id), local_time(each.made_at), each.made_by
+        return *made, *_described(each), each.undone_by or ""
+
+    if_empty = "There are no decisions."
     with target.monitoring() as monitoring:
-        pages = all_pages(monitoring.decisions, play_id=play_id)
-        for each in islice((each for page in pages for each in page.decisions), limit):
-            if as_json:
-                print_json(asdict(each))
-            else:
-                made = str(each.id), local_time(each.made_at, zone), each.made_by
-                rows.append((*made, *_described(each), each.undone_by or ""))
-    print_table(_LOG_COLUMNS, rows)
-    if not rows and not as_json:
-        note("There are no decisions.")
+        found = islice(all_items(monitoring.decisions, "decisions", play_id=play_id), limit)
+        print_records(found, _LOG_COLUMNS, row_of, as_json=as_json, if_empty=if_empty)
 
 
 def _described(decision: Decision) -> tuple[str, str]:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from api.cli.commands import past
 from api.cli.options import EFFORTS, effort_option, examples, json_option, target_options
-from api.cli.period import local_time, period_options
+from api.cli.period import local_times, period_options
 from api.cli.phrases import clock, track_label
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_line, print_table
+from api.cli.terminal import Column, note, print_json, print_line, print_records, print_table, warn
 
 if TYPE_CHECKING:
     from api.client import Outage, Stream
@@ -65,17 +66,10 @@ def list_streams(removed: bool, target: Target, as_json: bool) -> None:
     """List the streams, with what they are playing."""
     with target.monitoring() as monitoring:
         found = monitoring.streams(removed=removed)
-    if as_json:
-        for stream in found:
-            print_json(asdict(stream))
-        return
-    rows = [(str(each.id), each.name, each.state, _playing(each), each.url or "") for each in found]
-    print_table(_COLUMNS, rows)
-    for stream in found:
-        if stream.error:
-            note(f"Warning: stream {stream.id}: {stream.error}")
-    if not found:
-        note("There are no streams. `quadprint streams add` follows a station.")
+    if_empty = "There are no streams. `quadprint streams add` follows a station."
+    print_records(found, _COLUMNS, _stream_row, as_json=as_json, if_empty=if_empty)
+    if not as_json:
+        warn(f"stream {each.id}: {each.error}" for each in found if each.error)
 
 
 @streams.command()
@@ -103,9 +97,7 @@ def outages(stream_ids: tuple[int, ...], target: Target, as_json: bool, **period
 
     By default this covers all stations and the last 24 hours.
     """
-    from tasks.moments import zone_named
-
-    zone = zone_named(period["timezone"])
+    local_time = local_times(period["timezone"])
     with target.monitoring() as monitoring:
         chosen = stream_ids or [each.id for each in monitoring.streams()]
         found = [(id_, each) for id_ in chosen for each in monitoring.outages(id_, **period)]
@@ -113,7 +105,7 @@ def outages(stream_ids: tuple[int, ...], target: Target, as_json: bool, **period
         for stream_id, outage in found:
             print_json({"stream_id": stream_id, **asdict(outage)})
         return
-    rows = [(str(stream_id), *_outage_row(outage, zone)) for stream_id, outage in found]
+    rows = [(str(stream_id), *_outage_row(outage, local_time)) for stream_id, outage in found]
     print_table((Column("ID", True), *_OUTAGE_COLUMNS), rows)
     if not found:
         note("There were no outages.")
@@ -156,16 +148,16 @@ def _tell(done: str, stream: Stream, as_json: bool) -> None:
         print_json(asdict(stream))
     else:
         print_line(f"{done} stream {stream.id}: {stream.name}")
-    for warning in stream.warnings:
-        note(f"Warning: {warning}")
+    warn(stream.warnings)
 
 
-def _outage_row(outage: Outage, zone: tzinfo) -> tuple[str, ...]:
+def _outage_row(outage: Outage, local_time: Callable[[str], str]) -> tuple[str, ...]:
     ended = datetime.fromisoformat(outage.ended_at) if outage.ended_at else datetime.now(UTC)
     length = clock((ended - datetime.fromisoformat(outage.started_at)).total_seconds())
-    end = local_time(outage.ended_at, zone) if outage.ended_at else "goes on"
-    return local_time(outage.started_at, zone), end, length, outage.cause
+    end = local_time(outage.ended_at) if outage.ended_at else "goes on"
+    return local_time(outage.started_at), end, length, outage.cause
 
 
-def _playing(stream: Stream) -> str:
-    return ", ".join(track_label(each["name"], each["metadata"]) for each in stream.playing)
+def _stream_row(stream: Stream) -> tuple[str, ...]:
+    playing = ", ".join(track_label(each["name"], each["metadata"]) for each in stream.playing)
+    return str(stream.id), stream.name, stream.state, playing, stream.url or ""

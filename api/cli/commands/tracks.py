@@ -4,9 +4,16 @@ import click
 
 from api.cli.options import collection_filter, examples, json_option, target_options
 from api.cli.phrases import clock, collection_label, track_label
-from api.cli.target import Target, all_pages
-from api.cli.terminal import Column, explain, note, print_json, print_line, print_table
-from fingerprint import TrackNotFoundError
+from api.cli.target import Target, all_items
+from api.cli.terminal import (
+    Column,
+    explain,
+    note,
+    print_json,
+    print_line,
+    print_records,
+)
+from fingerprint import Track, TrackNotFoundError
 
 _COLUMNS = (
     Column("ID", True),
@@ -27,36 +34,18 @@ def list_tracks(
     target: Target, search: str | None, collection: tuple[str, ...], as_json: bool
 ) -> None:
     """List the catalog's tracks."""
-    rows = []
     # A service may allow no larger page than its default.
-    pages = all_pages(
-        target.open().tracks,
-        search=search,
-        collection=collection,
-        limit=100 if target.server else 1000,
-    )
-    for track in (track for page in pages for track in page.tracks):
-        if as_json:
-            print_json(track.to_dict())
-        else:
-            title = track_label("", track.metadata)
-            rows.append(
-                (
-                    str(track.file_id),
-                    track.name,
-                    title,
-                    clock(track.duration),
-                    collection_label(track.collection),
-                )
-            )
-    if rows:
-        print_table(_COLUMNS, rows)
-    elif not as_json:
-        note(
-            "No track matches."
-            if search or collection
-            else "The catalog is empty. `quadprint add` fills it."
-        )
+    query = {"search": search, "collection": collection, "limit": 100 if target.server else 1000}
+    found = all_items(target.open().tracks, "tracks", **query)
+    if_empty = "The catalog is empty. `quadprint add` fills it."
+    if search or collection:
+        if_empty = "No track matches."
+    print_records(found, _COLUMNS, _track_row, as_json=as_json, if_empty=if_empty)
+
+
+def _track_row(track: Track) -> tuple[str, ...]:
+    title, collection = track_label("", track.metadata), collection_label(track.collection)
+    return str(track.file_id), track.name, title, clock(track.duration), collection
 
 
 @click.command(epilog=examples("quadprint remove 3", "quadprint remove 17 18 19"))
@@ -113,13 +102,10 @@ def move(file_ids: tuple[int, ...], collection: str, target: Target, as_json: bo
 @json_option
 def collections(target: Target, as_json: bool) -> None:
     """List the collections, with their tracks and hours."""
-    found = target.open().collections()
-    if as_json:
-        for each in found:
-            print_json(each.to_dict())
-    elif found:
-        print_table(
-            _COLLECTION_COLUMNS, [(e.name, f"{e.tracks:,}", f"{e.hours:,.1f}") for e in found]
-        )
-    else:
-        note("The catalog is empty. `quadprint add --collection NAME` starts a collection.")
+    print_records(
+        target.open().collections(),
+        _COLLECTION_COLUMNS,
+        lambda each: (each.name, f"{each.tracks:,}", f"{each.hours:,.1f}"),
+        as_json=as_json,
+        if_empty="The catalog is empty. `quadprint add --collection NAME` starts a collection.",
+    )

@@ -8,7 +8,7 @@ import click
 from api.cli.options import Names, collection_filter, examples, json_option, target_options
 from api.cli.phrases import counted
 from api.cli.target import Target
-from api.cli.terminal import Column, note, print_json, print_line, print_table
+from api.cli.terminal import Column, note, print_json, print_line, print_records, print_table
 
 # The service's own list would load SQLAlchemy for `--help`. A test keeps the two equal.
 EVENTS = (
@@ -90,18 +90,14 @@ def log(webhook_id: int, target: Target, as_json: bool) -> None:
     """Show what became of a webhook's latest 100 messages."""
     with target.monitoring() as monitoring:
         found = monitoring.deliveries(webhook_id).deliveries
-    if as_json:
-        for delivery in found:
-            print_json(asdict(delivery))
-        return
-    rows = []
-    for each in found:
-        answer = each.attempts and (each.attempts[-1]["status"] or each.attempts[-1]["error"])
-        tries = str(len(each.attempts))
-        rows.append((each.created_at, each.id, each.state, tries, str(answer or "")))
-    print_table(_LOG_COLUMNS, rows)
-    if not found:
-        note("Nothing has been sent to it in the last week.")
+    if_empty = "Nothing has been sent to it in the last week."
+    print_records(found, _LOG_COLUMNS, _delivery_row, as_json=as_json, if_empty=if_empty)
+
+
+def _delivery_row(delivery: Any) -> tuple[str, ...]:
+    attempts = delivery.attempts
+    answer = attempts and (attempts[-1]["status"] or attempts[-1]["error"])
+    return delivery.created_at, delivery.id, delivery.state, str(len(attempts)), str(answer or "")
 
 
 @webhooks.command()

@@ -26,7 +26,7 @@ _NO_HEADER = (
 class Sheet:
     """The row of each file that has one, and what the user should hear about the rest.
 
-    A file may have a row for each of several collections. `further_rows` has all but its first.
+    A file may have one row for each collection. `rows` has its first, and `further_rows` the rest.
     """
 
     rows: dict[str, Row]

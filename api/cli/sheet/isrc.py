@@ -11,7 +11,7 @@ _SEPARATORS = re.compile(r"[\s\-\u2010-\u2015]")
 
 
 def isrc_warnings(rows: Iterable[Row]) -> list[str]:
-    """The values are stored as they are. Two collections may each have a track of one ISRC."""
+    """This only warns, and changes no value. Two collections may use the same ISRC."""
     warnings = []
     first_line: dict[tuple[str | None, str], int] = {}
     for row in sorted(rows, key=lambda row: row.line):

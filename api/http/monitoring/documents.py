@@ -108,7 +108,7 @@ def remove_layout(name: str) -> tuple[str, int]:
 def options_of(
     document: str, query: Selection, usual_format: str = "json"
 ) -> tuple[str, dict[str, Any]]:
-    """The format, and the arguments for the history within the collections that the key sees."""
+    """Returns the format and the history's arguments, limited to the key's collections."""
     options = layouts.with_layout(
         backend().history, caller(), document, query.layout, query.asked()
     )

@@ -10,7 +10,7 @@ from tasks.monitoring.history.outbox import EVENTS
 
 _Effort: Any = one_of(*EFFORTS)
 _Event: Any = one_of(*EVENTS)
-_AS_A_CLIENT = "Tell it only what a key that is bound to these collections may see."
+_AS_A_CLIENT = "Send only what a key that is bound to these collections may see."
 
 
 class NewStream(Strict):

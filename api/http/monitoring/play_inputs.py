@@ -61,7 +61,7 @@ class PlayFilter(Paging, Selection):
     )
     format: _Format = Field(
         "json",
-        description="A file has no pages, and unless `status` is given only the plays that count.",
+        description="A file has no pages. Without `status`, it lists only the plays that count.",
     )
 
 

@@ -24,7 +24,9 @@ blueprint = APIBlueprint("repeats", __name__, url_prefix="/v1/repeats", tag="The
 
 
 class RepeatFilter(Paging):
-    min_airings: int = Field(3, ge=1, le=10**9, description="Leave out those that aired less.")
+    min_airings: int = Field(
+        3, ge=1, le=10**9, description="Leave out repeats that aired less often."
+    )
 
 
 class RepeatTrack(Strict):
@@ -51,9 +53,10 @@ def get_repeats(query: RepeatFilter) -> Response:
 async def search_repeats(query: Waiting) -> Response:
     """Look for repeats now
 
-    The service does so by itself after each hour and each recording. This job also takes in the
-    hour that is under way.
+    The service also looks by itself, after each hour and each recording. Unlike those searches,
+    this one includes the current hour.
     """
+    # This refuses the request if the history cannot be read.
     check_streams(backend().history, ())
     return await submit_operation("repeats", "Repeats", {}, query)
 
@@ -81,20 +84,18 @@ def get_repeat_audio(id: int) -> Response:
 async def name_repeat(id: int, query: Waiting) -> Response:
     """Make a repeat a track
 
-    The job adds the track, and makes its past airings plays. Its result has `file_id` and
+    The job adds the track, and its past airings become plays. The result has `file_id` and
     `plays_added`.
     """
     named = await receive_body(RepeatTrack)
-    name, metadata = (
-        check_name(named.name),
-        limited_metadata(named.metadata or {}, backend().settings),
-    )
+    name = check_name(named.name)
+    metadata = limited_metadata(named.metadata or {}, backend().settings)
     track = {"metadata": metadata, "collection": check_collection(named.collection)}
     repeats.get_repeat(backend().history, id)
+    options = track | {"repeat_id": id}
+    response = await submit_operation("name-repeat", name, options, query, kind="ingest")
     audit("repeat.named", id, new={"name": name} | track)
-    return await submit_operation(
-        "name-repeat", name, track | {"repeat_id": id}, query, kind="ingest"
-    )
+    return response
 
 
 @blueprint.delete("/<int:id>")

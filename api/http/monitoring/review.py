@@ -1,4 +1,4 @@
-"""The routes by which a person corrects plays, and undoes that."""
+"""The routes that correct plays, and that undo such decisions."""
 
 from typing import Any
 

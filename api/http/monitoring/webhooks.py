@@ -1,6 +1,6 @@
 """The routes that register webhooks, and show what became of their messages.
 
-A bound key has its own webhooks, and no others exist for it.
+A bound key sees only the webhooks that it has made.
 """
 
 from typing import Any

@@ -17,7 +17,7 @@ _WRITE_BYTES = 64 * 1024
 async def answer(
     app: Flask, environ: WSGIEnvironment, exchange: Exchange, is_last: Callable[[], bool]
 ) -> bytes:
-    """Runs in steps. Returns what is left to send, which for most answers is all of it."""
+    """Runs under `StepRunner`. Returns the bytes still to send, usually the whole answer."""
     with app.request_context(environ):
         g.exchange = exchange
         try:

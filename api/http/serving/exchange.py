@@ -14,7 +14,7 @@ from api.http.serving.sockets import ClientSocket
 from api.http.serving.steps import on_loop
 from tasks.problems import ServiceError
 
-# A body has stalled if it has not brought this much yet, or not within the last second.
+# A body counts as stalled unless this many bytes of it have arrived within this time.
 _PROGRESS_BYTES, _PROGRESS_S = 4096, 1.0
 
 

@@ -16,12 +16,12 @@ _LINGER_S = 5.0
 
 
 class ClientSocket:
-    """`waiting` is shared by all sockets. It has those that wait, the longest wait first."""
+    """All sockets share `waiting`. It lists those that wait for their client, the longest first."""
 
     def __init__(self, raw: socket.socket, waiting: dict["ClientSocket", asyncio.Timeout]) -> None:
         self._raw, self._waiting = raw, waiting
         self._loop = asyncio.get_running_loop()
-        # Whether closing it would break off no request.
+        # True while no request is in progress, so that the socket can be closed without harm.
         self.is_idle = True
         with suppress(OSError):
             raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -30,8 +30,8 @@ def on_loop(wait: Callable[[], Awaitable[Value]]) -> Generator[Any, Any, Value]:
 class StepRunner:
     """Only a few steps run at once, because more would only compete for the interpreter.
 
-    A step that lasts is waiting for Redis, the disk or the bucket, and then another starts beside
-    it, up to `most_threads`. So a burst of requests waits in line and does not become threads.
+    A step that takes long is waiting for Redis, the disk or the bucket, so it gives up its turn
+    and another step starts, up to `most_threads`. A burst of requests thus waits in a queue.
     """
 
     def __init__(self, most_threads: int) -> None:

@@ -92,7 +92,7 @@ class EventLoopWorker(Worker):
                 log.exception("An answer was broken off by an unexpected error")
 
     async def _answer_one(self, client: ClientSocket, peer: str, unread: bytes) -> bytes | None:
-        """Returns what has come of the next request, or None if the connection is to end."""
+        """Returns the bytes already received of the next request, or None to end the connection."""
         timeout_s = self._settings.upload_timeout_s
         exchange, client.is_idle = Exchange(client, timeout_s), True
         try:

@@ -27,7 +27,7 @@ def test_an_edited_cue_is_one_row_in_the_film_s_own_timecode(run, folder):
 
 
 def test_the_command_says_what_it_assumes_and_gives_what_the_library_does(run):
-    assumed = run("scan clip.mp3 --format edl").stderr
+    assumed = run("scan clip.mp3 --format edl", env={"QUADPRINT_TOTAL_BY": "iswc"}).stderr
     assert "25 is assumed" in assumed and "--start-timecode" in assumed
     done = run("scan clip.mp3 --format edl --frame-rate 24 --start-timecode 01:00:00:00")
     result = Catalog("quadprint-data").scan("clip.mp3")

@@ -96,6 +96,12 @@ def test_a_live_station_is_scanned_as_it_comes_and_only_where_allowed(monitored,
     assert "allowed_networks" in refused and "hunter2" not in printed + refused
 
 
+def test_adding_to_a_bucket_keeps_its_copies_in_the_cache_that_was_named(run, folder, monkeypatch):
+    url = use_bucket(monkeypatch, folder)
+    run(f"add clip.mp3 copy.mp3 --jobs 1 --engines quad --cache named --data {url}")
+    assert (folder / "named").exists() and not (folder / "cache").exists()
+
+
 @pytest.mark.parametrize("through_a_bucket", [False, True])
 def test_a_backup_has_the_history(monitored, run, tmp_path, monkeypatch, through_a_bucket):
     source = monitored.service.data
