@@ -20,11 +20,22 @@ def test_a_dropped_clip_is_named_in_plain_words_with_its_evidence(page, tmp_path
     page.goto("/")
     drop(page, tmp_path / "clip.mp3")
     expect(page.locator(".verdict h2")).to_have_text("0:12 into Battle, 8% faster, same pitch")
+    expect(page.locator(".certainty strong")).to_have_text("Sure")
     hits, misses = (page.locator(f".plot .{kind} > svg").count() for kind in ("hits", "misses"))
     assert hits > max(misses, 20)
     assert page.locator(".plot img").evaluate("image => image.decode().then(() => image.width)")
     page.get_by_label(f"{hits} found").uncheck()
     expect(page.locator(".plot .hits")).to_have_css("opacity", "0")
+
+
+def test_a_match_is_sure_from_the_library_s_score_unless_it_is_uncertain(page):
+    page.goto("/")
+    matches = [{"score": 0.89}, {"score": 0.9}, {"score": 1, "uncertain": True}]
+    words = page.evaluate(
+        "async (all) => all.map((await import('./assets/parts/matches/doubts.js')).certaintyOf)",
+        matches,
+    )
+    assert words == ["Likely", "Sure", "Uncertain"]
 
 
 def test_a_recording_from_the_microphone_is_identified(page):

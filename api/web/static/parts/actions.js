@@ -1,7 +1,8 @@
 // Buttons and forms that ask the service for something. Each does so once, however often it is
 // pressed, shows that it is waiting, and reports a failure where the user is looking.
 
-import { request } from "../service/http.js";
+import { firstPages, request } from "../service/http.js";
+import { addressOf } from "../shell/address.js";
 import { button, fill, h } from "./dom.js";
 import { problemNotice } from "./notices.js";
 import { problemToast } from "./toasts.js";
@@ -23,6 +24,34 @@ export function actionButton(classes, label, work, attributes) {
     detail < 2 && whileBusy(element, work).catch((problem) => problemToast(problem.message));
   const element = button(classes, label, onclick, attributes);
   return element;
+}
+
+/** Starts a job that has no upload, and goes to its view, which shows its progress and answer. */
+export async function startJob(path, json) {
+  location.hash = addressOf("job", (await request("POST", path, { json })).id);
+}
+
+/**
+ * Returns the `button` that shows one more page of a list, and calls `reload` to do so.
+ * `load(path, key, options)` fetches every page that is shown, so a list is never partly out of
+ * date. `reset()` goes back to one page.
+ */
+export function pager(reload, label = "Show more", classes = "") {
+  let pages = 1;
+  const more = actionButton(classes, label, showMore, { hidden: true });
+
+  function showMore() {
+    pages++;
+    return reload();
+  }
+
+  async function load(path, key, options) {
+    const found = await firstPages(path, key, pages, options);
+    more.hidden = !found.hasMore;
+    return found;
+  }
+
+  return { button: more, load, reset: () => (pages = 1) };
 }
 
 /** `labels` maps each format to its button's text. `fileOf(format)` gives what `saveFile` takes. */

@@ -17,7 +17,7 @@ export function onCollectionChange(listener) {
   });
 }
 
-/** Fills the menu. It shows only if there is a choice, or a way back from one to make. */
+/** Fills the menu. It is hidden unless there are several collections, or one has been chosen. */
 export async function learnCollections(signal) {
   const bound = boundCollections();
   names = bound;

@@ -54,10 +54,11 @@ export function row(cells, attributes = {}) {
   );
 }
 
-/** `choices` maps each value to its label. */
+/** `choices` maps each value to its label. Give a list of pairs to keep numbers in their order. */
 export function select(choices, chosen, attributes = {}) {
+  const pairs = Array.isArray(choices) ? choices : Object.entries(choices);
   const option = ([value, label]) => h("option", { value, selected: value === chosen }, label);
-  return h("select", attributes, Object.entries(choices).map(option));
+  return h("select", attributes, pairs.map(option));
 }
 
 /** `entries` are pairs of a term and its text. False ones are left out. */

@@ -63,11 +63,7 @@ export const optionsPanel = (...labels) =>
 /** A video or a broadcast file can have several audio tracks. */
 export function audioTrackChoice() {
   const numbers = Array.from({ length: OFFERED_AUDIO_TRACKS }, (_, index) => `${index + 1}`);
-  const options = [["", "Automatic"], ["all", "All"], ...numbers.map((each) => [each, each])];
-  return h(
-    "select",
-    options.map(([value, label]) => h("option", { value }, label)),
-  );
+  return select([["", "Automatic"], ["all", "All"], ...numbers.map((each) => [each, each])]);
 }
 
 /**

@@ -1,4 +1,4 @@
-// Times, factors and scores in plain words.
+// Times, sizes, factors and tracks in plain words.
 
 // A smaller change would be written as 0%.
 const SAME = 0.005;
@@ -39,11 +39,6 @@ export function changes({ tempo_scale: tempo, pitch_scale: pitch }) {
 
 export const span = (startS, endS) => `${clock(startS)} – ${clock(endS)}`;
 
-export function certainty(score) {
-  if (score >= 0.9) return "Very sure";
-  return score >= 0.7 ? "Sure" : "Likely";
-}
-
 /** Metadata is any JSON, so a title need not be a string. */
 function field(track, key) {
   const value = track.metadata[key] ?? "";
@@ -82,6 +77,8 @@ export const percentage = (share) =>
 
 /** "A, B and C" */
 export const listed = (words) => new Intl.ListFormat("en-GB").format(words);
+
+export const ownZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 /** "2025-03-01", in the browser's time zone. */
 export function isoDay(date) {

@@ -77,7 +77,7 @@ async function upload(path, options, stop, onProgress) {
   }
 }
 
-/** Sits out a restart of the service, or a limit. */
+/** Tries again while the service restarts, or while a limit holds. */
 async function patiently(send, signal) {
   for (let attempt = 1; ; attempt++) {
     try {

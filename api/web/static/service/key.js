@@ -13,7 +13,7 @@ let declined = false;
 export const currentKey = () => key;
 export const onKeyChange = (listener) => listeners.push(listener);
 
-/** After a 401 for `refused`: whether there is now a key that is worth another try. */
+/** Call this when the key `refused` got a 401. Resolves to whether there is another key to try. */
 export async function replaceKey(refused) {
   byId("key-button").hidden = false;
   if (key !== refused) return true;

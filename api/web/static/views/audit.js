@@ -1,11 +1,10 @@
 // The audit log: who changed what, when, and what it was before.
 
-import { actionButton } from "../parts/actions.js";
+import { pager } from "../parts/actions.js";
 import { h, redraw, row, select, table } from "../parts/dom.js";
 import { liveRegion } from "../parts/live.js";
 import { emptyState } from "../parts/notices.js";
 import { moment } from "../parts/words.js";
-import { firstPages } from "../service/http.js";
 import { may } from "../service/role.js";
 import { keepInAddress } from "../shell/address.js";
 
@@ -27,28 +26,22 @@ const OPERATORS_KINDS = { stream: "Stations", webhook: "Webhooks", key: "Keys" }
 function create() {
   const kinds = { ...KINDS, ...(may("operate") && OPERATORS_KINDS) };
   const kind = select(kinds, "", { "aria-label": "Show changes to" });
-  const [list, more] = [h("div"), actionButton("", "Show more", showMore, { hidden: true })];
-  const live = liveRegion([h("div.toolbar", kind), list, h("p.centred", more)], REFRESH_MS, load);
-  let pages = 1;
+  const [list, pages] = [h("div"), pager(() => live.reload())];
+  const content = [h("div.toolbar", kind), list, h("p.centred", pages.button)];
+  const live = liveRegion(content, REFRESH_MS, load);
 
   async function load(signal) {
     const options = { query: { action: kind.value, limit: PAGE }, signal };
-    const { items, hasMore } = await firstPages("v1/audit", "entries", pages, options);
+    const { items } = await pages.load("v1/audit", "entries", options);
     redraw(list, items, () =>
       items.length
         ? h("div.sheet", table("audit", { track: "Change" }, items.map(rowOf)))
         : emptyState("No changes", "Whatever is added, edited or removed shows up here."),
     );
-    more.hidden = !hasMore;
-  }
-
-  function showMore() {
-    pages++;
-    return live.reload();
   }
 
   kind.addEventListener("change", () => {
-    pages = 1;
+    pages.reset();
     keepInAddress({ of: kind.value });
     live.reload();
   });
@@ -64,7 +57,8 @@ function create() {
 function rowOf(entry) {
   const [noun, verb] = entry.action.split(".");
   const name = (entry.new ?? entry.old)?.name;
-  const what = `${verb} ${noun === "stream" ? "station" : noun} ${entry.subject}`;
+  const done = verb === "recording-sent" ? "sent a recording of" : verb;
+  const what = `${done} ${noun === "stream" ? "station" : noun} ${entry.subject}`;
   return row({
     track: [
       h("span", h("bdi.title", entry.actor), ` ${what}`, name && [", ", h("bdi", name)]),

@@ -1,6 +1,6 @@
 // Adds, searches, edits and removes tracks.
 
-import { actionButton } from "../parts/actions.js";
+import { actionButton, pager, startJob } from "../parts/actions.js";
 import { collectionInput, learnCollections } from "../parts/collections.js";
 import { button, h, redraw } from "../parts/dom.js";
 import { audioTrackChoice, dropzone, optionsPanel } from "../parts/dropzone.js";
@@ -14,9 +14,8 @@ import { trackTable } from "../parts/tracks/table.js";
 import { uploadBatch } from "../parts/tracks/uploads.js";
 import { counted, titleOf } from "../parts/words.js";
 import { chosenCollection } from "../service/collection.js";
-import { firstPages, request } from "../service/http.js";
 import { may } from "../service/role.js";
-import { addressOf, keepInAddress } from "../shell/address.js";
+import { keepInAddress } from "../shell/address.js";
 
 export default {
   name: "catalog",
@@ -41,35 +40,30 @@ function create() {
     "aria-label": "Search the catalog",
   });
   const [count, nothing] = [h("span.muted.count", { role: "status" }), h("div")];
-  const compare = actionButton(".small", "Find duplicates", findDuplicates);
+  const compare = actionButton(".small", "Find duplicates", () => startJob("v1/duplicates"));
   const tools = h("div.toolbar", { hidden: true }, search, count, compare);
   const [home, uploads] = [collectionInput(chosenCollection()), h("div.stack")];
   const [audioTrack, tracks] = [audioTrackChoice(), trackTable({ edit, remove })];
-  const more = actionButton("", "Show more", showMore, { hidden: true });
-  const live = liveRegion([tools, nothing, tracks.element, h("p.centred", more)], REFRESH_MS, load);
+  const pages = pager(() => live.reload());
+  const listing = [tools, nothing, tracks.element, h("p.centred", pages.button)];
+  const live = liveRegion(listing, REFRESH_MS, load);
   const newIds = new Set();
-  let [pages, typing, refreshing] = [1, null, null];
+  let [typing, refreshing] = [null, null];
 
-  /** Loads every page that is shown, so that the list is never a mix of old and new. */
   async function load(signal) {
     const words = search.value.trim();
     const options = { query: { search: words, order: "newest", limit: PAGE }, signal };
-    const { items, total, hasMore } = await firstPages("v1/tracks", "tracks", pages, options);
+    const { items, total } = await pages.load("v1/tracks", "tracks", options);
     tracks.show(items, newIds);
     redraw(nothing, [words, total], () => !total && noTracks(words));
     tools.hidden = !total && !words;
     count.textContent = `${counted(total, "track")}${total > 1 ? ", newest first" : ""}`;
-    more.hidden = !hasMore;
     await learnCollections(signal);
   }
 
-  function showMore() {
-    pages++;
-    return live.reload();
-  }
-
   function searchFor(words) {
-    [search.value, pages] = [words, 1];
+    search.value = words;
+    pages.reset();
     keepInAddress({ search: words.trim() });
     live.reload();
   }
@@ -132,11 +126,6 @@ function create() {
     optionsPanel(h("label", "Add to the collection", home), h("label", "Audio track", audioTrack)),
   ];
   return { content: [adding, uploads, live.element], enter, takeFiles };
-}
-
-/** A job's own address keeps the answer for as long as the job takes. */
-async function findDuplicates() {
-  location.hash = addressOf("job", (await request("POST", "v1/duplicates")).id);
 }
 
 const noTracks = (words) =>

@@ -5,10 +5,10 @@ import { confirmRemoval, field, formDialog, required } from "../parts/dialogs.js
 import { button, fill, h, select } from "../parts/dom.js";
 import { problemNotice } from "../parts/notices.js";
 import { columnEditor } from "../parts/reports/columns.js";
-import { dayChoices, ownZone } from "../parts/reports/days.js";
+import { dayChoices } from "../parts/reports/days.js";
 import { stationNames } from "../parts/reports/stations.js";
 import { toast } from "../parts/toasts.js";
-import { counted } from "../parts/words.js";
+import { counted, ownZone } from "../parts/words.js";
 import { chosenCollection } from "../service/collection.js";
 import { remove, request } from "../service/http.js";
 import { may } from "../service/role.js";
@@ -50,6 +50,8 @@ function create() {
   // The form has no control for statuses, and must not drop those of a layout that it saves again.
   let [layouts, statuses] = [new Map(), []];
 
+  const tickedStations = () => [...stations.querySelectorAll(":checked")].map((box) => +box.value);
+
   function followDocument() {
     grouping.hidden = inputs.document.value !== "airplay";
     columns.suggestFor(inputs.document.value);
@@ -70,7 +72,7 @@ function create() {
       by: (!grouping.hidden && inputs.by.value.trim()) || null,
       columns: columns.read() || null,
       timezone: inputs.timezone.value.trim() || ownZone(),
-      stream_id: [...stations.querySelectorAll(":checked")].map(({ value }) => Number(value)),
+      stream_id: tickedStations(),
       file_id: fileIds,
       hours: list("hours", ","),
       metadata: list("metadata", "\n"),
@@ -110,12 +112,12 @@ function create() {
     const name = h("input", { value: menu.value, maxlength: 100 });
     const saved = await formDialog({
       title: "Save the layout",
-      text: "It holds all of these choices but the period. It replaces a layout of the same name.",
+      text: "This saves every choice except the period, and replaces any layout of the same name.",
       fields: field("Name", name),
       action: "Save",
       submit() {
         const chosen = required(name, "Enter a name.");
-        if (/\/|^\.+$/.test(chosen)) throw new Error("A name needs a letter, and has no slash.");
+        if (/\/|^\.+$/.test(chosen)) throw new Error("A name cannot have a slash, or only dots.");
         return request("PUT", layoutPath(chosen), { json: read() });
       },
     });
@@ -145,7 +147,7 @@ function create() {
     try {
       const answers = [stationNames(signal), request("GET", "v1/layouts", { signal })];
       const [names, found] = await Promise.all(answers);
-      const ticked = [...stations.querySelectorAll(":checked")].map(({ value }) => Number(value));
+      const ticked = tickedStations();
       const box = (value) => h("input", { type: "checkbox", value, checked: ticked.includes(value) });
       fill(
         stations,

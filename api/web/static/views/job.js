@@ -54,13 +54,6 @@ function addedTrack({ result }) {
   const link = h("a", { href: address }, `track ${fileId}`);
   const known = replaced ? "It replaced the audio of " : "It was already in the catalog, as ";
   const heading = h("h2", created ? "It was added as " : known, link, ".");
-  return [
-    heading,
-    warningNotices(warnings),
-    may("manage") &&
-      h(
-        "p",
-        rescanButton("", () => [fileId]),
-      ),
-  ];
+  const rescan = may("manage") && h("p", rescanButton("", () => [fileId]));
+  return [heading, warningNotices(warnings), rescan];
 }

@@ -1,11 +1,11 @@
 // A station's past: search it for tracks, listen to it, or fill it from a recording.
 
-import { actionButton, entryForm, saveBlob } from "../parts/actions.js";
+import { actionButton, entryForm, saveBlob, startJob } from "../parts/actions.js";
 import { field, formDialog, required } from "../parts/dialogs.js";
 import { button, fill, h, redraw } from "../parts/dom.js";
+import { createListener } from "../parts/listener.js";
 import { liveRegion } from "../parts/live.js";
-import { createListener } from "../parts/past/listening.js";
-import { startJob } from "../parts/past/rescan.js";
+import { ownZone } from "../parts/words.js";
 import { request } from "../service/http.js";
 import { submitJob } from "../service/jobs.js";
 import { may } from "../service/role.js";
@@ -22,7 +22,6 @@ export default {
 };
 
 const REFRESH_MS = 30_000;
-const OWN_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 const timeInput = () => h("input", { type: "datetime-local", step: 1 });
 const option = ({ id, name }) => h("option", { value: id }, name);
@@ -61,10 +60,10 @@ function rescanCard(station) {
       streams: station.value ? [Number(station.value)] : null,
       from: from.value || null,
       to: to.value || null,
-      timezone: OWN_ZONE,
+      timezone: ownZone(),
     });
   const fields = [field("Station", station), field("From", from), field("To", to)];
-  const text = "This searches the archive for all tracks. For a few, tick them in the catalog.";
+  const text = "This looks for every track. To look for only a few, tick them in the catalog.";
   return card("Find past plays", text, entryForm({ fields, action: "Search", submit }));
 }
 
@@ -74,7 +73,7 @@ function audioCard(station) {
   const query = () => ({
     from: required(from, "Say when the period starts."),
     to: required(to, "Say when the period ends."),
-    timezone: OWN_ZONE,
+    timezone: ownZone(),
   });
 
   async function download() {
@@ -97,7 +96,7 @@ function recordingCard(station, reload) {
   const [file, start, zone] = [
     h("input", { type: "file" }),
     timeInput(),
-    h("input", { value: OWN_ZONE }),
+    h("input", { value: ownZone() }),
   ];
   const sending = h("div");
 
@@ -112,10 +111,8 @@ function recordingCard(station, reload) {
     const onProgress = (_, share) => (bar.value = share);
     fill(sending, h("div.working", bar));
     try {
-      location.hash = addressOf(
-        "job",
-        (await submitJob(path, file.files[0], { query, onProgress })).id,
-      );
+      const job = await submitJob(path, file.files[0], { query, onProgress });
+      location.hash = addressOf("job", job.id);
     } finally {
       fill(sending);
     }

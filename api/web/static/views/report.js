@@ -4,10 +4,10 @@ import { actionButton, downloadButtons, saveFile } from "../parts/actions.js";
 import { definitions, h, percent, redraw, row, select, table } from "../parts/dom.js";
 import { liveRegion } from "../parts/live.js";
 import { emptyState } from "../parts/notices.js";
-import { dayChoices, ownZone } from "../parts/reports/days.js";
+import { dayChoices } from "../parts/reports/days.js";
 import { listStations, stationNames } from "../parts/reports/stations.js";
 import { dayChart, dayName } from "../parts/stations/day-chart.js";
-import { counted, creditsOf, length, percentage, titleOf } from "../parts/words.js";
+import { counted, creditsOf, length, ownZone, percentage, titleOf } from "../parts/words.js";
 import { request } from "../service/http.js";
 import { addressOf, keepInAddress } from "../shell/address.js";
 
@@ -105,7 +105,7 @@ const trackHeading = (track, fileId, addressOfAll) =>
   );
 
 function totals({ plays, uncertain, seconds, streams, heard }) {
-  const note = "Uncertain plays are counted apart, and are not part of the plays or the airtime.";
+  const note = "Uncertain plays are not included in the plays or the airtime.";
   return [
     definitions("totals", [
       ["Plays", plays.toLocaleString("en")],

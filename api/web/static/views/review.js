@@ -4,11 +4,11 @@ import { actionButton } from "../parts/actions.js";
 import { button, fill, h, select } from "../parts/dom.js";
 import { statusBadge } from "../parts/matches/doubts.js";
 import { emptyState, problemNotice } from "../parts/notices.js";
-import { dayAfter, ownZone } from "../parts/reports/days.js";
+import { dayAfter } from "../parts/reports/days.js";
 import { listStations, stationNames } from "../parts/reports/stations.js";
 import { askForPlay, askForTrack } from "../parts/review/dialogs.js";
 import { keyButton, onShortcuts, playPanel, startOf } from "../parts/review/panel.js";
-import { counted, titleOf } from "../parts/words.js";
+import { counted, ownZone, titleOf } from "../parts/words.js";
 import { firstPages, request } from "../service/http.js";
 import { keepInAddress } from "../shell/address.js";
 
@@ -55,7 +55,7 @@ function create() {
   let [current, panel, showing, loading, visit] = [null, null, null, null, null];
   let isDeciding = false;
 
-  /** The list never reloads by itself, because a key must not land on a play that moved in. */
+  /** The list never reloads by itself, or a keystroke could decide a play that just appeared. */
   async function load(pageCount = pages, wantedId = current?.id) {
     loading?.abort();
     const signal = AbortSignal.any([visit, (loading = new AbortController()).signal]);
@@ -219,5 +219,5 @@ function create() {
 
 const nothingToShow = (status) =>
   status === "uncertain"
-    ? emptyState("Nothing to review", "No play is uncertain. To correct another, list it above.")
+    ? emptyState("Nothing to review", "No play is uncertain. The menus above list the others.")
     : emptyState("No plays", "No play fits these choices.");

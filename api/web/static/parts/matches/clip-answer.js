@@ -4,8 +4,8 @@ import { handOver } from "../../shell/views.js";
 import { button, definitions, h } from "../dom.js";
 import { emptyState, warningNotices } from "../notices.js";
 import { createPlayer } from "../player.js";
-import { certainty, changes, clock, creditsOf, span, titleOf } from "../words.js";
-import { doubtAbout, heardSeconds, isUncertain, statusBadge, stretchesOf } from "./doubts.js";
+import { changes, clock, creditsOf, span, titleOf } from "../words.js";
+import { certaintyOf, doubtAbout, heardSeconds, statusBadge, stretchesOf } from "./doubts.js";
 import { evidencePicture } from "./evidence.js";
 
 export const clipKind = { noun: "clip", answer, gist, advise };
@@ -29,7 +29,7 @@ function answer({ result }, file, signal) {
       h("div", h("h2", sentence(best)), h("p.muted", h("bdi", creditsOf(best)))),
       h(
         doubt ? "p.certainty.doubtful" : "p.certainty",
-        h("strong", isUncertain(best) ? "Uncertain" : certainty(best.score)),
+        h("strong", certaintyOf(best)),
         h("span", `score ${best.score.toFixed(2)}`),
       ),
     ),
@@ -48,7 +48,7 @@ function gist({ matches: [best] }) {
   return [h("bdi.title", titleOf(best)), ` at ${clock(best.position)} `, statusBadge(best)];
 }
 
-/** A file that is too long for identifying is what a scan is for. */
+/** Offers to scan a file that is too long to identify. */
 function advise(problem, file) {
   const scanIt = () => handOver("scan", [file]);
   return problem.code === "limit-exceeded" && h("p", button(".primary", "Scan it instead", scanIt));

@@ -2,7 +2,7 @@
 
 import { saveFile } from "../actions.js";
 import { field, formDialog } from "../dialogs.js";
-import { button, h } from "../dom.js";
+import { button, h, select } from "../dom.js";
 
 const RATES = "23.976 24 25 29.97df 29.97ndf 30 47.952 48 50 59.94df 59.94ndf 60".split(" ");
 const DOCUMENTS = { cuesheet: "Cue sheet (film, TV)", edl: "EDL (CMX 3600)" };
@@ -18,11 +18,7 @@ export const cueSheetButtons = (timecode, fileOf) =>
 
 function askAndSave(title, timecode, file) {
   const usual = timecode?.frame_rate ? "As in the file" : "25, because the file states none";
-  const rate = h(
-    "select",
-    h("option", { value: "" }, usual),
-    RATES.map((value) => h("option", { value }, rateName(value))),
-  );
+  const rate = select([["", usual], ...RATES.map((value) => [value, rateName(value)])]);
   const start = h("input", { placeholder: timecode?.start ?? "00:00:00:00", autocomplete: "off" });
   const totalBy = h("input", { placeholder: "iswc", autocomplete: "off", autocapitalize: "off" });
   const totalHint = "Tracks with the same value of this metadata key count as one work.";

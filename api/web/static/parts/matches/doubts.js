@@ -3,6 +3,8 @@
 import { badge } from "../dom.js";
 import { fullNameOf, listed } from "../words.js";
 
+// The library calls a match sure from this score.
+const SURE_SCORE = 0.9;
 const STATUSES = {
   uncertain: ["Uncertain", "waiting"],
   confirmed: ["Confirmed", "good"],
@@ -15,13 +17,19 @@ const isTied = (match) => match.tied_with?.length > 0;
 export const isUncertain = (match) =>
   match.status ? match.status === "uncertain" : match.uncertain || isTied(match);
 
-/** Nothing for an ordinary match. */
+/** An uncertain match can have a high score, because a tied track may fit just as well. */
+export function certaintyOf(match) {
+  if (isUncertain(match)) return "Uncertain";
+  return match.score >= SURE_SCORE ? "Sure" : "Likely";
+}
+
+/** An ordinary match gets no badge. */
 export function statusBadge(match) {
   const status = STATUSES[isUncertain(match) ? "uncertain" : match.status];
   return status && badge(...status);
 }
 
-/** A sentence, or nothing. The names of tied tracks are looked up in `others`. */
+/** Says why a match is uncertain, or gives null. Tied tracks get their names from `others`. */
 export function doubtAbout(match, others) {
   if (!isUncertain(match)) return null;
   if (!isTied(match)) return "The evidence does not settle this. Listen before you rely on it.";
@@ -43,7 +51,7 @@ export function withoutTies(matches) {
   );
 }
 
-/** The parts of the query in which the track is heard. */
+/** The parts of the query in which the track is heard. Jobs of older releases list none. */
 export const stretchesOf = (match) => (match.stretches?.length ? match.stretches : [match]);
 
 export const heardSeconds = (match) => match.heard_s || match.query_end - match.query_start;

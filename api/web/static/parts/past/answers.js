@@ -14,7 +14,7 @@ const answer = (headline, text, { warnings }) => [
 const added = (result) => `Added ${counted(result.plays_added, "past play")}.`;
 
 function known({ plays_found: found, plays_added: fresh }) {
-  return found > fresh && `The history already had ${counted(found - fresh, "other")}. `;
+  return found > fresh && `The history already had ${counted(found - fresh, "other play")}. `;
 }
 
 const link = (view, text) => h("a", { href: addressOf(view) }, text);

@@ -2,13 +2,13 @@
 
 import { chosenCollection } from "../../service/collection.js";
 import { remove, request } from "../../service/http.js";
+import { startJob } from "../actions.js";
 import { collectionInput } from "../collections.js";
 import { field, formDialog, required } from "../dialogs.js";
 import { button, fill, h, redraw } from "../dom.js";
+import { createListener } from "../listener.js";
 import { problemNotice } from "../notices.js";
 import { clock, counted, listed, moment } from "../words.js";
-import { createListener } from "./listening.js";
-import { startJob } from "./rescan.js";
 
 /** `stationName(id)` names a stream. `onChange` is called once the repeat is hidden. */
 export function repeatCard(stationName, onChange) {

@@ -1,16 +1,9 @@
-// Starts jobs that have no upload, and offers a rescan.
+// The button that finds the past plays of tracks.
 
-import { request } from "../../service/http.js";
-import { addressOf } from "../../shell/address.js";
-import { actionButton } from "../actions.js";
+import { actionButton, startJob } from "../actions.js";
 
-// The most tracks that one rescan may name.
+// A rescan can name only so many tracks. If there are more, it looks for all tracks.
 const MOST_TRACKS = 10_000;
-
-/** Goes to the job's own view, which shows its progress and can cancel it. */
-export async function startJob(path, json) {
-  location.hash = addressOf("job", (await request("POST", path, { json })).id);
-}
 
 /** `chosen()` gives the tracks' file IDs when the button is pressed. */
 export const rescanButton = (classes, chosen) =>

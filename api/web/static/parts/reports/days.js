@@ -11,7 +11,7 @@ const PERIODS = {
   year: "Last 12 months",
   custom: "Other days",
 };
-// The first and the last day, as a year, a month and a day from those of today.
+// Each takes today's year, month and day, and gives the period's first and last day.
 const DAYS = {
   month: (y, m, d) => [new Date(y, m, 1), new Date(y, m, d)],
   "last-month": (y, m) => [new Date(y, m - 1, 1), new Date(y, m, 0)],
@@ -19,8 +19,6 @@ const DAYS = {
   today: (y, m, d) => [new Date(y, m, d), new Date(y, m, d)],
   year: (y, m, d) => [new Date(y - 1, m, d + 1), new Date(y, m, d)],
 };
-
-export const ownZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 /** "2025-03-02" for "2025-03-01". */
 export function dayAfter(day) {

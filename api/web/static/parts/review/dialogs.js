@@ -2,7 +2,7 @@
 
 import { request } from "../../service/http.js";
 import { field, formDialog, required } from "../dialogs.js";
-import { fill, h } from "../dom.js";
+import { fill, h, select } from "../dom.js";
 import { fullNameOf } from "../words.js";
 
 const SEARCH_PAUSE_MS = 200;
@@ -18,7 +18,7 @@ export function askForTrack(collection, submit) {
   });
 }
 
-/** Seconds of the audio are what the player shows, and they mean the same when the clocks change. */
+/** It asks for seconds, which the player shows, and which a change of the clocks cannot confuse. */
 export function askForTimes(play, submit) {
   const seconds = (value) => h("input", { type: "number", step: "any", value });
   const [start, end] = [seconds(0), seconds(play.query_end)];
@@ -47,10 +47,7 @@ export function askForNote(present, submit) {
 
 /** `stations` maps IDs to names. */
 export function askForPlay(stations, submit) {
-  const station = h(
-    "select",
-    [...stations].map(([value, name]) => h("option", { value }, name)),
-  );
+  const station = select([...stations]);
   const [tracks, start] = [trackChooser(), h("input", { type: "datetime-local", step: 1 })];
   const length = h("input", { type: "number", step: "any", min: 0, placeholder: "The whole track" });
 
@@ -78,13 +75,13 @@ export function askForPlay(stations, submit) {
   });
 }
 
-/** `chosen()` waits for the search, so that Enter cannot take a track of the words before. */
+/** `chosen()` waits for the search, so that Enter cannot choose a result of an earlier search. */
 function trackChooser(collection) {
   const [words, menu] = [h("input", { type: "search" }), h("select", { size: 5 })];
   let [latest, searching] = [0, search(0)];
   words.addEventListener("input", () => (searching = search(SEARCH_PAUSE_MS, ++latest)));
 
-  /** Resolves to its problem, if it has one. */
+  /** Resolves to a problem if the search fails. */
   async function search(pauseMs, turn = 0) {
     await new Promise((resolve) => setTimeout(resolve, pauseMs));
     if (turn !== latest) return;

@@ -4,6 +4,7 @@ import { request } from "../../service/http.js";
 import { followJob, resultOf, submitJob } from "../../service/jobs.js";
 import { fill, h } from "../dom.js";
 import { clipKind } from "../matches/clip-answer.js";
+import { isUncertain } from "../matches/doubts.js";
 import { problemNotice } from "../notices.js";
 import { createPlayer } from "../player.js";
 
@@ -46,6 +47,8 @@ export function playAudio(play, signal) {
     const query = { evidence: true, collection: play.collection };
     const job = await submitJob("v1/identify", file, { ...following, query });
     const result = resultOf(await followJob(job, following));
+    // A search of one part lacks the rest of the broadcast, so it cannot settle an uncertain play.
+    for (const match of result.matches) match.uncertain ||= isUncertain(play);
     const what = play.query_end > SEARCHED_S ? `the play's first ${SEARCHED_S} s` : "the play";
     return [h("h3", `What a search finds in ${what}`), clipKind.answer({ result }, file, signal)];
   }

@@ -1,20 +1,18 @@
 // Where a station's play is listened to, or chosen from several that lie close together.
 
-import { request } from "../../service/http.js";
 import { addressOf } from "../../shell/address.js";
 import { closeButton, fill, h } from "../dom.js";
-import { problemNotice } from "../notices.js";
-import { createPlayer } from "../player.js";
+import { createListener } from "../listener.js";
 import { timeOfDay, titleOf } from "../words.js";
 import { airedTable } from "./aired.js";
 
 /** Returns the `element`, `listen(play)`, `pick(entries)` for a click on the strip, and `close`. */
 export function createDeck() {
   const [choice, deck] = [h("div.deck.choice"), h("div.deck")];
-  let listening = null;
+  const player = createListener();
 
   function close() {
-    listening?.abort();
+    player.close();
     fill(deck);
   }
 
@@ -27,24 +25,13 @@ export function createDeck() {
     fill(choice, h("p", heading, closer), h("div.scrolling", airedTable("near", entries, listen)));
   }
 
-  async function listen(play) {
-    close();
-    const { signal } = (listening = new AbortController());
-    const body = h("div", h("div.working", h("progress", { "aria-label": "Fetching the audio" })));
+  function listen(play) {
+    player.listen(`v1/plays/${play.id}/audio`);
     const times = h("span.muted", `${timeOfDay(play.start)} – ${timeOfDay(play.end)}`);
     const details = h("a.muted", { href: addressOf("play", play.id) }, "Details");
     const closer = closeButton("Close the player", close);
-    fill(deck, h("p", h("bdi.title", titleOf(play)), times, details, closer), body);
+    fill(deck, h("p", h("bdi.title", titleOf(play)), times, details, closer), player.element);
     deck.scrollIntoView({ block: "nearest" });
-    try {
-      // It is fetched whole, because an audio element cannot send the key.
-      const audio = await request("GET", `v1/plays/${play.id}/audio`, { blob: true, signal });
-      fill(body, createPlayer(audio, signal, { onReady: (playFrom) => playFrom(0) }));
-    } catch (problem) {
-      if (signal.aborted) return;
-      const again = () => listen(play);
-      fill(body, problemNotice(problem, again));
-    }
   }
 
   return { element: [choice, deck], listen, pick, close };

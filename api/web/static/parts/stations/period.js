@@ -1,6 +1,6 @@
 // The stretch of time that the stations' timelines show, in the browser's time zone.
 
-import { button, h } from "../dom.js";
+import { button, h, select } from "../dom.js";
 import { isoDay } from "../words.js";
 
 const HOUR_MS = 3_600_000;
@@ -16,10 +16,7 @@ const SPANS = [
  */
 export function periodPicker(onChange) {
   const day = h("input.day-picker", { type: "date", min: "1971-01-01" });
-  const span = h(
-    "select",
-    SPANS.map(([value, label]) => h("option", { value }, label)),
-  );
+  const span = select(SPANS);
   [day.ariaLabel, span.ariaLabel] = ["The day to show", "How much to show"];
   const now = button(".small", "Now", () => moveTo(null));
   const element = h(

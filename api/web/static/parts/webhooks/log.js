@@ -1,8 +1,8 @@
 // A webhook's messages, each with what became of it.
 
-import { firstPages, request } from "../../service/http.js";
+import { request } from "../../service/http.js";
 import { plainly } from "../../service/problems.js";
-import { actionButton } from "../actions.js";
+import { actionButton, pager } from "../actions.js";
 import { badge, h, redraw, row, table } from "../dom.js";
 import { liveRegion } from "../live.js";
 import { toast } from "../toasts.js";
@@ -35,26 +35,22 @@ export function outcomeOf({ status, error }) {
  */
 export function deliveryLog(current) {
   const [list, path] = [h("div"), () => `v1/webhooks/${current().id}`];
-  const more = actionButton(".small", "Show older messages", showMore);
+  const pages = pager(() => live.reload(), "Show older messages", ".small");
   const resendAll = actionButton(".small", "Send all failed messages again", resendFailed);
-  more.hidden = resendAll.hidden = true;
-  const live = liveRegion([list, h("div.downloads", resendAll, more)], REFRESH_MS, load);
+  resendAll.hidden = true;
+  const live = liveRegion([list, h("div.downloads", resendAll, pages.button)], REFRESH_MS, load);
   const element = h("details", h("summary", "Messages"), live.element);
-  let [pages, watching] = [1, null];
+  let watching = null;
 
   async function load(signal) {
-    const query = { limit: PAGE };
-    const { items, hasMore } = await firstPages(`${path()}/deliveries`, "deliveries", pages, {
-      query,
-      signal,
-    });
+    const options = { query: { limit: PAGE }, signal };
+    const { items } = await pages.load(`${path()}/deliveries`, "deliveries", options);
     const { active } = current();
     redraw(list, [items, active], () =>
       items.length
         ? table("deliveries", COLUMNS, items.map(rowOf))
         : h("p.muted", "There have been no messages in the last week."),
     );
-    more.hidden = !hasMore;
     resendAll.hidden = !active || !items.some(({ state }) => state === "failed");
   }
 
@@ -73,11 +69,6 @@ export function deliveryLog(current) {
       ],
       tools: current().active && actionButton(".quiet.small", label, resend, attributes),
     });
-  }
-
-  function showMore() {
-    pages++;
-    return live.reload();
   }
 
   async function resendFailed() {
