@@ -95,33 +95,23 @@ def _try_to_add(
     parameters = {each: engines.parameters(each) for each in missing}
     if outdated:
         new = replace_track(store, outdated, track, parameters, request.metadata)
-        if not new:
-            return None
-        return Added(
-            new.file_id,
-            name,
-            new.duration,
-            False,
-            warnings,
-            replaced=True,
-            collection=new.collection,
-        )
+        return _added(new, False, warnings, replaced=True) if new else None
     stored = add_track(store, track, parameters, only_to=file_id, unless_named=request.replace)
     if not stored:
         return None
     kept, created = stored
     if created:
-        # The track is stored, so trouble with this look at the others must not fail the call.
+        # The track is already stored, so a failure of this comparison must not fail the call.
         with suppress(CatalogError, TrackNotFoundError):
             warnings += _likeness_warning(store, kept, excerpts.later)
     return _report(kept, created, request, warnings)
 
 
 def _likeness_warning(store: Store, track: Track, excerpt: Samples) -> list[str]:
-    """Only tracks of one collection can tie, so no other is looked at or named."""
+    """Only tracks of the same collection can tie, so only those are compared."""
     snapshot, file_id = within(store.snapshot(), [track.collection]), track.file_id
-    is_near = not store.storage.remote or snapshot.stats().size_bytes <= _MOST_DOWNLOADED_BYTES
-    if is_near and (other := sounds_like(snapshot, file_id, excerpt)):
+    is_too_large = store.storage.remote and snapshot.stats().size_bytes > _MOST_DOWNLOADED_BYTES
+    if not is_too_large and (other := sounds_like(snapshot, file_id, excerpt)):
         likeness = "sounds like"
     elif other := namesake_of(snapshot, file_id):
         likeness = "has the same name and length as"
@@ -237,12 +227,9 @@ def _report(track: Track, created: bool, request: Request, warnings: list[str]) 
             f"The catalog already holds this recording as track {track.file_id}, "
             "whose metadata was not changed. Edit the track to change it."
         )
-    return Added(
-        track.file_id,
-        track.name,
-        track.duration,
-        created,
-        warnings,
-        metadata_ignored=ignored,
-        collection=track.collection,
-    )
+    return _added(track, created, warnings, metadata_ignored=ignored)
+
+
+def _added(track: Track, created: bool, warnings: list[str], **flags: bool) -> Added:
+    facts = track.file_id, track.name, track.duration, created, warnings
+    return Added(*facts, collection=track.collection, **flags)

@@ -65,8 +65,8 @@ class Catalog:
     `extract` may stand in for the audio.
 
     Each track is in one collection. Where `collection` is a filter, it takes a name or several, and
-    the call answers as a catalog of only those would. A small collection that is searched gets a
-    copy of its index in `cache`.
+    the call ignores the tracks of all others. A small collection that is searched gets a copy of
+    its index in `cache`.
     """
 
     def __init__(
@@ -128,7 +128,7 @@ class Catalog:
 
         The same bytes again give the same file ID, and fill in the engines that the track lacks.
         With `replace`, a track of the same name gets this audio and keeps its file ID and metadata.
-        Both hold within the `collection`, which is `default` unless it is named.
+        Both rules apply only within the `collection`, which is `default` unless you name another.
         """
         from fingerprint.ingest import Request, ingest
 

@@ -24,7 +24,7 @@ Source = str | os.PathLike | bytes | BinaryIO | np.ndarray
 
 LONGEST_FILE_S = 36 * 3600
 
-# Callers pay for each block, so a file's are joined to about this length.
+# Callers have a fixed cost for each block, so a file's blocks are joined to about this length.
 _YIELDED_S = 7.5
 
 
@@ -77,7 +77,7 @@ class Decoder:
         return self._notes.warnings
 
     def is_same_as(self, audio_track: AudioTrack | None) -> bool:
-        """Whether that choice would read what this decoder, which was given none, reads."""
+        """For a decoder that reads the main track: whether `audio_track` means the same audio."""
         notes = self._notes
         return (
             notes.track_count == 1

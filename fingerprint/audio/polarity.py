@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from fingerprint.audio import Samples
 
 _WINDOW_S = 0.1
-# A correlation below the first speaks for an inverted channel, and one above the second against.
+# Correlations below the first value are evidence of an inverted channel, and those above the second
+# are evidence against it.
 # Music is typically at 0.55, and only one track in a hundred averages below 0.
 _INVERTED_BELOW, _UPRIGHT_ABOVE = -0.3, -0.1
-# In seconds times correlation: opposite channels need 0.5 s, and a correlation of -0.55 needs 1.2.
+# Evidence is correlation times seconds. Opposite channels reach this in 0.5 s, and -0.55 in 1.2 s.
 _ENOUGH_EVIDENCE_S = 0.3
 _MOST_HELD_WINDOWS = 40
 
@@ -64,7 +65,7 @@ class _Detector:
         return settled
 
     def finish(self) -> list[Samples]:
-        """A clip too short for enough evidence is inverted if all of it speaks for that."""
+        """A clip too short for a decision counts as inverted if its evidence never fell to zero."""
         self._is_inverted |= not self._has_decided
         return self._release(keep=0)
 

@@ -56,7 +56,7 @@ class Notes:
     track_count: int = 1
     tags: dict[str, str] = field(default_factory=dict)
     best_tags: dict[str, str] = field(default_factory=dict)
-    """Those that FFmpeg reads in part, and that win over its own."""
+    """Tags that FFmpeg reads only in part, read in full. They replace FFmpeg's values."""
     timecode: FileTimecode | None = None
     warnings: list[str] = field(default_factory=list)
     heard_s: float = 0.0

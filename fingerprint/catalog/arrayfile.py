@@ -127,7 +127,7 @@ class ArrayFile:
     def __init__(
         self, path: Path, seal: Seal, fd: int | None = None, *, where: Location | None = None
     ) -> None:
-        """Errors name it as `where`, if that is not its path."""
+        """`where` is what errors call the file. By default that is its path."""
         self.path = path
         self.where = where or path
         self._seal = seal

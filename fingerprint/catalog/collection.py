@@ -19,14 +19,14 @@ def check_collection(name: object) -> str:
         raise InvalidArgumentError("A collection's name must be text that is not blank.")
     name = unicodedata.normalize("NFC", name.strip())
     if len(name) > LONGEST_COLLECTION:
-        raise LimitError(f"A collection's name may have {LONGEST_COLLECTION} characters.")
+        raise LimitError(f"A collection's name may have at most {LONGEST_COLLECTION} characters.")
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise InvalidArgumentError("A collection's name cannot hold a control character.")
     return name
 
 
 def check_collections(given: object) -> tuple[str, ...]:
-    """The names of a filter, in order. No names at all stand for every collection."""
+    """Returns a filter's names, sorted. An empty result means every collection."""
     if given is None:
         return ()
     names = given if isinstance(given, list | tuple | set | frozenset) else [given]

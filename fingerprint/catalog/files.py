@@ -68,7 +68,7 @@ class LocalFiles:
         return None
 
     def delete(self, names: Sequence[str]) -> None:
-        """With the draft that a killed writer has left, and a subfolder that has become empty."""
+        """Also deletes a draft that a killed writer has left, and a subfolder once it is empty."""
         for name in names:
             for each in (name, f"{name}.draft"):
                 (self.path / each).unlink(missing_ok=True)

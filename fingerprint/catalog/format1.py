@@ -36,7 +36,7 @@ def _convert_philips(old: Postings) -> Postings:
 
 
 _LAYOUTS = {"landmark": LANDMARK, "philips": PHILIPS, "quad": QUAD}
-# Each keeps the order of keys, but gives one key to postings that had several.
+# Each conversion keeps the keys in order, but maps several old keys to one new key.
 _CONVERSIONS: dict[str, Callable[[Postings], Postings]] = {
     "landmark": _convert_landmarks,
     "philips": _convert_philips,
@@ -44,7 +44,7 @@ _CONVERSIONS: dict[str, Callable[[Postings], Postings]] = {
 
 
 class Format1Table(StoredTable):
-    """Gives a merge the postings of today's layout, so whatever is merged is migrated."""
+    """Gives a merge its postings in today's layout, so merging a segment also migrates it."""
 
     @property
     def bulk(self) -> list[str]:

@@ -38,7 +38,7 @@ class Entry:
 class Manifest:
     """`engines` index new tracks by default. An engine's `parameters` are fixed at first use.
 
-    `format` is that of the newest segment, so older releases can read a catalog until it gets one.
+    `format` is raised only when a segment is written, so older releases can read until then.
     """
 
     engines: list[str]

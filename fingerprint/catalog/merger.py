@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 
 class Merger:
-    """One that is `migrating` also rewrites each segment of an older format."""
+    """With `migrating`, it also rewrites each segment of an older format."""
 
     def __init__(self, store: Store, *, migrating: bool = False) -> None:
         self._store, self._migrating = store, migrating

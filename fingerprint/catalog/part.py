@@ -197,7 +197,7 @@ class Part:
                     raise
 
     def _summed(self, part: Snapshot) -> Snapshot:
-        """Meets any damage now that `agrees` would meet later."""
+        """Computes the sums now, so that damage raises here and not later in `agrees`."""
         self._sum(part)
         return part
 

@@ -66,7 +66,7 @@ class CatalogStats(Record):
 
 @dataclass(frozen=True)
 class CollectionStats(Record):
-    """The length of its tracks is given twice: `duration` in seconds, and in `hours`."""
+    """`duration` is the length of its tracks in seconds, and `hours` is the same in hours."""
 
     name: str
     tracks: int

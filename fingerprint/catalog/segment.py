@@ -88,7 +88,7 @@ class Segment:
 
     @cached_property
     def collections(self) -> tuple[list[str], NDArray[np.uint32]]:
-        """Names, and each slot's number among them. A track's is that of its `current` slot."""
+        """The names, and each slot's index into them. Only a track's `current` slot counts."""
         if self.file.format == 1:
             return [DEFAULT_COLLECTION], np.zeros(len(self.file_ids), np.uint32)
         names = json.loads(self.file.mapped("collection_names").tobytes())

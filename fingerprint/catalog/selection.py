@@ -38,7 +38,7 @@ def is_worth_selecting(segment: Segment) -> bool:
 
 
 def selections(segment: Segment, manifest: Manifest) -> Iterator[Segment]:
-    """Inputs for merges, which between them have all the fingerprints of the live slots."""
+    """Yields inputs for merges. Together they hold all the fingerprints of the live slots."""
     streamed = _Selection(segment, segment.live, segment.indexed.keys() - _REINDEXED, manifest)
     if streamed.indexed:
         yield streamed
@@ -85,7 +85,7 @@ class _SelectedTable(StoredTable):
         if self.engine not in _REINDEXED:
             return super().postings(step)
         made = [self._index_again(slot) for slot in self._slots]
-        # Rows that were indexed in some other way must keep the postings that they were given.
+        # If the counts differ, these rows were indexed in another way, so copy the stored postings.
         if [len(each) for each in made] != self.counts()[self._slots].tolist():
             return super().postings(step)
         postings = Postings.joined(made).sorted()
@@ -94,7 +94,7 @@ class _SelectedTable(StoredTable):
     @cached_property
     def _rows(self) -> dict[int, NDArray[Any]]:
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-            # So that the threads need not each fetch the checksums.
+            # Fetch the checksums once, or each thread would fetch them.
             self.checksums()
             return dict(zip(self._slots, pool.map(self.fetch_rows, self._slots), strict=True))
 

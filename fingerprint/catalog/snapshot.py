@@ -40,7 +40,7 @@ class Snapshot:
 
     @cached_property
     def collections(self) -> dict[str, CollectionStats]:
-        """Those that have tracks, in order of name."""
+        """The collections that have tracks, in order of name."""
         tracks, seconds = Counter[str](), dict[str, float]()
         for segment in self.segments:
             names, numbers = segment.collections
@@ -105,7 +105,7 @@ class Snapshot:
         return None
 
     def fetch_rows(self, file_id: int, engine: str) -> NDArray[Any] | None:
-        """As `rows`, but from a bucket it downloads no more than them, and keeps no copy."""
+        """Like `rows`, but it downloads only these rows from a bucket, and keeps no copy."""
         for name, segment, slot in self._fingerprints(file_id):
             if name == engine:
                 return segment.stored(engine).fetch_rows(slot)

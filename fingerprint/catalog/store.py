@@ -78,7 +78,7 @@ class Store:
                     storage.replace_manifest(None, Manifest(list(engines)).to_bytes(), {})
 
     def close(self) -> None:
-        """Waits for what it does in the background."""
+        """Waits for any background work to end."""
 
     def manifest(self) -> Manifest:
         """The newest manifest. It is the same object for as long as the file is the same."""

@@ -43,7 +43,7 @@ class StoredTable:
 
     @cached_property
     def layout(self) -> Layout:
-        """That of `postings`, and of a merge's output."""
+        """The layout of what `postings` yields, and so of a merge's output."""
         *bits, marks_rows = self.file.mapped(f"{self.engine}.layout").tolist()
         return Layout._make([*bits, bool(marks_rows)])
 
@@ -69,7 +69,7 @@ class StoredTable:
         return np.flatnonzero(bits[start % 8 :][: stop - start])
 
     def packed(self) -> Packed:
-        """For a search. The caller sees to it that the `bulk` is verified."""
+        """The arrays that a search reads. The caller must verify those in `bulk`."""
         spilled, _, postings = map(self.file.unverified, self.bulk)
         return Packed(postings, spilled, self.file.mapped(f"{self.engine}.directory"), self.layout)
 
@@ -142,7 +142,7 @@ def checksums_of(tracks: Iterable[NDArray[Any]]) -> NDArray[np.uint32]:
 
 def _set_bits(bitmap: NDArray[np.uint8], places: NDArray[np.uint32]) -> None:
     cells, masks = (places >> 3).astype(np.intp), (128 >> (places & 7)).astype(np.uint8)
-    # Of several writes to one byte only the last counts, so the others are made again.
+    # If several bits fall in one byte, NumPy keeps only the last write, so repeat the others.
     while len(cells):
         bitmap[cells] |= masks
         missed = np.flatnonzero(bitmap[cells] & masks == 0)

@@ -14,14 +14,8 @@ from fingerprint.audio.tags.artists import several_artists
 from fingerprint.audio.tags.id3 import embedded_id3v2_tags
 
 _SEEKING_FORMATS = {"aiff", "ape", "caf", "dsdiff", "rifx", "tta", "wave64", "wavpack"}
-_SEEKING_SIGNATURES = (
-    b"FORM",
-    b"MPCK",
-    b"MP+",
-    b"tBaK",
-    b"dns.",
-    b"\xb7\xd8\0 7I",
-)  # the last is WTV
+# The last of these is WTV.
+_SEEKING_SIGNATURES = (b"FORM", b"MPCK", b"MP+", b"tBaK", b"dns.", b"\xb7\xd8\0 7I")
 _BETTER_TAGS: dict[str | None, Callable[[Input], dict[str, str]]] = {
     **dict.fromkeys(("mp4", "asf"), several_artists),
     **dict.fromkeys(("aiff", "dsf"), embedded_id3v2_tags),
@@ -61,7 +55,10 @@ def read_blocks(cursor: Cursor, notes: Notes) -> Iterator[Block]:
 
 
 def _spans(name: str, cursor: Cursor, notes: Notes) -> Iterator[int]:
-    """A stated end is believed if something known starts there. Else only a like header ends it."""
+    """The stated end counts only if a known format starts there.
+
+    Otherwise the container runs on until the next header of the same format.
+    """
     start = cursor.position
     for span in stated_spans(name, cursor):
         if span is None:

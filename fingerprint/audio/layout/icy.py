@@ -39,7 +39,7 @@ def has_titles(cursor: Cursor) -> bool:
 def without_titles(cursor: Cursor, interval: int, *, is_intact: bool = False) -> Iterator[bytes]:
     """Where the interval is not stated, the zeros can be found only from the first title on.
 
-    A connection `is_intact`: unlike a saved file it cannot lose its step, so any text is skipped.
+    `is_intact` is for a connection. It cannot lose bytes as a file can, so titles are not checked.
     """
     while cursor.at_hand():
         start = cursor.position
@@ -55,7 +55,7 @@ def without_titles(cursor: Cursor, interval: int, *, is_intact: bool = False) ->
 
 
 def _block_size(cursor: Cursor, offset: int, is_intact: bool = False) -> int:
-    """With the byte that counts it, or 0 if there is no block."""
+    """The size of a block of text, including its length byte, or 0 if there is no block."""
     size = 16 * int.from_bytes(cursor.peek(1, offset))
     is_block = is_intact or not size or _BLOCK.fullmatch(cursor.peek(size, offset + 1))
     return 1 + size if is_block else 0

@@ -89,7 +89,10 @@ def stream_tags(stream: AudioStream) -> dict[str, str]:
 
 
 def _chosen_sound(container: InputContainer, notes: Notes) -> Sound:
-    """One track is always read, since it may be a broadcast's part or the inside of a track."""
+    """A container with one track is read whichever track was asked for.
+
+    It may be one part of a broadcast, or be nested inside the track that was chosen.
+    """
     tracks = list(container.streams.audio)
     notes.track_count = max(notes.track_count, len(tracks))
     if len(tracks) < 2:

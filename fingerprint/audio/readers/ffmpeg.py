@@ -35,7 +35,7 @@ def read_blocks(
 
 
 def check_length(source: Input, notes: Notes, before_s: float) -> None:
-    """Raises if the header or the packets of what is to follow `before_s` pass the limit."""
+    """Raises if `before_s` plus the length in the header or the packets passes the limit."""
     try:
         with open_sound(source, Notes(None, audio_track=notes.audio_track)) as (stream, _):
             notes.check_duration(before_s + Clock(stream, Programme()).stated_s() - PADDING_S)
@@ -86,7 +86,7 @@ class _Reader:
     def _frames(self) -> Iterator[av.AudioFrame]:
         decoder: Any = self._sound.stream.codec_context
         packets = self._packets()
-        # Where each frame has a header, as in MPEG-TS, there is no set-up to go out of date.
+        # In MPEG-TS each frame has a header, from which the decoder learns of a new rate itself.
         if decoder.name == "aac" and decoder.extradata and self._clock.format != "mpegts":
             tick_s = float(self._sound.stream.time_base or 0)
             with_setups = with_new_setups(packets, decoder.extradata, tick_s)

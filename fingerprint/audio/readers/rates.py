@@ -24,7 +24,7 @@ def with_new_setups(
 ) -> Iterator[tuple[Any, bytes | None]]:
     """Each packet, and the AudioSpecificConfig for a new decoder if it needs one."""
     ahead, step = deque(islice(packets, 1)), _step_of(setup, tick_s)
-    # A stream whose timestamps never fitted its header says nothing with them.
+    # The timestamps are trusted only once they have agreed with the stated rate.
     has_fitted = False
     while ahead:
         packet, new_setup = ahead.popleft(), None
@@ -43,7 +43,7 @@ def with_new_setups(
 
 
 def _step_of(setup: bytes, tick_s: float) -> float:
-    """The ticks of a frame, or NaN. The first five bits give the kind of AAC, and four the rate."""
+    """A frame's length in ticks, or NaN. `setup` has 5 bits of AAC profile, then 4 of rate."""
     kind, index = divmod(int.from_bytes(setup[:2]) >> 7, 16)
     is_known = kind == _LOW_COMPLEXITY and index < len(AAC_RATES) and tick_s
     return _FRAME_SAMPLES / AAC_RATES[index] / tick_s if is_known else nan

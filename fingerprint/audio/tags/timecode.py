@@ -19,12 +19,12 @@ _MICROSECONDS_PER_S = 1_000_000
 
 
 def container_timecode(container: Any) -> FileTimecode | None:
-    """From a container that FFmpeg has opened. Cover art is not a picture."""
+    """Reads a container that FFmpeg has opened. Cover art does not count as video."""
     streams = container.streams
     pictures = [s for s in streams.video if not s.disposition & s.disposition.attached_pic][:1]
     stated = FileTimecode()
     for picture in pictures:
-        # The mean comes first, because the guess may count the fields of interlaced video.
+        # The average rate comes first, because the guess may count the fields of interlaced video.
         rate = rate_name(picture.average_rate) or rate_name(picture.guessed_rate)
         stated = FileTimecode(rate, start_s=_delay_s(picture))
     # QuickTime has a track for the timecode, while MXF and Matroska state it for the whole file.

@@ -33,7 +33,7 @@ class Stored:
 
 
 class Bucket:
-    """`Files` whose endpoint and keys are in the AWS_* variables. Threads and forks may share it.
+    """Implements `Files`, with the AWS_* variables as settings. Threads and forks may share it.
 
     A request to a busy or silent store is repeated for some seconds. After
     `BucketUnavailableError`, a write may have happened.
@@ -126,11 +126,11 @@ class Bucket:
         raise BucketUnavailableError(f"Cannot {verb} {url}: {value}.")
 
     def _ask_patiently(self, *request: Any) -> tuple[str, Any]:
-        """The patience counts from the first failure, so even a request that hung is repeated."""
+        """The time for retries starts at the first failure, so a request that hung is retried."""
         outcome, value = self._relay.ask(*request)
         deadline, pause_s = time.monotonic() + _PATIENCE_S, _FIRST_PAUSE_S
         while outcome == "unavailable" and time.monotonic() < deadline:
-            # Chance keeps writers that were refused together from coming back together.
+            # The jitter keeps writers that were refused together from retrying together.
             time.sleep(pause_s * random.uniform(0.75, 1.25))
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
             outcome, value = self._relay.ask(*request)

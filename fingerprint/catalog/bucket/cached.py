@@ -95,7 +95,7 @@ class CachedFile(ArrayFile):
         return b"".join(pieces)
 
     def _worth_reading(self, name: str) -> int:
-        """Where reading ahead in an array ends. What follows it may be of no use to a shard."""
+        """The offset at which reading ahead stops. A shard may not need the next array."""
         stored = self._stored[name]
         is_small = self._seal.size <= BLOCK_BYTES
         return self._seal.size if is_small else stored.offset + stored.array.nbytes
