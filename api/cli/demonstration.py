@@ -22,8 +22,9 @@ from api.client import Client
 from fingerprint.audio import Samples
 from fingerprint.signal.synthesis import synthesize_music
 
+RATE = 16_000
+
 _TITLES = ("Harbour Lights", "Paper Kites", "Night Train")
-_RATE = 16_000
 _TRACK_S = 60
 _CHOSEN, _START_S, _CLIP_S, _SPEED = 1, 23, 10, 1.08
 _START_TIMEOUT_S = 900
@@ -42,16 +43,23 @@ def demonstrate() -> None:
     print_line("Now try your own music: run `quadprint serve` and open the address that it prints.")
 
 
+def demo_tracks() -> dict[str, Samples]:
+    return {title: synthesize_music(seed, _TRACK_S, RATE) for seed, title in enumerate(_TITLES)}
+
+
+def demo_clip(tracks: dict[str, Samples]) -> Samples:
+    excerpt = tracks[_TITLES[_CHOSEN]][_START_S * RATE :][: round(_CLIP_S * _SPEED * RATE)]
+    return soxr.resample(excerpt, RATE * _SPEED, RATE)
+
+
 def _add_and_identify(client: Client) -> None:
-    tracks = [synthesize_music(seed, _TRACK_S, _RATE) for seed in range(len(_TITLES))]
-    file_ids = []
-    for title, music in zip(_TITLES, tracks, strict=True):
-        added = client.add(_wav(music), name=f"{title}.wav", metadata={"title": title})
+    tracks, file_ids = demo_tracks(), []
+    for title, music in tracks.items():
+        added = client.add(as_wav(music), name=f"{title}.wav", metadata={"title": title})
         print_line(f"Added {title} ({clock(added.duration)}) as track {added.file_id}.")
         file_ids.append(added.file_id)
 
-    excerpt = tracks[_CHOSEN][_START_S * _RATE :][: round(_CLIP_S * _SPEED * _RATE)]
-    clip = _wav(soxr.resample(excerpt, _RATE * _SPEED, _RATE))
+    clip = as_wav(demo_clip(tracks))
     print_line("")
     print_line(
         f"Sending {_CLIP_S} s of {_TITLES[_CHOSEN]} from {clock(_START_S)}, "
@@ -78,9 +86,9 @@ def _add_and_identify(client: Client) -> None:
     )
 
 
-def _wav(samples: Samples) -> bytes:
+def as_wav(samples: Samples) -> bytes:
     file = io.BytesIO()
-    soundfile.write(file, samples, _RATE, format="WAV")
+    soundfile.write(file, samples, RATE, format="WAV")
     return file.getvalue()
 
 
