@@ -230,6 +230,6 @@ def _report(track: Track, created: bool, request: Request, warnings: list[str]) 
     return _added(track, created, warnings, metadata_ignored=ignored)
 
 
-def _added(track: Track, created: bool, warnings: list[str], **flags: bool) -> Added:
+def _added(track: Track, created: bool, warnings: list[str], **flags: Any) -> Added:
     facts = track.file_id, track.name, track.duration, created, warnings
     return Added(*facts, collection=track.collection, **flags)
