@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable
 from subprocess import Popen
+from typing import Any
 
 from api.supervisor.fork import Fork
 from api.supervisor.heartbeat import Heartbeat
@@ -16,19 +17,19 @@ log = logging.getLogger(__name__)
 
 
 class ChildProcess:
-    """`start` starts the part, each time that it has to be."""
+    """`start` is called to start the part, and again after each time that it dies."""
 
     def __init__(
         self,
         name: str,
-        start: Callable[[], Popen[bytes] | Fork],
+        start: Callable[[], Popen[Any] | Fork],
         settings: Settings,
         heartbeat: Heartbeat | None = None,
     ) -> None:
         self.name = name
         self._start = start
         self._backoff = Backoff()
-        self._process: Popen[bytes] | Fork | None = None
+        self._process: Popen[Any] | Fork | None = None
         self._heartbeat = heartbeat
         self._silence = Watchdog(settings.hang_timeout_s)
         self._standstill = Watchdog(settings.stopped_timeout_s)

@@ -16,7 +16,7 @@ class Heartbeat:
         self._at_start = self._last = self._touched_at()
 
     def is_silent(self) -> bool:
-        """Whether no beat has come since the last call. A part that is starting has none yet."""
+        """Whether no beat has come since the last call. It is False until the first beat."""
         before, self._last = self._last, self._touched_at()
         return self._last == before != self._at_start
 
