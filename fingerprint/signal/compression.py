@@ -5,11 +5,12 @@ broad shape are kept. Valleys and a voice's formants would cost many bits and te
 
 Each bin is transformed over time (an MDCT), so a held note becomes a few large coefficients. All of
 them are rounded to one step, which is chosen so that the result fills a budget. Fingerprint files
-and the archive store this code, so a change to it is a new version of both.
+and the archive store this code, so a change to `decompress` is a new version of both.
 """
 
 import struct
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,12 +21,17 @@ from fingerprint.signal.peaks import WINDOW_SAMPLES
 
 MOST_FRAMES = 4096
 
-_BINS = WINDOW_SAMPLES // 2 + 1
+BINS = WINDOW_SAMPLES // 2 + 1
 # Levels are smoothed over time, so a block of 16 frames has little beyond 3 coefficients.
-_BLOCK_FRAMES, _KEPT, _SHAPE_TERMS = 16, 3, 24
-_NEIGHBOURS, _RISE_DB = 11, (-1.0, 14.0)
+_BLOCK_FRAMES, KEPT, _SHAPE_TERMS = 16, 3, 24
+_NEIGHBOURS, _RISE_DB = 11, (0.0, 18.0)
+# The peaks of a noisy passage rise little, and would all be rounded away beside those of a tonal
+# one. So the rises are scaled halfway towards this spread, as measured over so many frames.
+_USUAL_SPREAD_DB, _LEAST_SPREAD_DB, _SPREAD_FRAMES = 3.0, 0.5, 48
+# An error in the shape is spread over all bins, so the shape is rounded to this many steps.
+_SHAPE_STEPS = 4
 # Tracks have more peaks at low frequencies, so those are kept more finely, and none above 3.84 kHz.
-_WEIGHTS = ((np.maximum(np.arange(_BINS), 40) / 100) ** -0.3).astype(np.float32)
+_WEIGHTS = ((np.maximum(np.arange(BINS), 40) / 100) ** -0.3).astype(np.float32)
 _HIGHEST_BIN = 492
 # A result that fills this share of its budget is good enough, and so is any after a few tries.
 _FULL_SHARE, _TRIES = 0.95, 3
@@ -36,18 +42,29 @@ _BITS_PER_COEFFICIENT, _LONGEST_RUN = 6.6, 255
 # The frames, the step, and the compressed sizes of the shape and of the runs of zeros.
 _HEADER = struct.Struct("<HfII")
 
-_Coefficients = NDArray[np.float32]
+_Floats = NDArray[np.float32]
 
 
-def _time_basis() -> _Coefficients:
-    frames, orders = np.arange(2 * _BLOCK_FRAMES) + 0.5, np.arange(_KEPT)[:, None] + 0.5
+class Coefficients(NamedTuple):
+    """The rises are `values` steps at `places` in an array of the shape (KEPT, blocks, BINS)."""
+
+    frames: int
+    blocks: int
+    step: float
+    packed_shape: bytes
+    places: NDArray[np.int64]
+    values: NDArray[np.int8]
+
+
+def _time_basis() -> _Floats:
+    frames, orders = np.arange(2 * _BLOCK_FRAMES) + 0.5, np.arange(KEPT)[:, None] + 0.5
     waves = np.cos(np.pi / _BLOCK_FRAMES * (frames + _BLOCK_FRAMES / 2) * orders)
     window = np.sin(np.pi * frames / (2 * _BLOCK_FRAMES))
     return (np.sqrt(2 / _BLOCK_FRAMES) * waves * window).astype(np.float32)
 
 
-def _shape_basis() -> _Coefficients:
-    waves = np.cos(np.pi / _BINS * (np.arange(_BINS) + 0.5) * np.arange(_SHAPE_TERMS)[:, None])
+def _shape_basis() -> _Floats:
+    waves = np.cos(np.pi / BINS * (np.arange(BINS) + 0.5) * np.arange(_SHAPE_TERMS)[:, None])
     return (waves / np.linalg.norm(waves, axis=1, keepdims=True)).astype(np.float32)
 
 
@@ -57,10 +74,9 @@ _TIME, _SHAPE = _time_basis(), _shape_basis()
 def compress(levels: Levels, most_bytes: float) -> bytes:
     """Takes 1 to `MOST_FRAMES` frames. Only a budget too small for the outline is exceeded."""
     after = _BLOCK_FRAMES + -len(levels) % _BLOCK_FRAMES
-    rises = (levels - uniform_filter1d(levels, _NEIGHBOURS, axis=1)).clip(*_RISE_DB) * _WEIGHTS
-    rises[:, _HIGHEST_BIN:] = 0
-    padded = np.pad(rises + levels @ _SHAPE.T @ _SHAPE, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
-    halves = padded.reshape(-1, _BLOCK_FRAMES, _BINS)
+    kept = _rises(levels) + levels @ _SHAPE.T @ _SHAPE
+    padded = np.pad(kept, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
+    halves = padded.reshape(-1, _BLOCK_FRAMES, BINS)
     blocks = _TIME[:, :_BLOCK_FRAMES] @ halves[:-1] + _TIME[:, _BLOCK_FRAMES:] @ halves[1:]
     shape = blocks @ _SHAPE.T
     detail = (blocks - shape @ _SHAPE).transpose(1, 0, 2).ravel()
@@ -78,32 +94,53 @@ def compress(levels: Levels, most_bytes: float) -> bytes:
 
 def decompress(data: bytes) -> Levels:
     """Raises `ValueError` for anything that `compress` cannot have written."""
-    try:
-        frames, step, shape_bytes, run_bytes = _HEADER.unpack_from(data)
-        if not (0 < frames <= MOST_FRAMES and 0 < step <= _MOST_STEP_DB):
-            raise ValueError("The levels have an impossible length or step.")
-        count = -(-frames // _BLOCK_FRAMES) + 1
-        runs_at, size = _HEADER.size + shape_bytes, _KEPT * count * _BINS
-        planes = np.frombuffer(_inflate(data[_HEADER.size : runs_at], size), np.uint8)
-        runs = np.frombuffer(_inflate(data[runs_at : runs_at + run_bytes], size), np.uint8)
-        values = np.frombuffer(_inflate(data[runs_at + run_bytes :], size), np.int8)
-        folded = planes.reshape(2, -1).T.copy().view("<u2").astype(np.int32)
-        steps = (folded >> 1 ^ -(folded & 1)).reshape(_KEPT, _SHAPE_TERMS, count)
-        steps[0] = steps[0].cumsum(axis=1)
-        places = np.cumsum(runs.astype(np.int64) + (runs < _LONGEST_RUN)) - 1
-        detail = np.zeros(size, np.float32)
-        detail[places[runs < _LONGEST_RUN]] = values
-    except (struct.error, zlib.error, IndexError) as error:
-        raise ValueError(f"The levels cannot be decoded: {error}.") from None
-    blocks = detail.reshape(_KEPT, count, _BINS).transpose(1, 0, 2)
+    frames, count, step, packed_shape, places, values = coefficients_of(data)
+    planes = np.frombuffer(_inflate(packed_shape, KEPT * count * BINS), np.uint8)
+    folded = planes.reshape(2, -1).T.copy().view("<u2").astype(np.int32)
+    steps = (folded >> 1 ^ -(folded & 1)).reshape(KEPT, _SHAPE_TERMS, count)
+    steps[0] = steps[0].cumsum(axis=1)
+    detail = np.zeros(KEPT * count * BINS, np.float32)
+    detail[places] = values
+    blocks = detail.reshape(KEPT, count, BINS).transpose(1, 0, 2)
     blocks = blocks / _WEIGHTS + steps.transpose(2, 0, 1).astype(np.float32) @ _SHAPE
-    waves = _TIME.T * np.float32(step)
-    levels = waves[_BLOCK_FRAMES:] @ blocks[:-1] + waves[:_BLOCK_FRAMES] @ blocks[1:]
-    return levels.reshape(-1, _BINS)[:frames].clip(0, _MOST_LEVEL_DB)
+    return in_time(blocks * np.float32(step))[:frames].clip(0, _MOST_LEVEL_DB)
 
 
-def _pack(frames: int, shape: _Coefficients, detail: _Coefficients, step: float) -> bytes:
-    steps = np.rint(shape / step).astype(np.int32).transpose(1, 2, 0)
+def coefficients_of(data: bytes) -> Coefficients:
+    """The first part of `decompress`, at a tenth of its cost."""
+    if len(data) < _HEADER.size:
+        raise ValueError("The levels are cut short.")
+    frames, step, shape_bytes, run_bytes = _HEADER.unpack_from(data)
+    if not (0 < frames <= MOST_FRAMES and 0 < step <= _MOST_STEP_DB):
+        raise ValueError("The levels have an impossible length or step.")
+    count = -(-frames // _BLOCK_FRAMES) + 1
+    runs_at, size = _HEADER.size + shape_bytes, KEPT * count * BINS
+    runs = np.frombuffer(_inflate(data[runs_at : runs_at + run_bytes], size), np.uint8)
+    values = np.frombuffer(_inflate(data[runs_at + run_bytes :], size), np.int8)
+    has_value = runs < _LONGEST_RUN
+    places = np.cumsum(runs + has_value, dtype=np.int64)[has_value] - 1
+    if len(places) != len(values) or places.max(initial=0) >= size:
+        raise ValueError("The levels' values do not fit their places.")
+    return Coefficients(frames, count, step, data[_HEADER.size : runs_at], places, values)
+
+
+def in_time(blocks: _Floats) -> _Floats:
+    """The inverse transform, from the shape (blocks, KEPT, columns) to (frames, columns)."""
+    halves = _TIME.T[_BLOCK_FRAMES:] @ blocks[:-1] + _TIME.T[:_BLOCK_FRAMES] @ blocks[1:]
+    return halves.reshape(-1, blocks.shape[2])
+
+
+def _rises(levels: Levels) -> Levels:
+    rises = (levels - uniform_filter1d(levels, _NEIGHBOURS, axis=1)).clip(*_RISE_DB)
+    rises[:, _HIGHEST_BIN:] = 0
+    variances = uniform_filter1d(rises.var(axis=1), _SPREAD_FRAMES).clip(_LEAST_SPREAD_DB**2)
+    rises *= np.sqrt(_USUAL_SPREAD_DB / np.sqrt(variances))[:, None]
+    rises *= _WEIGHTS
+    return rises
+
+
+def _pack(frames: int, shape: _Floats, detail: _Floats, step: float) -> bytes:
+    steps = _SHAPE_STEPS * np.rint(shape / step / _SHAPE_STEPS).astype(np.int32).transpose(1, 2, 0)
     steps[0] = np.diff(steps[0], axis=1, prepend=0)
     # Small values of either sign become small numbers, whose high bytes are then all zero.
     folded = (steps << 1 ^ steps >> 31).astype("<u2").ravel()
@@ -127,7 +164,10 @@ def _deflate(values: NDArray[np.generic]) -> bytes:
 
 def _inflate(data: bytes, most_bytes: int) -> bytes:
     unpacker = zlib.decompressobj(-15)
-    inflated = unpacker.decompress(data, most_bytes + 1)
+    try:
+        inflated = unpacker.decompress(data, most_bytes + 1)
+    except zlib.error as error:
+        raise ValueError(f"The levels cannot be decoded: {error}.") from None
     if not unpacker.eof or len(inflated) > most_bytes:
         raise ValueError("The levels are cut short or too long.")
     return inflated
