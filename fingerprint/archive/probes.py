@@ -61,7 +61,9 @@ def probes_of(tracks: Sequence[Rows]) -> Probes:
     joined = np.concatenate(keys)
     counts = np.bincount(joined, minlength=1 << LAYOUT.key_bits)
     starts = np.append(0, counts.cumsum()).astype(np.uint32)
-    in_order = np.concatenate(probes)[joined.argsort(kind="stable")]
+    # Sorting numbers and copying words is many times faster than `argsort` and copying records.
+    order = np.sort(joined << 32 | np.arange(len(joined))) & 0xFFFFFFFF
+    in_order = np.concatenate([each.view(np.uint64) for each in probes])[order].view(PROBE)
     return Probes(
         np.packbits(counts > 0, bitorder="little"), starts, in_order, np.array(lanes, LANE)
     )

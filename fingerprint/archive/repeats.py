@@ -19,7 +19,7 @@ from fingerprint.archive import ROW_S
 from fingerprint.archive.chunks import landmark_rows
 from fingerprint.archive.links import Link, find_links
 from fingerprint.archive.reader import Archive
-from fingerprint.archive.rescan import Progress, Seed, Sought, follow, rescan
+from fingerprint.archive.rescan import Progress, Seed, Sought, follow, lies_in, rescan
 from fingerprint.archive.segments import Segment
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Rows
 from fingerprint.results import Match
@@ -153,7 +153,8 @@ def _sample(archive: Archive, airing: Airing) -> Sought:
     origin_s, levels = archive.levels(airing.station, airing.start_s - ROW_S, airing.end_s + ROW_S)
     first, duration = round((airing.start_s - origin_s) / FRAME_S), airing.end_s - airing.start_s
     count = min(ceil(duration / ROW_S), (len(levels) - first) // ROW_FRAMES)
-    return Sought.of(0, duration, landmark_rows(levels, first, count))
+    # Many samples are tried, and a sweep for each would cost more than all the rest of the search.
+    return Sought.of(0, duration, landmark_rows(levels, first, count))._replace(is_swept=False)
 
 
 def _shared(archive: Archive, link: Link, span: Span, explained: Explained) -> Airing | None:
@@ -189,7 +190,7 @@ def _repeat_within(
         for scene in rescan(archive, [_sample(archive, sample)], progress)
         for play in scene.plays
         if play.score >= SURE_SCORE
-        and not (scene.station == sample.station and _overlaps(play, sample))
+        and not (scene.station == sample.station and lies_in(play, sample.start_s, sample.end_s))
         and explained.is_new(Airing(scene.station, play.query_start, play.query_end))
     ]
     if not others:
@@ -208,11 +209,6 @@ def _repeat_within(
     if len(airings) < 2:
         return None
     return Repeat(end_s - start_s, _sample(archive, airings[0]).rows, airings)
-
-
-def _overlaps(play: Match, airing: Airing) -> bool:
-    shared_s = min(play.query_end, airing.end_s) - max(play.query_start, airing.start_s)
-    return shared_s > (play.query_end - play.query_start) / 2
 
 
 def _common_part(plays: Sequence[Match]) -> Span:

@@ -1,7 +1,8 @@
 """Finds the plays of some tracks in the archive.
 
-Votes give leads. The leads are verified, the best first, until only chance is left. Each of those
-that hold is then followed and ranked against its rivals, as in a scan.
+Votes give leads, and for short tracks a sweep does too. The leads are verified, the best first,
+until only chance is left. Each of those that hold is then followed and ranked against its rivals,
+as in a scan. What the archive leaves in doubt is done again on the audio, if that is still kept.
 """
 
 from collections import defaultdict
@@ -10,10 +11,14 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fingerprint.archive.chunks import LANDMARKS
-from fingerprint.archive.probes import probes_of
-from fingerprint.archive.reader import Archive
-from fingerprint.archive.voting import find_leads
+from fingerprint.archive.probes import PASSAGE_ROWS, probes_of
+from fingerprint.archive.reader import Archive, Excerpt
+from fingerprint.archive.sweep import sweep
+from fingerprint.archive.voting import Leads, best_leads, find_leads
 from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.engines.landmark.peaks import Rows
 from fingerprint.parameters import DEFAULTS
@@ -25,26 +30,31 @@ from fingerprint.search.timeline import Timeline
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.peaks import FRAME_S
 from fingerprint.verify.candidates import Span, verify
+from fingerprint.verify.threshold import SURE_SCORE
 from fingerprint.verify.track import Track
 from fingerprint.verify.verifiers import verifier_for
 
 Progress = Callable[[float], None]
 
-# So many leads in a row may fail, and more for each track and for each of the archive's hours.
-_PATIENCE, _PATIENCE_PER_TRACK, _PATIENCE_PER_HOUR = 10, 1, 0.01
+# So many of a track's leads in a row may fail, and more for each of the archive's hours. A sweep
+# finds plays that are hardly above chance, so the leads of a swept track are tried farther down.
+_PATIENCE, _PATIENCE_PER_HOUR, _SWEPT_PATIENCE_PER_HOUR = 5, 0.01, 0.5
 # A lead of this merit is nearly always a play, so it is verified only once, when it is followed.
 _PLAIN_MERIT = 25.0
 # A play is followed this far each way from a lead. Longer ones are found in parts that overlap.
 _REACH_S, _LONGEST_SCENE_S = 240.0, 900.0
 _MARGIN_S, _SAME_LINE_S = 0.5, 0.25
 _BATCH_S = 900.0
+# Beside a sweep, voting takes about this share of the time.
+_VOTING_SHARE = 0.1
 
 
 class Sought(NamedTuple):
-    """A track to look for, with its landmark rows."""
+    """A track to look for, with its landmark rows. One as short as a jingle is swept for too."""
 
     track: Track
     rows: Rows
+    is_swept: bool
 
     @classmethod
     def of(
@@ -59,7 +69,11 @@ class Sought(NamedTuple):
         track = Track(
             file_id, duration, "landmark", verifier, max(catalog_s, duration), DEFAULTS, collection
         )
-        return cls(track, rows)
+        return cls(track, rows, is_swept=len(rows) <= PASSAGE_ROWS)
+
+    def patience(self, hours: float) -> float:
+        per_hour = _SWEPT_PATIENCE_PER_HOUR if self.is_swept else _PATIENCE_PER_HOUR
+        return _PATIENCE + per_hour * hours
 
 
 class Scene(NamedTuple):
@@ -71,6 +85,22 @@ class Scene(NamedTuple):
     station: int
     plays: list[Match]
     outranked: list[Match]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has only sure plays of whole tracks, to which audio could add nothing."""
+        return bool(self.plays) and all(
+            play.score >= SURE_SCORE
+            and not play.uncertain
+            and play.heard_s * play.tempo_scale > play.track_duration - _MARGIN_S
+            for play in self.plays
+        )
+
+    def only(self, plays: list[Match]) -> "Scene":
+        """With some of its plays, and those that they outrank."""
+        spans = [(play.query_start, play.query_end) for play in plays]
+        beaten = [each for each in self.outranked if any(lies_in(each, *span) for span in spans)]
+        return Scene(self.station, plays, beaten)
 
 
 class Seed(NamedTuple):
@@ -88,6 +118,12 @@ class Seed(NamedTuple):
         first_s, last_s = (self.alignment.query_time(each) for each in (0, self.track.duration))
         first_s, last_s = max(first_s, self.span[0] - most_s), min(last_s, self.span[1] + most_s)
         return first_s - 2 * _MARGIN_S, last_s + 2 * _MARGIN_S
+
+
+def lies_in(play: Match, start_s: float, end_s: float) -> bool:
+    """Whether most of a play lies between two moments."""
+    shared_s = min(play.query_end, end_s) - max(play.query_start, start_s)
+    return shared_s > (play.query_end - play.query_start) / 2
 
 
 def batches_of(durations: Mapping[int, float]) -> list[list[int]]:
@@ -118,7 +154,15 @@ def follow(
 ) -> Scene:
     """Makes plays of seeds that lie close together. The likeliest seeds come first."""
     starts_s, ends_s = zip(*(seed.reach(reach_s) for seed in seeds), strict=True)
-    origin_s, features = archive.features(station, min(starts_s), max(ends_s))
+    place = station, min(starts_s), max(ends_s)
+    scene = _scene_in(archive.excerpt(*place), station, seeds)
+    if not scene.is_plain and (audio := archive.audio_excerpt(*place)):
+        return _scene_in(audio, station, seeds)
+    return scene
+
+
+def _scene_in(excerpt: Excerpt, station: int, seeds: Sequence[Seed]) -> Scene:
+    origin_s, features = excerpt
     timeline = Timeline(features)
     for seed in seeds:
         start_s, end_s = (each - origin_s for each in seed.span)
@@ -137,16 +181,34 @@ def follow(
     return scene
 
 
+def _leads(
+    archive: Archive, sought: Sequence[Sought], progress: Progress
+) -> tuple[Leads, NDArray[np.void]]:
+    """The best first, and the lanes that they name."""
+    probes = probes_of([each.rows for each in sought])
+    swept = {
+        lane: sought[number].rows
+        for lane, (number, _, _, speed) in enumerate(probes.lanes.tolist())
+        if speed == 1 and sought[number].is_swept
+    }
+    voting = _VOTING_SHARE if swept else 1.0
+    voted = find_leads(archive, probes, lambda share: progress(voting * share))
+    more = sweep(archive, swept, lambda share: progress(voting + (1 - voting) * share))
+    return best_leads([voted, more]), probes.lanes
+
+
 def _seeds(archive: Archive, sought: Sequence[Sought], progress: Progress) -> dict[int, list[Seed]]:
     """By station, the likeliest first."""
-    probes = probes_of([each.rows for each in sought])
-    leads, lanes = find_leads(archive, probes, lambda share: progress(0.7 * share)), probes.lanes
-    patience = _PATIENCE + len(sought) * (_PATIENCE_PER_TRACK + _PATIENCE_PER_HOUR * archive.hours)
-    seeds, failures = defaultdict[int, list[Seed]](list), 0
+    leads, lanes = _leads(archive, sought, lambda share: progress(0.7 * share))
+    seeds, hours = defaultdict[int, list[Seed]](list), archive.hours
+    # For each track that is still sought, how many of its leads in a row have failed.
+    failures = dict.fromkeys(range(len(sought)), 0)
     tried = defaultdict[tuple[int, int, int], list[tuple[Seed, bool]]](list)
     for done, lead in enumerate(leads):
         merit, lane, station, frame = lead.item()
         number, track_s, length_s, speed = lanes[lane].item()
+        if number not in failures:
+            continue
         start_s, track = frame * FRAME_S, sought[number].track
         span = start_s, start_s + length_s / speed
         seed = Seed(track, Alignment(start_s, track_s, speed, speed), span)
@@ -159,15 +221,25 @@ def _seeds(archive: Archive, sought: Sequence[Sought], progress: Progress) -> di
         tried[station, number, period].append((seed, share >= 1))
         if share >= DEFAULTS.tracking.tentative_share:
             seeds[station].append(seed)
-        if (failures := 0 if share >= 1 else failures + 1) > patience:
-            break
+        failures[number] = 0 if share >= 1 else failures[number] + 1
+        if failures[number] > sought[number].patience(hours):
+            del failures[number]
+            if not failures:
+                break
     return seeds
 
 
 def _verified(archive: Archive, station: int, seed: Seed) -> tuple[float, Seed]:
     """The share of the threshold that a seed reaches, and the seed as it fits best."""
-    start_s, end_s = seed.span[0] - _MARGIN_S, seed.span[1] + _MARGIN_S
-    origin_s, features = archive.features(station, start_s, end_s)
+    place = station, seed.span[0] - _MARGIN_S, seed.span[1] + _MARGIN_S
+    share, fitted = _verified_in(archive.excerpt(*place), seed)
+    if share < 1 and (audio := archive.audio_excerpt(*place)):
+        return _verified_in(audio, seed)
+    return share, fitted
+
+
+def _verified_in(excerpt: Excerpt, seed: Seed) -> tuple[float, Seed]:
+    origin_s, features = excerpt
     guess = seed.alignment.at(seed.middle_s).delayed(-origin_s)
     found = verify(features.query(0, features.end_s), seed.track, guess)
     if (share := found.evidence / found.threshold) >= 1:

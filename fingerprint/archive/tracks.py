@@ -19,13 +19,15 @@ def rescan_tracks(
     not taken for a part of its long one. A play of such a track may be `outranked`.
     """
     batches = batches_of({each: snapshot.slot(each).duration for each in file_ids})
+    # Chance grows with the archive's length as it does with a catalog's, and so must the threshold.
+    searched_s = max(snapshot.duration_s, archive.hours * 3600)
     for done, batch in enumerate(batches):
         rivals = set[int]()
         for file_id in batch:
             progress(done / len(batches))
             rivals.update(each for pair, _ in shared_with(snapshot, file_id) for each in pair)
         sought = [
-            Sought.of(slot.file_id, slot.duration, rows, snapshot.duration_s, slot.collection)
+            Sought.of(slot.file_id, slot.duration, rows, searched_s, slot.collection)
             for slot in map(snapshot.slot, sorted(rivals.union(batch)))
             if (rows := snapshot.rows(slot.file_id, "landmark")) is not None
         ]
@@ -33,17 +35,11 @@ def rescan_tracks(
         def report(share: float, done: int = done) -> None:
             progress((done + share) / len(batches))
 
-        for station, plays, outranked in rescan(archive, sought, report):
-            if own := [_named(snapshot, play) for play in plays if play.file_id in batch]:
-                beaten = [each for each in outranked if any(_overlap(each, won) for won in own)]
-                yield Scene(station, own, beaten)
+        for scene in rescan(archive, sought, report):
+            if own := [_named(snapshot, play) for play in scene.plays if play.file_id in batch]:
+                yield scene.only(own)
 
 
 def _named(snapshot: Snapshot, match: Match) -> Match:
     track = snapshot.track(match.file_id)
     return replace(match, name=track.name, metadata=track.metadata, collection=track.collection)
-
-
-def _overlap(one: Match, other: Match) -> bool:
-    shared_s = min(one.query_end, other.query_end) - max(one.query_start, other.query_start)
-    return shared_s > (one.query_end - one.query_start) / 2

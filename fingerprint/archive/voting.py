@@ -42,12 +42,13 @@ def find_leads(archive: Archive, probes: Probes, progress: Callable[[float], Non
         room["station"][:count] = segment.station
         found.append(room[:count].copy())
         if (held := held + count) > 2 * _MOST_LEADS:
-            found, held = [_best(found)], _MOST_LEADS
+            found, held = [best_leads(found)], _MOST_LEADS
         progress(done / len(archive.segments))
-    return _best(found)
+    return best_leads(found)
 
 
-def _best(found: list[Leads]) -> Leads:
+def best_leads(found: list[Leads]) -> Leads:
+    """The best first, and no more than the memory should hold."""
     leads = np.concatenate(found)
     return leads[np.argsort(-leads["merit"], kind="stable")[:_MOST_LEADS]]
 

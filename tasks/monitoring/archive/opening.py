@@ -1,6 +1,7 @@
 """Opens a part of the archive for searching."""
 
 from collections.abc import Collection, Iterable
+from functools import partial
 from itertools import groupby
 
 from sqlalchemy import Connection, select, true
@@ -9,6 +10,7 @@ from fingerprint.archive import ROW_MS
 from fingerprint.archive.reader import Archive
 from fingerprint.archive.segments import Segment, pack_segment
 from tasks.monitoring.archive.keeping import SEGMENT_ROWS, chunks_where, segment_of
+from tasks.monitoring.archive.kept_audio import kept_audio
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.schema import archive_chunks, archive_segments
@@ -33,7 +35,11 @@ def open_archive(
     with database.reading() as connection:
         closed = [segment_of(row) for row in connection.execute(chosen)]
         segments, files = open_hours(connection, stream_ids, first_row, end_row)
-    return Archive(closed + segments, lambda name: files.get(name) or storage.archive.load(name))
+    return Archive(
+        closed + segments,
+        lambda name: files.get(name) or storage.archive.load(name),
+        partial(kept_audio, database, storage),
+    )
 
 
 def open_hours(

@@ -55,7 +55,7 @@ def rescan(
     for scene in rescan_tracks(archive, snapshot, usable if archive.segments else [], progress):
         plays = [each for each in scene.plays if from_ms <= ms_of(each.query_start) < to_ms]
         if plays:
-            beaten = [e for e in scene.outranked if any(_touch(e, play) for play in plays)]
+            beaten = scene.only(plays).outranked
             with database.writing() as connection:
                 added += add_found_plays(connection, scene.station, plays, "rescan", beaten)
                 _explain_repeats(connection, scene.station, plays)
@@ -67,10 +67,6 @@ def rescan(
         "hours": round(archive.hours, 2),
         "warnings": warnings + warnings_of(archive.problems),
     }
-
-
-def _touch(one: Match, other: Match) -> bool:
-    return one.query_start < other.query_end and other.query_start < one.query_end
 
 
 def _explain_repeats(connection: Connection, stream_id: int, plays: Sequence[Match]) -> None:

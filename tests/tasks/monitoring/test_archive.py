@@ -5,12 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 from fingerprint import Catalog
+from fingerprint.archive.chunks import OVERLAP_MS, chunk_of
 from fingerprint.archive.reader import Archive
 from fingerprint.archive.rescan import Sought, rescan
-from fingerprint.archive.segments import Segment
+from fingerprint.archive.segments import Segment, pack_segment
 from fingerprint.catalog.store import Store
+from fingerprint.engines.landmark.peaks import unpack
 from fingerprint.signal.synthesis import synthesize_music
 from tasks.moments import to_ms
 from tasks.monitoring.archive import rescans
@@ -37,8 +40,8 @@ def ignore(share):
     pass
 
 
-def air(database, storage, catalog, *parts):
-    """A station whose pieces are scanned, and whose audio is then deleted."""
+def air(database, storage, catalog, *parts, keep_audio=False):
+    """A station whose pieces are scanned. Its audio is then deleted, unless it is to be kept."""
     stream, samples, names = HandFed(database), np.concatenate(parts).astype(np.float32), []
     for at in range(0, len(samples), PIECE_S * RATE):
         own = samples[at : at + PIECE_S * RATE]
@@ -47,7 +50,7 @@ def air(database, storage, catalog, *parts):
         storage.put(piece.name, pack([frame]))
         scan_piece(database, storage, catalog, SETTINGS, stream.id, piece.number)
         names.append(piece.name)
-    for name in names:
+    for name in () if keep_audio else names:
         storage.delete(name)
 
 
@@ -136,6 +139,41 @@ def test_a_damaged_file_is_named_and_passed_over(sqlite, storage, own, clock, tm
     path.write_bytes(path.read_bytes()[:-9] + bytes(9))
     own.add(SHORT, sample_rate=RATE)
     assert path.name in rescan_for(sqlite, storage, own)["warnings"][0]
+
+
+def test_a_rescan_verifies_on_the_audio_while_that_is_kept(sqlite, storage, own, clock, tmp_path):
+    air(sqlite, storage, own, music(1, 8), SHORT, music(2, 3), keep_audio=True)
+    clock.now += 600
+    tend_archive(sqlite, storage, SETTINGS)
+    next(tmp_path.glob("archive/*/*.levels")).unlink()
+    own.add(LONG, sample_rate=RATE)
+    rescan_for(sqlite, storage, own)
+    assert aired(sqlite) == [pytest.approx((1, 8, 15), abs=0.2)]
+
+
+def test_a_jingle_without_any_key_is_found_even_across_two_segments():
+    sound, jingle = music(1, 20) + 0.2 * music(2, 20), music(53, 4)
+    sound[8 * RATE : 12 * RATE] += 0.5 * jingle
+    segments, files = [], {}
+    for from_ms, end_ms in ((0, 10_000), (10_000 - OVERLAP_MS, 20_000)):
+        chunk = chunk_of(sound, 0, from_ms, end_ms)
+        segment, packed = pack_segment(1, [chunk._replace(keys=bytes(len(chunk.keys)))])
+        segments.append(segment)
+        files |= packed
+    sought = Sought.of(1, 4, searching.extract("landmark", jingle).rows)
+    (scene,) = rescan(Archive(segments, files.get), [sought], ignore)
+    assert [(e.query_start, e.query_end) for e in scene.plays] == [pytest.approx((8, 12), abs=0.5)]
+
+
+def test_the_peaks_of_noise_are_restored_from_its_keys():
+    noise = np.random.default_rng(0).standard_normal(4 * RATE, np.float32) / 10
+    segment, files = pack_segment(1, [chunk_of(noise, 0, 0, 4000)])
+    _, levels = Archive([segment], files.get).levels(1, 0, 4)
+    peaks = unpack(searching.extract("landmark", noise).rows)
+    rises = (levels - uniform_filter1d(levels, 11, axis=1))[
+        peaks.frames, peaks.bins.round().astype(int)
+    ]
+    assert np.mean(rises[peaks.ranks < 6] > 4) > 0.9
 
 
 def test_a_recording_fills_only_its_part_of_an_outage(database, clock):
