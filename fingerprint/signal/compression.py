@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from fingerprint.signal.kernels import kernel
 from fingerprint.signal.levels import Levels
 from fingerprint.signal.peaks import WINDOW_SAMPLES
 
@@ -24,7 +25,7 @@ MOST_FRAMES = 4096
 BINS = WINDOW_SAMPLES // 2 + 1
 # Levels are smoothed over time, so a block of 16 frames has little beyond 3 coefficients.
 _BLOCK_FRAMES, KEPT, _SHAPE_TERMS = 16, 3, 24
-_NEIGHBOURS, _RISE_DB = 11, (0.0, 18.0)
+_REACH_BINS, _MOST_RISE_DB = 5, 18.0
 # The peaks of a noisy passage rise little, and would all be rounded away beside those of a tonal
 # one. So the rises are scaled halfway towards this spread, as measured over so many frames.
 _USUAL_SPREAD_DB, _LEAST_SPREAD_DB, _SPREAD_FRAMES = 3.0, 0.5, 48
@@ -73,13 +74,10 @@ _TIME, _SHAPE = _time_basis(), _shape_basis()
 
 def compress(levels: Levels, most_bytes: float) -> bytes:
     """Takes 1 to `MOST_FRAMES` frames. Only a budget too small for the outline is exceeded."""
-    after = _BLOCK_FRAMES + -len(levels) % _BLOCK_FRAMES
-    kept = _rises(levels) + levels @ _SHAPE.T @ _SHAPE
-    padded = np.pad(kept, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
-    halves = padded.reshape(-1, _BLOCK_FRAMES, BINS)
-    blocks = _TIME[:, :_BLOCK_FRAMES] @ halves[:-1] + _TIME[:, _BLOCK_FRAMES:] @ halves[1:]
-    shape = blocks @ _SHAPE.T
-    detail = (blocks - shape @ _SHAPE).transpose(1, 0, 2).ravel()
+    blocks = _in_blocks(_rises(levels))
+    own_shape = blocks @ _SHAPE.T
+    shape = own_shape + _in_blocks(levels @ _SHAPE.T)
+    detail = (blocks - own_shape @ _SHAPE).transpose(1, 0, 2).ravel()
     sizes = np.sort(np.abs(detail[::5]))[::-1]
     count, tries = most_bytes * 8 / _BITS_PER_COEFFICIENT, 0
     while True:
@@ -130,13 +128,36 @@ def in_time(blocks: _Floats) -> _Floats:
     return halves.reshape(-1, blocks.shape[2])
 
 
+def _in_blocks(frames: _Floats) -> _Floats:
+    """The transform that `in_time` undoes."""
+    after = _BLOCK_FRAMES + -len(frames) % _BLOCK_FRAMES
+    padded = np.pad(frames, ((_BLOCK_FRAMES, after), (0, 0)), "edge")
+    halves = padded.reshape(-1, _BLOCK_FRAMES, frames.shape[1])
+    return _TIME[:, :_BLOCK_FRAMES] @ halves[:-1] + _TIME[:, _BLOCK_FRAMES:] @ halves[1:]
+
+
 def _rises(levels: Levels) -> Levels:
-    rises = (levels - uniform_filter1d(levels, _NEIGHBOURS, axis=1)).clip(*_RISE_DB)
-    rises[:, _HIGHEST_BIN:] = 0
-    variances = uniform_filter1d(rises.var(axis=1), _SPREAD_FRAMES).clip(_LEAST_SPREAD_DB**2)
+    rises = np.zeros_like(levels)
+    _find_rises(levels, rises)
+    variances = np.einsum("ij,ij->i", rises, rises) / BINS - rises.mean(axis=1) ** 2
+    variances = uniform_filter1d(variances, _SPREAD_FRAMES).clip(_LEAST_SPREAD_DB**2)
     rises *= np.sqrt(_USUAL_SPREAD_DB / np.sqrt(variances))[:, None]
     rises *= _WEIGHTS
     return rises
+
+
+@kernel
+def _find_rises(levels: Levels, rises: Levels) -> None:
+    """How far each bin is above the mean of the bins around it."""
+    for frame in range(len(levels)):
+        row, risen = levels[frame], rises[frame, _REACH_BINS:_HIGHEST_BIN]
+        for at in range(len(risen)):
+            around = np.float32(0)
+            for other in range(2 * _REACH_BINS + 1):
+                around += row[at + other]
+            rise = row[at + _REACH_BINS] - around * np.float32(1 / (2 * _REACH_BINS + 1))
+            rise = rise if rise > np.float32(0) else np.float32(0)
+            risen[at] = rise if rise < np.float32(_MOST_RISE_DB) else np.float32(_MOST_RISE_DB)
 
 
 def _pack(frames: int, shape: _Floats, detail: _Floats, step: float) -> bytes:
