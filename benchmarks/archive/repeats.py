@@ -21,8 +21,9 @@ import soxr
 from benchmarks.archive.building import START_S, chunks_of
 from benchmarks.material.measuring import use_one_thread
 from fingerprint.archive.reader import Archive
-from fingerprint.archive.repeats import Airing, Explained, Repeat, find_repeats
+from fingerprint.archive.repeats import Repeat, find_repeats
 from fingerprint.archive.segments import pack_segment
+from fingerprint.archive.times import Airing, Times
 from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import decode
 
@@ -125,7 +126,7 @@ def main() -> None:
     for hours in args.hours:
         archive, log = simulate(args.corpus, items, hours, rng)
         began = time.process_time()
-        repeats = list(find_repeats(archive, Explained(), lambda _: None))
+        repeats = list(find_repeats(archive, Times(), lambda _: None))
         seconds = time.process_time() - began
         print(f"{archive.hours:.1f} station-hours, {len(log)} airings: {seconds:.1f} s")
         score([each for each in repeats if len(each.airings) >= 3], log)

@@ -4,7 +4,7 @@ One landmark is too common to mean anything in days of audio. Two landmarks that
 are rare enough that the same two elsewhere are nearly always the same sound.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fingerprint.archive.reader import Archive
 from fingerprint.archive.segments import Keys, Segment
+from fingerprint.archive.times import Airing, Times
 from fingerprint.engines.landmark.peaks import ROW_FRAMES
 from fingerprint.signal.kernels import kernel
 from fingerprint.signal.peaks import FRAME_S
@@ -29,6 +30,8 @@ _NEIGHBOURS = 3
 _LEAST_ENTRIES, _LONGEST_PAUSE_FRAMES, _SHORTEST_FRAMES = 6, 250, 120
 # What returns on one station within this time may be the chorus or the loop of one piece.
 _SAME_AIRING_S = 600.0
+# Such a link shows a loop if it lasts for this share of its lag, and any other if its ends overlap.
+_LOOP_SHARE = 0.25
 
 
 class Link(NamedTuple):
@@ -41,13 +44,14 @@ class Link(NamedTuple):
     lag_s: float
 
     @property
-    def other(self) -> tuple[int, float, float]:
-        return self.other_station, self.start_s + self.lag_s, self.end_s + self.lag_s
+    def ends(self) -> tuple[Airing, Airing]:
+        other = Airing(self.other_station, self.start_s + self.lag_s, self.end_s + self.lag_s)
+        return Airing(self.station, self.start_s, self.end_s), other
 
 
 def find_links(
     archive: Archive, is_open: Callable[[Segment], NDArray[np.bool_]], tick: Callable[[], None]
-) -> Iterator[Link]:
+) -> list[Link]:
     """The best first, among the rows that are open. The archive has at most `MOST_HOURS`."""
     segments, firsts, parts = list[Segment](), [0], [np.zeros(0, np.uint64)]
     for segment, keys in archive.read_keys():
@@ -62,11 +66,32 @@ def find_links(
         frame = segments[number].first_row * ROW_FRAMES + place - firsts[number]
         return segments[number].station, frame * FRAME_S
 
+    links = []
     for first, last, lag in _runs(np.concatenate(parts)):
         middle, half_s = (first + last) // 2, (last - first) / 2 * FRAME_S
         (station, at_s), (other, other_s) = located(middle), located(middle + lag)
-        if station != other or abs(other_s - at_s) > _SAME_AIRING_S:
-            yield Link(station, at_s - half_s, at_s + half_s, other, other_s - at_s)
+        links.append(Link(station, at_s - half_s, at_s + half_s, other, other_s - at_s))
+    return _between_pieces(links)
+
+
+def _between_pieces(links: list[Link]) -> list[Link]:
+    """Leaves out the links within one piece, also one that loops for half an hour."""
+    loops = Times(Airing(*e.ends[0][:2], e.ends[1].end_s) for e in links if _is_loop(e))
+
+    def is_within_a_piece(link: Link) -> bool:
+        middle_s = (link.start_s + link.end_s) / 2
+        return link.station == link.other_station and (
+            link.lag_s <= _SAME_AIRING_S
+            or not loops.gaps(link.station, middle_s, middle_s + link.lag_s)
+        )
+
+    return [link for link in links if not is_within_a_piece(link)]
+
+
+def _is_loop(link: Link) -> bool:
+    least_share = _LOOP_SHARE if link.lag_s <= _SAME_AIRING_S else 1
+    is_long = link.end_s - link.start_s > least_share * link.lag_s > 0
+    return is_long and link.station == link.other_station
 
 
 def _runs(entries: NDArray[np.uint64]) -> list[list[int]]:

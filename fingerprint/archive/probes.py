@@ -18,7 +18,9 @@ PASSAGE_ROWS = 40
 FULL_VOTE = 8
 
 # Radio plays up to 4% fast. A key holds whole bins, which is what makes the steps so fine.
-_SPEEDS = [exp(0.004 * step) for step in range(-1, 12)]
+RADIO_SPEEDS = tuple(exp(0.004 * step) for step in range(-1, 12))
+# What was itself taken from the air may have been played that fast.
+RELATIVE_SPEEDS = tuple(exp(0.004 * step) for step in range(-11, 12))
 # How many pairs of each passage are tried at the track's own speed, and at each other one.
 _OWN_PAIRS, _OTHER_PAIRS = 1600, 700
 # So many frames may the gap in a pair be off by, at that speed and at the others.
@@ -41,16 +43,16 @@ class Probes(NamedTuple):
     lanes: NDArray[np.void]
 
 
-def probes_of(tracks: Sequence[Rows]) -> Probes:
-    """A lane's `track` is a place in `tracks`."""
+def probes_of(tracks: Sequence[tuple[Rows, Sequence[float]]]) -> Probes:
+    """Each track comes with its speeds. A lane's `track` is a place in `tracks`."""
     lanes: list[tuple[int, float, float, float]] = []
     keys, probes = [np.zeros(0, np.int64)], [np.zeros(0, PROBE)]
-    for number, rows in enumerate(tracks):
+    for number, (rows, speeds) in enumerate(tracks):
         first = 0
         for passage in np.array_split(rows, ceil(len(rows) / PASSAGE_ROWS) or 1):
             peaks = unpack(np.ascontiguousarray(passage))
             ones, others = _pairs(peaks)
-            for speed in _SPEEDS:
+            for speed in speeds:
                 most = _OWN_PAIRS if speed == 1 else _OTHER_PAIRS
                 lane_keys, lane_probes = _lane(peaks, ones[:most], others[:most], speed)
                 lane_probes["lane"] = len(lanes)

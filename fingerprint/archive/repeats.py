@@ -5,25 +5,21 @@ be, which finds all of its airings. The repeat is the part of the sample that mo
 because two airings alone may also share the advert that happened to follow both.
 """
 
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import ceil
 from statistics import median_high, median_low
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fingerprint.archive import ROW_S
 from fingerprint.archive.chunks import landmark_rows
 from fingerprint.archive.links import Link, find_links
 from fingerprint.archive.reader import Archive
 from fingerprint.archive.rescan import Progress, Seed, Sought, follow, lies_in, rescan
-from fingerprint.archive.segments import Segment
+from fingerprint.archive.times import Airing, Times
 from fingerprint.engines.landmark.peaks import ROW_FRAMES, Rows
 from fingerprint.results import Match
-from fingerprint.search.unexplained import gaps
 from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.peaks import FRAME_S
 from fingerprint.verify.candidates import Span
@@ -38,12 +34,6 @@ _LEAST_SHARE = 0.6
 _SHORTEST_LINK_S, _FIRST_MARGIN_S, _EDGE_S, _SEED_S, _MOST_TRIES = 1.9, 15.0, 2.0, 10.0, 4
 
 
-class Airing(NamedTuple):
-    station: int
-    start_s: float
-    end_s: float
-
-
 class Repeat(NamedTuple):
     """`rows` are its landmarks, taken from the first of its `airings`."""
 
@@ -52,41 +42,8 @@ class Repeat(NamedTuple):
     airings: list[Airing]
 
 
-class Explained:
-    """The times that are known plays, or airings of known repeats."""
-
-    def __init__(self, airings: Iterable[Airing] = ()) -> None:
-        # For each station, in order, and none overlapping another.
-        self._spans = defaultdict[int, list[Span]](list)
-        for airing in sorted(airings):
-            self.add(airing)
-
-    def add(self, airing: Airing) -> None:
-        spans, (first, end) = self._spans[airing.station], self._touching(*airing)
-        starts_s, ends_s = zip(airing[1:], *spans[first:end], strict=True)
-        spans[first:end] = [(min(starts_s), max(ends_s))]
-
-    def gaps(self, station: int, start_s: float, end_s: float) -> list[Span]:
-        known = self._spans[station][slice(*self._touching(station, start_s, end_s))]
-        return gaps(known, (start_s, end_s), 1e-3)
-
-    def is_new(self, airing: Airing) -> bool:
-        return sum(b - a for a, b in self.gaps(*airing)) > (airing.end_s - airing.start_s) / 2
-
-    def open_rows(self, segment: Segment) -> NDArray[np.bool_]:
-        is_open = np.zeros(segment.end_row - segment.first_row, np.bool_)
-        for gap in self.gaps(segment.station, segment.first_row * ROW_S, segment.end_row * ROW_S):
-            is_open[slice(*(round(each / ROW_S) - segment.first_row for each in gap))] = True
-        return is_open
-
-    def _touching(self, station: int, start_s: float, end_s: float) -> tuple[int, int]:
-        spans = self._spans[station]
-        first = bisect_left(spans, start_s, key=lambda span: span[1])
-        return first, max(bisect_left(spans, end_s, key=lambda span: span[0]), first)
-
-
 def new_airings(
-    archive: Archive, known: Sequence[Sought], explained: Explained, progress: Progress
+    archive: Archive, known: Sequence[Sought], explained: Times, progress: Progress
 ) -> Iterator[tuple[int, Airing]]:
     """Further airings of known repeats, each with its repeat's id. They become explained."""
     for scene in rescan(archive, known, progress):
@@ -99,7 +56,7 @@ def new_airings(
 
 
 def find_repeats(
-    archive: Archive, explained: Explained, progress: Progress, fresh: Archive | None = None
+    archive: Archive, explained: Times, progress: Progress, fresh: Archive | None = None
 ) -> Iterator[Repeat]:
     """Each new repeat that has two airings or more. They become explained.
 
@@ -108,14 +65,14 @@ def find_repeats(
     spans = (
         (e.station, e.first_row * ROW_S, e.end_row * ROW_S) for e in (fresh or archive).segments
     )
-    times = Explained(map(Airing._make, spans))
+    times = Times(map(Airing._make, spans))
     links = [
         link
         for link in find_links(archive, explained.open_rows, lambda: progress(0))
-        if not (times.is_new(Airing(*link[:3])) and times.is_new(Airing(*link.other)))
+        if not all(map(times.is_new, link.ends))
     ]
     # What proved to be no repeat, or too short, is not tried again.
-    spent = Explained()
+    spent = Times()
     for done, link in enumerate(links):
 
         def tick(_: float, share: float = done / len(links)) -> None:
@@ -137,7 +94,7 @@ def find_repeats(
                 yield repeat
 
 
-def _open_span(link: Link, explained: Explained, spent: Explained) -> Span | None:
+def _open_span(link: Link, explained: Times, spent: Times) -> Span | None:
     """The longest part of a link that is unexplained at both of its ends."""
     spans = [
         part
@@ -153,11 +110,18 @@ def _sample(archive: Archive, airing: Airing) -> Sought:
     origin_s, levels = archive.levels(airing.station, airing.start_s - ROW_S, airing.end_s + ROW_S)
     first, duration = round((airing.start_s - origin_s) / FRAME_S), airing.end_s - airing.start_s
     count = min(ceil(duration / ROW_S), (len(levels) - first) // ROW_FRAMES)
+    sought = Sought.from_air(0, duration, landmark_rows(levels, first, count))
     # Many samples are tried, and a sweep for each would cost more than all the rest of the search.
-    return Sought.of(0, duration, landmark_rows(levels, first, count))._replace(is_swept=False)
+    return sought._replace(is_swept=False)
 
 
-def _shared(archive: Archive, link: Link, span: Span, explained: Explained) -> Airing | None:
+def _without_silence(sample: Sought, start_s: float, end_s: float) -> Span:
+    """A play runs on through its track's silence, such as an outage before or after the sound."""
+    rows = np.flatnonzero(sample.rows["level"][:, 0]).tolist()
+    return max(start_s, rows[0] * ROW_S), min(end_s, (rows[-1] + 1) * ROW_S)
+
+
+def _shared(archive: Archive, link: Link, span: Span, explained: Times) -> Airing | None:
     """All that the two airings of a link share around `span`, at the link's first end."""
     middle_s, margin_s = sum(span) / 2, _FIRST_MARGIN_S + (span[1] - span[0]) / 2
     around = explained.gaps(link.station, middle_s - LONGEST_S, middle_s + LONGEST_S)
@@ -165,14 +129,15 @@ def _shared(archive: Archive, link: Link, span: Span, explained: Explained) -> A
     while True:
         margin_s = min(margin_s, LONGEST_S / 2)
         first_s, last_s = max(middle_s - margin_s, floor_s), min(middle_s + margin_s, ceiling_s)
-        track = _sample(archive, Airing(link.station, first_s, last_s)).track
+        sample = _sample(archive, Airing(link.station, first_s, last_s))
         there_s, half_s = middle_s + link.lag_s, min(_SEED_S, span[1] - span[0] + 1) / 2
         guess = Alignment(there_s, middle_s - first_s)
-        seed = Seed(track, guess, (there_s - half_s, there_s + half_s))
+        seed = Seed(sample.track, guess, (there_s - half_s, there_s + half_s))
         plays = follow(archive, link.other_station, [seed], LONGEST_S).plays
         if not plays or plays[0].score < SURE_SCORE:
             return None
-        start_s, end_s = first_s + plays[0].position, first_s + plays[0].reference_end
+        played = _without_silence(sample, plays[0].position, plays[0].reference_end)
+        start_s, end_s = (first_s + each for each in played)
         goes_back = start_s < first_s + _EDGE_S and first_s > floor_s
         goes_on = end_s > last_s - _EDGE_S and last_s < ceiling_s
         if not (goes_back or goes_on) or margin_s == LONGEST_S / 2:
@@ -183,19 +148,22 @@ def _shared(archive: Archive, link: Link, span: Span, explained: Explained) -> A
 
 
 def _repeat_within(
-    archive: Archive, sample: Airing, explained: Explained, progress: Progress
+    archive: Archive, sample: Airing, explained: Times, progress: Progress
 ) -> Repeat | None:
+    sought = _sample(archive, sample)
     others = [
         (scene.station, play)
-        for scene in rescan(archive, [_sample(archive, sample)], progress)
+        for scene in rescan(archive, [sought], progress)
         for play in scene.plays
         if play.score >= SURE_SCORE
+        # The sample's edges hold a little of its neighbours, which may air more often than it does.
+        and play.reference_end - play.position > _EDGE_S + _PRECISION_S
         and not (scene.station == sample.station and lies_in(play, sample.start_s, sample.end_s))
         and explained.is_new(Airing(scene.station, play.query_start, play.query_end))
     ]
     if not others:
         return None
-    start_s, end_s = _common_part([play for _, play in others])
+    start_s, end_s = _without_silence(sought, *_common_part([play for _, play in others]))
     if end_s - start_s < _SHORTEST_LINK_S / 2:
         return None
     airings = [Airing(sample.station, sample.start_s + start_s, sample.start_s + end_s)]

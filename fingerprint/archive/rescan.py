@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fingerprint.archive.chunks import LANDMARKS
-from fingerprint.archive.probes import PASSAGE_ROWS, probes_of
+from fingerprint.archive.probes import PASSAGE_ROWS, RADIO_SPEEDS, RELATIVE_SPEEDS, probes_of
 from fingerprint.archive.reader import Archive, Excerpt
 from fingerprint.archive.sweep import sweep
 from fingerprint.archive.voting import Leads, best_leads, find_leads
@@ -54,6 +54,7 @@ class Sought(NamedTuple):
 
     track: Track
     rows: Rows
+    speeds: Sequence[float]
     is_swept: bool
 
     @classmethod
@@ -69,7 +70,12 @@ class Sought(NamedTuple):
         track = Track(
             file_id, duration, "landmark", verifier, max(catalog_s, duration), DEFAULTS, collection
         )
-        return cls(track, rows, is_swept=len(rows) <= PASSAGE_ROWS)
+        return cls(track, rows, RADIO_SPEEDS, is_swept=len(rows) <= PASSAGE_ROWS)
+
+    @classmethod
+    def from_air(cls, repeat_id: int, duration: float, rows: Rows) -> "Sought":
+        """A repeat, whose true speed is not known."""
+        return cls.of(repeat_id, duration, rows)._replace(speeds=RELATIVE_SPEEDS)
 
     def patience(self, hours: float) -> float:
         per_hour = _SWEPT_PATIENCE_PER_HOUR if self.is_swept else _PATIENCE_PER_HOUR
@@ -185,7 +191,7 @@ def _leads(
     archive: Archive, sought: Sequence[Sought], progress: Progress
 ) -> tuple[Leads, NDArray[np.void]]:
     """The best first, and the lanes that they name."""
-    probes = probes_of([each.rows for each in sought])
+    probes = probes_of([(each.rows, each.speeds) for each in sought])
     swept = {
         lane: sought[number].rows
         for lane, (number, _, _, speed) in enumerate(probes.lanes.tolist())

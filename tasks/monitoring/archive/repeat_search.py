@@ -15,9 +15,10 @@ from sqlalchemy import Connection, false, func, insert, select, update
 from fingerprint.archive import ROW_MS, ROW_S
 from fingerprint.archive.chunks import LANDMARKS
 from fingerprint.archive.reader import Archive
-from fingerprint.archive.repeats import Airing, Explained, Repeat, find_repeats, new_airings
+from fingerprint.archive.repeats import Repeat, find_repeats, new_airings
 from fingerprint.archive.rescan import Progress, Sought, batches_of
 from fingerprint.archive.segments import Segment
+from fingerprint.archive.times import Airing, Times
 from fingerprint.engines.landmark.peaks import PEAK, Rows
 from tasks.moments import now_ms, to_ms
 from tasks.monitoring.archive.keeping import segment_of
@@ -75,14 +76,14 @@ def _search(
     database: Database, archive: Archive, fresh: Archive, progress: Progress
 ) -> Iterator[tuple[str, int]]:
     with database.reading() as connection:
-        explained = Explained(_known_times(connection, archive.segments))
+        explained = Times(_known_times(connection, archive.segments))
         unnamed = select(repeats.c.id, repeats.c.duration).where(repeats.c.file_id.is_(None))
         known = connection.execute(unnamed).all()
     batches = batches_of({row.id: row.duration for row in known})
     for done, batch in enumerate(batches):
         with database.reading() as connection:
             rows = connection.execute(select(repeats).where(repeats.c.id.in_(batch))).all()
-        sought = [Sought.of(row.id, row.duration, rows_of(row.landmarks)) for row in rows]
+        sought = [Sought.from_air(row.id, row.duration, rows_of(row.landmarks)) for row in rows]
 
         def report(share: float, done: int = done) -> None:
             progress((done + share) / len(batches) / 2)

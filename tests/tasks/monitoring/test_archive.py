@@ -8,10 +8,14 @@ import pytest
 from scipy.ndimage import uniform_filter1d
 
 from fingerprint import Catalog
+from fingerprint.archive import ROW_S
 from fingerprint.archive.chunks import OVERLAP_MS, chunk_of
+from fingerprint.archive.links import find_links
 from fingerprint.archive.reader import Archive
+from fingerprint.archive.repeats import find_repeats
 from fingerprint.archive.rescan import Sought, rescan
-from fingerprint.archive.segments import Segment, pack_segment
+from fingerprint.archive.segments import Chunk, Segment, pack_segment
+from fingerprint.archive.times import Times
 from fingerprint.catalog.store import Store
 from fingerprint.engines.landmark.peaks import unpack
 from fingerprint.signal.synthesis import synthesize_music
@@ -52,6 +56,13 @@ def air(database, storage, catalog, *parts, keep_audio=False):
         names.append(piece.name)
     for name in () if keep_audio else names:
         storage.delete(name)
+
+
+def archive_of(chunks):
+    """In memory, with a segment for each pair of a station and a chunk."""
+    packed = [pack_segment(station, [chunk]) for station, chunk in chunks]
+    files = {name: data for _, own in packed for name, data in own.items()}
+    return Archive([segment for segment, _ in packed], files.get)
 
 
 def rescan_for(database, storage, catalog, *file_ids, progress=ignore):
@@ -131,6 +142,27 @@ def test_a_repeat_has_its_own_ends_though_two_airings_share_a_neighbour(
     assert found == [pytest.approx(each, abs=0.6) for each in ((3, 7), (2, 6))]
 
 
+def test_a_repeat_keeps_its_slower_airing_and_takes_nothing_of_a_more_frequent_neighbour():
+    fast, neighbour = synthesize_music(51, 14 / 1.03, tempo=1.03, pitch=1.03), music(52, 6)
+    programmes = (fast, neighbour), (fast, music(1, 3)), (LONG,), (neighbour,), (neighbour,)
+    chunks = [chunk_of(each, 0, 0, len(each) // 8) for each in map(np.concatenate, programmes)]
+    repeats = find_repeats(archive_of(enumerate(chunks)), Times(), ignore)
+    found = [(len(each.airings), each.duration) for each in repeats]
+    assert found == [pytest.approx(each, abs=0.6) for each in ((3, 13.6), (3, 6))]
+
+
+def test_a_piece_that_loops_for_long_is_no_repeat_of_itself():
+    """Only the keys are read. The loop lasts 1,000 rows, and the advert 100."""
+    rng = np.random.default_rng(0)
+    loop, advert, other = (
+        rng.integers(1, 1 << 26, (rows, 12), np.uint32) for rows in (1000, 100, 3000)
+    )
+    keys = np.concatenate((advert, loop, loop, loop, loop, other, advert))
+    archive = archive_of([(1, Chunk(0, keys.tobytes(), b""))])
+    links = find_links(archive, Times().open_rows, lambda: None)
+    assert links and all(each.lag_s == pytest.approx(7100 * ROW_S, abs=0.1) for each in links)
+
+
 def test_a_damaged_file_is_named_and_passed_over(sqlite, storage, own, clock, tmp_path):
     air(sqlite, storage, own, SHORT)
     clock.now += 600
@@ -154,21 +186,16 @@ def test_a_rescan_verifies_on_the_audio_while_that_is_kept(sqlite, storage, own,
 def test_a_jingle_without_any_key_is_found_even_across_two_segments():
     sound, jingle = music(1, 20) + 0.2 * music(2, 20), music(53, 4)
     sound[8 * RATE : 12 * RATE] += 0.5 * jingle
-    segments, files = [], {}
-    for from_ms, end_ms in ((0, 10_000), (10_000 - OVERLAP_MS, 20_000)):
-        chunk = chunk_of(sound, 0, from_ms, end_ms)
-        segment, packed = pack_segment(1, [chunk._replace(keys=bytes(len(chunk.keys)))])
-        segments.append(segment)
-        files |= packed
+    chunks = chunk_of(sound, 0, 0, 10_000), chunk_of(sound, 0, 10_000 - OVERLAP_MS, 20_000)
+    archive = archive_of((1, each._replace(keys=bytes(len(each.keys)))) for each in chunks)
     sought = Sought.of(1, 4, searching.extract("landmark", jingle).rows)
-    (scene,) = rescan(Archive(segments, files.get), [sought], ignore)
+    (scene,) = rescan(archive, [sought], ignore)
     assert [(e.query_start, e.query_end) for e in scene.plays] == [pytest.approx((8, 12), abs=0.5)]
 
 
 def test_the_peaks_of_noise_are_restored_from_its_keys():
     noise = np.random.default_rng(0).standard_normal(4 * RATE, np.float32) / 10
-    segment, files = pack_segment(1, [chunk_of(noise, 0, 0, 4000)])
-    _, levels = Archive([segment], files.get).levels(1, 0, 4)
+    _, levels = archive_of([(1, chunk_of(noise, 0, 0, 4000))]).levels(1, 0, 4)
     peaks = unpack(searching.extract("landmark", noise).rows)
     rises = (levels - uniform_filter1d(levels, 11, axis=1))[
         peaks.frames, peaks.bins.round().astype(int)
