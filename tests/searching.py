@@ -1,10 +1,11 @@
-"""Small in-memory catalogs of synthetic music, for the tests of the engines and the search."""
+"""Small catalogs of synthetic music, for the tests of the engines and the search."""
 
 from functools import cache
 
 import numpy as np
 import scipy.signal
 
+from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.engines import load_engine
 from fingerprint.engines.table import build_table
@@ -42,6 +43,15 @@ def index(name, tracks):
 @cache
 def four_tracks(name):
     return index(name, {seed: piece(seed) for seed in (1, 2, 3, 4)})
+
+
+def catalog_of(tracks, folder):
+    """A stored and merged catalog of `tracks`, which maps names to samples."""
+    with Catalog(folder) as catalog:
+        for name, samples in tracks.items():
+            catalog.add(samples, name=name, sample_rate=SAMPLE_RATE)
+        catalog.merge(wait=True)
+    return catalog
 
 
 def search(name, samples, *tables, effort="quick"):

@@ -8,6 +8,7 @@ with Service(tmp_path, engines="quad") as service:
 import shlex
 import shutil
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 
@@ -28,6 +29,19 @@ def after_mounting(*arguments):
     if not shutil.which("unshare") or subprocess.run([*prefix, "true"]).returncode:
         pytest.skip("this machine does not allow mount namespaces")
     return prefix
+
+
+@contextmanager
+def frozen(program):
+    """Stops the program and its descendants, as SIGSTOP does, until the block ends."""
+    family = program.family()
+    for process in family:
+        process.suspend()
+    try:
+        yield
+    finally:
+        for process in family:
+            process.resume()
 
 
 def code_of(problem):

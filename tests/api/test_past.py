@@ -1,6 +1,5 @@
 """Recordings, rescans and repeats, through one real service and through the commands."""
 
-import io
 import json
 import os
 import signal
@@ -9,37 +8,29 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import soundfile
-from click.testing import CliRunner
 
-from api.cli import quadprint
 from api.cli.logger_names import start_of
 from api.client import Client
 from fingerprint import InvalidArgumentError, QuadprintError, extract
 from fingerprint.audio.decoder import decode
-from fingerprint.signal.synthesis import synthesize_music
-from tests.service import Service, wait_until
+from tests import commands
+from tests.searching import piece
+from tests.service import Service, wait_until, wav
 
 RATE = 8000
 NOON = datetime.fromisoformat("2025-03-01T12:00:00+01:00").timestamp()
-SONG, ADVERT, JINGLE = (synthesize_music(seed, s) for seed, s in ((41, 30), (42, 12), (43, 7)))
+SONG, ADVERT, JINGLE = (piece(seed, s) for seed, s in ((41, 30), (42, 12), (43, 7)))
 
 
-def wav(*parts):
-    file = io.BytesIO()
-    soundfile.write(file, np.concatenate(parts), RATE, format="WAV")
-    return file.getvalue()
-
-
-def other(seed, seconds):
-    return synthesize_music(seed, seconds)
+def joined(*parts):
+    return wav(np.concatenate(parts))
 
 
 # The song lies across the first two files. The advert airs at 8, 61 and 3,605 s.
 FILES = {
-    "2025-03-01_12-00-00.wav": wav(other(1, 8), ADVERT, JINGLE, other(2, 3), SONG[: 10 * RATE]),
-    "2025-03-01_12-00-40.wav": wav(SONG[10 * RATE :], other(3, 1), ADVERT, other(4, 9)),
-    "2025-03-01_13-00-00.wav": wav(other(5, 5), ADVERT, other(6, 4), JINGLE, other(7, 6)),
+    "2025-03-01_12-00-00.wav": joined(piece(1, 8), ADVERT, JINGLE, piece(2, 3), SONG[: 10 * RATE]),
+    "2025-03-01_12-00-40.wav": joined(SONG[10 * RATE :], piece(3, 1), ADVERT, piece(4, 9)),
+    "2025-03-01_13-00-00.wav": joined(piece(5, 5), ADVERT, piece(6, 4), JINGLE, piece(7, 6)),
 }
 ADVERT_TIMES = [pytest.approx((start, start + 12), abs=1) for start in (8, 61, 3605)]
 
@@ -47,12 +38,6 @@ ADVERT_TIMES = [pytest.approx((start, start + 12), abs=1) for start in (8, 61, 3
 def times(plays):
     moments = ((each.started_at, each.ended_at) for each in plays)
     return sorted(tuple(datetime.fromisoformat(e).timestamp() - NOON for e in m) for m in moments)
-
-
-def run(*words):
-    result = CliRunner().invoke(quadprint, [*map(str, words)], catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.output
 
 
 @pytest.fixture(scope="module")
@@ -131,8 +116,8 @@ def test_a_repeat_is_found_unasked_and_naming_it_gives_it_its_plays(past):
 
 
 def test_killing_the_worker_of_an_import_or_a_rescan_loses_and_doubles_nothing(past):
-    client, http, sting = past.client, past.service.http, other(44, 6)
-    parts = [each for seed in range(12) for each in (other(100 + seed, 3), sting)]
+    client, http, sting = past.client, past.service.http, piece(44, 6)
+    parts = [each for seed in range(12) for each in (piece(100 + seed, 3), sting)]
     stream = client.add_stream(name="Killed").id
 
     def killed(job):
@@ -145,7 +130,7 @@ def test_killing_the_worker_of_an_import_or_a_rescan_loses_and_doubles_nothing(p
         assert client.wait(job).status == "succeeded"
 
     path = f"/v1/streams/{stream}/recordings?started_at=2025-04-01T00:00:00Z"
-    killed(http.post(path, content=wav(*parts)).json()["id"])
+    killed(http.post(path, content=joined(*parts)).json()["id"])
     file_id = client.add(wav(sting), name="Sting").file_id
     killed(http.post("/v1/rescans", json={"file_ids": [file_id]}).json()["id"])
     assert client.plays(stream_id=stream, file_id=file_id).total == 12
@@ -153,6 +138,9 @@ def test_killing_the_worker_of_an_import_or_a_rescan_loses_and_doubles_nothing(p
 
 
 def test_the_commands_need_no_service_and_a_backup_can_be_rescanned(logger, tmp_path, monkeypatch):
+    def run(*words):
+        return commands.run(words).output
+
     monkeypatch.setenv("QUADPRINT_KEEP_AUDIO_DAYS", "0")
     (tmp_path / "song.wav").write_bytes(wav(SONG))
     data, backup = ("--data", tmp_path / "data"), ("--data", tmp_path / "backup")

@@ -13,14 +13,13 @@ from pathlib import Path
 
 import pytest
 from celery import Celery
-from click.testing import CliRunner
 from standardwebhooks import Webhook
 
-from api.cli import quadprint
 from benchmarks.service.monitoring.servers import Receiver, WebServer, whole
 from fingerprint import Catalog
 from tasks.broker.address import Address
 from tasks.settings import Settings
+from tests.commands import json_lines, run
 from tests.service import (
     IDENTIFY_KEY,
     MANAGE_KEY,
@@ -127,9 +126,7 @@ def test_a_command_prints_the_json_that_it_printed(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(STORED / "clip.mp3", tmp_path)
     words = [*line.split(), "--json", "--data", str(copy_to(tmp_path))]
-    result = CliRunner().invoke(quadprint, words, catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    before, now = ANSWERS["commands"][line], [*map(json.loads, result.stdout.splitlines())]
+    before, now = ANSWERS["commands"][line], json_lines(run(words))
     # A release may move a score or a size, so only the names of these commands' fields must stay.
     if words[0] in ("identify", "scan", "duplicates", "stats", "check"):
         assert field_names(before) <= field_names(now)

@@ -4,9 +4,8 @@ import json
 import shutil
 
 import pytest
-from click.testing import CliRunner
 
-from api.cli import quadprint
+from tests.commands import json_lines, run
 from tests.compatibility.test_data_a073aab import STORED, copy_to, with_keys_of
 
 SCHEMA_2 = STORED.with_name("schema-2")
@@ -19,6 +18,5 @@ def test_a_command_reads_what_was_stored(line, tmp_path):
     for path in data.glob("history.sqlite*"):
         path.unlink()
     shutil.copy(SCHEMA_2 / "history.sqlite", data)
-    result = CliRunner().invoke(quadprint, [*line.split(), "--json", "--data", str(data)])
-    now = [json.loads(each) for each in result.stdout.splitlines()]
+    now = json_lines(run([*line.split(), "--json", "--data", data]))
     assert now and with_keys_of(ANSWERS[line], now) == ANSWERS[line]

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from tests.service import Cluster, HeldJob, code_of, refusal, wait_until
+from tests.service import Cluster, HeldJob, code_of, frozen, refusal, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -71,15 +71,9 @@ def test_a_frozen_node_loses_its_job_to_another_and_doubles_nothing_when_it_wake
     audio, name = batch.new_track()
     held = HeldJob(service, "ingest", audio, name=name)
     node = next(each for each in service.two_nodes if each.pid == held.process()["node"])
-    family = node.family()
-    for process in family:
-        process.suspend()
-    try:
+    with frozen(node):
         batch.submit()
         result = service.result(held.job)
-    finally:
-        for process in family:
-            process.resume()
     batch.expect(held.release())
     service.report(node)
     wait_until(lambda: not any(each["job_id"] for each in service.processes()))

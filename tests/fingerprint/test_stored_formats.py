@@ -11,15 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from api.cli.commands.upkeep import migrate
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.catalog.selection import selections
 from fingerprint.catalog.store import Store
 from fingerprint.signal.synthesis import synthesize_music
 from tests.bucket import use_bucket
+from tests.commands import run
 
 FORMAT_1 = Path(__file__).parent.parent / "fixtures" / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
@@ -116,6 +115,6 @@ def test_a_shard_derives_from_the_rows_of_format_2_the_postings_that_it_stores()
 
 
 def test_the_command_migrates_format_1_once(tmp_path):
-    data = str(shutil.copytree(FORMAT_1, tmp_path / "copy"))
-    said = [CliRunner().invoke(migrate, ["--data", data, "--json"]).stdout for _ in range(2)]
+    data = shutil.copytree(FORMAT_1, tmp_path / "copy")
+    said = [run(["migrate", "--data", data, "--json"]).stdout for _ in range(2)]
     assert [json.loads(each)["migrated_segments"] for each in said] == [4, 0]

@@ -106,16 +106,20 @@ class Postgres(_Daemon):
     def programs() -> Path | None:
         return max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
 
-    def new_database(self, encoding: str = "UTF8") -> str:
-        """Its URL."""
+    def new_database(self, encoding: str = "UTF8", copy_of: str = "template0") -> str:
+        """Its URL. `copy_of` may be the URL of a database to which nobody is connected."""
+        name, template = f"history_{uuid.uuid4().hex}", copy_of.rpartition("/")[2]
+        self._execute(f"CREATE DATABASE {name} TEMPLATE {template} ENCODING {encoding!r}")
+        return self._url(name)
+
+    def drop_database(self, url: str) -> None:
+        self._execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
+
+    def _execute(self, statement: str) -> None:
         import psycopg
 
-        name = f"history_{uuid.uuid4().hex}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(
-                f"CREATE DATABASE {name} TEMPLATE template0 ENCODING {encoding!r}".encode()
-            )
-        return self._url(name)
+            connection.execute(statement.encode())
 
     def _url(self, name: str) -> str:
         return f"postgresql://quadprint@127.0.0.1:{self.port}/{name}"

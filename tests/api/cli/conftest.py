@@ -1,12 +1,10 @@
 import gc
 import os
-import shlex
 import shutil
 
 import pytest
-from click.testing import CliRunner
 
-from api.cli import quadprint
+from tests import commands
 from tests.samples import write_samples
 
 
@@ -31,14 +29,6 @@ def folder(pristine_samples, tmp_path, monkeypatch):
 
 @pytest.fixture
 def run():
-    """Runs a command line in this process, and checks its exit status."""
-
-    def invoke(line, status=0, **options):
-        words = shlex.split(line) if isinstance(line, str) else line
-        result = CliRunner().invoke(quadprint, words, catch_exceptions=False, **options)
-        assert result.exit_code == status, result.output
-        return result
-
     thresholds = gc.get_threshold()
-    yield invoke
+    yield commands.run
     gc.set_threshold(*thresholds)

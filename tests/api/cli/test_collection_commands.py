@@ -1,14 +1,10 @@
-import json
 import shutil
 
 from api.cli.commands.keys import ROLES
 from api.cli.sheet import read_sheet
 from api.cli.sheet.isrc import isrc_warnings
 from tasks.monitoring.history import keys
-
-
-def lines(result):
-    return [json.loads(line) for line in result.stdout.splitlines()]
+from tests.commands import json_lines
 
 
 def test_a_second_clients_sheet_leaves_the_first_ones_metadata_alone(run, folder):
@@ -18,17 +14,17 @@ def test_a_second_clients_sheet_leaves_the_first_ones_metadata_alone(run, folder
     run("keys add Operator --role manage")
     run("add song.flac --metadata both.csv --engines quad --jobs 1")
     run("add song.flac --metadata third.csv --engines quad --collection cedar")
-    tracks = lines(run("list --json --collection acme --collection birch --collection cedar"))
+    tracks = json_lines(run("list --json --collection acme --collection birch --collection cedar"))
     owners = [(each["collection"], each["metadata"]["title"]) for each in tracks]
     assert owners == [("acme", "A"), ("birch", "B"), ("cedar", "C")]
     assert "collection" not in tracks[0]["metadata"]
 
-    (answer,) = lines(run("identify song.flac --collection birch --cache cache --json"))
+    (answer,) = json_lines(run("identify song.flac --collection birch --cache cache --json"))
     assert [each["collection"] for each in answer["matches"]] == ["birch"]
     assert "already holds" in run(f"move {tracks[0]['file_id']} --to birch", 1).output
     run(f"move {tracks[0]['file_id']} --to delta")
     assert "delta" in run("collections").stdout
-    actions = [each["action"] for each in lines(run("audit --action track --json"))]
+    actions = [each["action"] for each in json_lines(run("audit --action track --json"))]
     assert actions == ["track.moved", *["track.added"] * 3]
     assert 'collection: "acme" -> "delta"' in run("audit").stdout
 

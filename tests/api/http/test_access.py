@@ -1,56 +1,11 @@
-import socket
-from urllib.parse import urlsplit
+"""A service without keys serves only its own machine and its own page."""
 
 import pytest
 
 from api.http.listener import listen
 from tasks.problems import ServiceError
 from tasks.settings import Settings
-from tests.service import IDENTIFY_KEY, MANAGE_KEY, Cluster, refusal, wait_until
-
-OTHER_KEY = "another-0123456789abcdef"
-
-
-@pytest.fixture(scope="module")
-def locked(tmp_path_factory):
-    keys = {"manage_keys": MANAGE_KEY, "identify_keys": f"{IDENTIFY_KEY},{OTHER_KEY}"}
-    with Cluster(tmp_path_factory.mktemp("locked"), log_level="debug", **keys) as cluster:
-        yield cluster
-
-
-def ask(service, key, method, route, **headers):
-    headers["Authorization"] = f"Bearer {key}".strip()
-    body = b"audio" if method == "POST" else None
-    return service.http.request(method, route, content=body, headers=headers)
-
-
-def test_an_identify_key_sees_only_its_own_jobs(locked):
-    same = {"Idempotency-Key": "same"}
-    mine = ask(locked, IDENTIFY_KEY, "POST", "/v1/scan", **same).json()["id"]
-    theirs = ask(locked, OTHER_KEY, "POST", "/v1/scan", **same).json()["id"]
-    for method, route in (("GET", ""), ("GET", "?wait=500"), ("DELETE", ""), ("GET", "/download")):
-        answer = ask(locked, OTHER_KEY, method, f"/v1/jobs/{mine}{route}")
-        assert refusal(answer) == (404, "job-not-found")
-    page = ask(locked, OTHER_KEY, "GET", "/v1/jobs").json()
-    assert ([job["id"] for job in page["jobs"]], page["total"]) == ([theirs], 1)
-    assert ask(locked, IDENTIFY_KEY, "GET", f"/v1/jobs/{mine}").json()["status"] == "queued"
-    assert {mine, theirs} <= {job["id"] for job in locked.http.get("/v1/jobs").json()["jobs"]}
-
-
-def test_keys_reach_neither_the_log_nor_redis(locked):
-    ask(locked, IDENTIFY_KEY, "POST", "/v1/identify")
-    ask(locked, MANAGE_KEY, "GET", f"/v1/jobs?key={MANAGE_KEY}")
-    with socket.create_connection(("127.0.0.1", urlsplit(locked.url).port)) as client:
-        client.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {MANAGE_KEY}\r\n\r\n".encode())
-        assert b"400" in client.makefile("rb").readline()
-    wait_until(lambda: "not valid HTTP" in locked.api.log)
-    stored = b"".join(path.read_bytes() for path in (locked.folder / "appendonlydir").iterdir())
-    for key in (MANAGE_KEY, IDENTIFY_KEY):
-        assert key not in locked.api.log and key.encode() not in stored
-
-
-def test_with_keys_any_host_name_will_do(locked):
-    assert locked.http.get("/v1/stats", headers={"Host": "music.example"}).status_code == 200
+from tests.service import MANAGE_KEY, refusal
 
 
 @pytest.mark.parametrize(

@@ -3,21 +3,19 @@
 Everything of Birch's has `birch` in it, and every address has `127.0.0.1`.
 """
 
-import json
 import re
 import time
 from types import SimpleNamespace
 
 import pytest
-from click.testing import CliRunner
 
-from api.cli import quadprint
 from api.client import Client, ServiceError
 from api.http.key_ring import TRUSTED_S
 from benchmarks.service.monitoring.servers import Receiver
 from fingerprint import InvalidArgumentError, TrackNotFoundError
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.streams import change_stream
+from tests.commands import json_lines, run
 from tests.service import MANAGE_KEY, Service, music, refusal, wait_until
 from tests.tasks.monitoring.material import HandFed, match, moment
 
@@ -227,17 +225,15 @@ def test_a_moved_track_takes_its_plays_along(firm):
 
 
 def test_the_commands_manage_keys_through_the_service_and_on_its_files(firm):
-    def run(*words):
-        result = CliRunner().invoke(quadprint, [*words, *where, "--json"], catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        return [json.loads(line) for line in result.stdout.splitlines()]
+    def ask(*words):
+        return json_lines(run([*words, *where, "--json"]))
 
     remote = ["--server", firm.service.url, "--api-key", MANAGE_KEY]
     for where, actor in ((remote, "settings key"), (["--data", str(firm.service.data)], "command")):  # noqa: B007
-        (key,) = run("keys", "add", "Auditor", "--role", "read", "--collection", "acme")
+        (key,) = ask("keys", "add", "Auditor", "--role", "read", "--collection", "acme")
         assert get(firm, key["key"], "/v1/me").json()["collections"] == ["acme"]
-        (rotated,) = run("keys", "rotate", str(key["id"]))
-        assert run("keys", "list")[-1]["hint"] == rotated["key"][:9]
-        (entry,) = run("audit", "--action", "key", "--limit", "1")
+        (rotated,) = ask("keys", "rotate", str(key["id"]))
+        assert ask("keys", "list")[-1]["hint"] == rotated["key"][:9]
+        (entry,) = ask("audit", "--action", "key", "--limit", "1")
         assert entry["action"] == "key.rotated" and entry["actor"].startswith(actor)
-        assert [each["name"] for each in run("collections")] == ["acme", "birch"]
+        assert [each["name"] for each in ask("collections")] == ["acme", "birch"]

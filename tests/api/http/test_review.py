@@ -8,15 +8,15 @@ import shlex
 import openpyxl
 import pytest
 import schemathesis
-from click.testing import CliRunner
 
-from api.cli import quadprint, selection
+from api.cli import selection
 from api.client import Client, ServiceError
 from fingerprint import Catalog, InvalidArgumentError
 from tasks.monitoring.documents.exports import DOCUMENTS
 from tasks.monitoring.documents.files import MEDIA_TYPES
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.groupings import KEYS
+from tests.commands import run
 from tests.service import MANAGE_KEY, Cluster, music, refusal
 from tests.tasks.monitoring.material import HandFed, match, moment
 
@@ -115,10 +115,7 @@ def test_the_commands_review_and_write_documents(cluster, client, tmp_path, way)
     target = target if way == "server" else ["--data", str(cluster.data)]
 
     def say(line, status=0):
-        words = [*shlex.split(line), *target]
-        result = CliRunner().invoke(quadprint, words, catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
+        return run([*shlex.split(line), *target], status)
 
     march = "--from 2025-03-01 --to 2025-04-01"
     assert "leaves out 1 uncertain play" in say(f"proof {march}").stderr

@@ -1,11 +1,17 @@
-"""Every route is tried with every kind of key. A new route fails here until it has a rule."""
+"""A service with keys. Every route is tried with every kind of key.
+
+A new route fails here until it has a rule.
+"""
 
 import re
+import socket
+from urllib.parse import urlsplit
 
 import pytest
 
-from tests.service import MANAGE_KEY, Cluster, refusal
+from tests.service import IDENTIFY_KEY, MANAGE_KEY, Cluster, refusal, wait_until
 
+OTHER_KEY = "another-0123456789abcdef"
 ROLES = ("identify", "read", "manage")
 # The least role that each route needs. "unbound" adds that the key is bound to no collection.
 RULES = {
@@ -93,7 +99,8 @@ RULE_OF = {route.strip(): rule for rule in RULES for route in RULES[rule].strip(
 
 @pytest.fixture(scope="module")
 def locked(tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("roles"), manage_keys=MANAGE_KEY) as cluster:
+    keys = {"manage_keys": MANAGE_KEY, "identify_keys": f"{IDENTIFY_KEY},{OTHER_KEY}"}
+    with Cluster(tmp_path_factory.mktemp("locked"), log_level="debug", **keys) as cluster:
         yield cluster
 
 
@@ -103,10 +110,10 @@ def routes(locked):
     return {f"{way.upper()} {path}": paths[path][way] for path in paths for way in paths[path]}
 
 
-def ask(service, key, route):
+def ask(service, key, route, **headers):
     method, path = re.sub(r"\{\w+\}", "999", route).split()
     body = b"audio" if method == "POST" else None
-    headers = {"Authorization": f"Bearer {key}".strip()}
+    headers["Authorization"] = f"Bearer {key}".strip()
     return service.http.request(method, path, content=body, headers=headers)
 
 
@@ -142,3 +149,32 @@ def test_a_key_gets_through_exactly_where_the_rule_says(locked, routes, role, co
             assert answer.status_code not in (401, 403, 500), route
         else:
             assert refusal(answer) == (403, "forbidden"), route
+
+
+def test_an_identify_key_sees_only_its_own_jobs(locked):
+    same = {"Idempotency-Key": "same"}
+    mine = ask(locked, IDENTIFY_KEY, "POST /v1/scan", **same).json()["id"]
+    theirs = ask(locked, OTHER_KEY, "POST /v1/scan", **same).json()["id"]
+    for method, route in (("GET", ""), ("GET", "?wait=500"), ("DELETE", ""), ("GET", "/download")):
+        answer = ask(locked, OTHER_KEY, f"{method} /v1/jobs/{mine}{route}")
+        assert refusal(answer) == (404, "job-not-found")
+    page = ask(locked, OTHER_KEY, "GET /v1/jobs").json()
+    assert ([job["id"] for job in page["jobs"]], page["total"]) == ([theirs], 1)
+    assert ask(locked, IDENTIFY_KEY, f"GET /v1/jobs/{mine}").json()["status"] == "queued"
+    assert {mine, theirs} <= {job["id"] for job in locked.http.get("/v1/jobs").json()["jobs"]}
+
+
+def test_keys_reach_neither_the_log_nor_redis(locked):
+    ask(locked, IDENTIFY_KEY, "POST /v1/identify")
+    ask(locked, MANAGE_KEY, f"GET /v1/jobs?key={MANAGE_KEY}")
+    with socket.create_connection(("127.0.0.1", urlsplit(locked.url).port)) as client:
+        client.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {MANAGE_KEY}\r\n\r\n".encode())
+        assert b"400" in client.makefile("rb").readline()
+    wait_until(lambda: "not valid HTTP" in locked.api.log)
+    stored = b"".join(path.read_bytes() for path in (locked.folder / "appendonlydir").iterdir())
+    for key in (MANAGE_KEY, IDENTIFY_KEY):
+        assert key not in locked.api.log and key.encode() not in stored
+
+
+def test_with_keys_any_host_name_will_do(locked):
+    assert locked.http.get("/v1/stats", headers={"Host": "music.example"}).status_code == 200

@@ -1,6 +1,7 @@
 """What a person does on the page, and what the tests check on every screen."""
 
 import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -33,6 +34,18 @@ def choose(page, button, files):
     with page.expect_file_chooser() as chooser:
         press(page, button)
     chooser.value.set_files(files)
+
+
+def download(page, button):
+    """The path of the file that the button saves."""
+    with page.expect_download() as started:
+        press(page, button)
+    return Path(started.value.path())
+
+
+def enter_key(page, key):
+    page.get_by_label("API key").fill(key)
+    page.get_by_label("API key").press("Enter")
 
 
 def drop(page, *paths):

@@ -3,19 +3,13 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.web.steps import MARKUP, choose, confirm, on_both_screens, press, upload
+from tests.api.web.steps import MARKUP, choose, confirm, enter_key, on_both_screens, press, upload
 
 
 @pytest.fixture
 def acme(service):
     """Acme owns a copy of battle.ogg, which `default` has too."""
     return service.add(upload("music/battle.ogg")["buffer"], name="ours.ogg", collection="acme")
-
-
-def use_key(page, key):
-    press(page, "Key")
-    page.get_by_label("API key").fill(key)
-    page.get_by_label("API key").press("Enter")
 
 
 @on_both_screens
@@ -30,7 +24,8 @@ def test_a_key_is_made_and_its_client_is_offered_only_what_it_may_do(page, servi
     secret = page.locator(".secret code").inner_text()
     expect(page.get_by_role("row").filter(has_text=screen)).to_contain_text(MARKUP)
 
-    use_key(page, secret)
+    press(page, "Key")
+    enter_key(page, secret)
     expect(page.get_by_text("Your key does not allow this part")).to_be_visible()
     page.get_by_role("link", name="Catalog").click()
     expect(page.locator("table.tracks .title")).to_have_text(["ours.ogg"])

@@ -1,15 +1,12 @@
 """Keys, and a service that goes away. This service has an empty catalog and no workers."""
 
-from contextlib import contextmanager
-
-import psutil
 import pytest
 from playwright.sync_api import expect
 
 from tasks.monitoring.history.database import Database
 from tests.api.web.archive import write_archive
-from tests.api.web.steps import choose, on_both_screens, press, upload
-from tests.service import IDENTIFY_KEY, MANAGE_KEY, Cluster, music, wait_until
+from tests.api.web.steps import choose, enter_key, on_both_screens, press, upload
+from tests.service import IDENTIFY_KEY, MANAGE_KEY, Cluster, frozen, music, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -20,24 +17,6 @@ def service(browser, tmp_path_factory):
         write_archive(database)
     with Cluster(folder, manage_keys=MANAGE_KEY, identify_keys=IDENTIFY_KEY) as running:
         yield running
-
-
-def enter_key(page, key):
-    page.get_by_label("API key").fill(key)
-    page.get_by_label("API key").press("Enter")
-
-
-@contextmanager
-def frozen(program):
-    first = psutil.Process(program.pid)
-    processes = [first, *first.children(recursive=True)]
-    for each in processes:
-        each.suspend()
-    try:
-        yield
-    finally:
-        for each in processes:
-            each.resume()
 
 
 @pytest.mark.parametrize("key", [None])

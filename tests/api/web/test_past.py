@@ -2,8 +2,9 @@
 
 from playwright.sync_api import expect
 
-from tests.api.test_past import FILES, SONG, wav
+from tests.api.test_past import FILES, SONG
 from tests.api.web.steps import confirm, fits_the_screen, press
+from tests.service import wav
 
 
 def test_recordings_give_a_repeat_to_name_and_a_new_track_its_past(page, service):

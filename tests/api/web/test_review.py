@@ -1,13 +1,12 @@
 """Reviewing plays and making documents on the page."""
 
 import csv
-from pathlib import Path
 
 import openpyxl
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.web.steps import MARKUP, confirm, fits_the_screen, on_both_screens, press
+from tests.api.web.steps import MARKUP, confirm, download, fits_the_screen, on_both_screens, press
 from tests.tasks.monitoring.material import match, moment
 
 
@@ -34,12 +33,6 @@ def queue(service, studios, screen):
 
 def said(page):
     return page.locator(".review [role=status]")
-
-
-def download(page, button):
-    with page.expect_download() as started:
-        press(page, button)
-    return Path(started.value.path())
 
 
 def test_the_queue_is_worked_through_by_keyboard(queue, page):

@@ -3,7 +3,6 @@
 import csv
 import re
 import time
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -14,7 +13,7 @@ from benchmarks.service.monitoring.servers import head, whole
 from benchmarks.service.monitoring.stations import on_air
 from tasks.moments import to_ms, to_text
 from tests.api.web.archive import DAY
-from tests.api.web.steps import MARKUP, assert_plain, confirm, on_both_screens, press
+from tests.api.web.steps import MARKUP, assert_plain, confirm, download, on_both_screens, press
 from tests.tasks.monitoring.material import match
 
 
@@ -198,7 +197,5 @@ def test_the_report_has_a_chart_a_download_and_an_address(page):
     page.get_by_label("Group by").select_option("stream")
     page.reload()
     expect(page.locator(".ranking .title")).to_have_text(["Archive"])
-    with page.expect_download() as download:
-        press(page, "CSV")
-    (row,) = csv.DictReader(Path(download.value.path()).read_text().splitlines())
+    (row,) = csv.DictReader(download(page, "CSV").read_text().splitlines())
     assert (row["name"], row["plays"]) == ("Archive", "3")

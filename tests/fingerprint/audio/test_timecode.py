@@ -14,13 +14,10 @@ from fingerprint import FileTimecode, Match, Result, export
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.audio.decoder import Decoder
 from tests.films import write_film
+from tests.fingerprint.audio.by_hand import chunk
+from tests.fingerprint.audio.encoding import Pipe
 
 SILENCE = np.zeros(SAMPLE_RATE)
-
-
-class Pipe(io.BytesIO):
-    def seekable(self):
-        return False
 
 
 def timecode_of(source, **options):
@@ -110,7 +107,7 @@ def test_a_live_mp4_with_a_timecode_track_is_decoded_before_it_ends(tmp_path):
     data = film.read_bytes()
     assert b"tmcd" in data[:512]
     with Decoder(pipe := Pipe(data + data * 10)):
-        assert pipe.tell() < len(data) * 10
+        assert pipe.given < len(data) * 10
 
 
 def wave(before=b"", after=b""):
@@ -118,10 +115,6 @@ def wave(before=b"", after=b""):
     soundfile.write(file, with_clicks(1.0, 2.0), SAMPLE_RATE, format="WAV")
     body = b"WAVE" + file.getvalue()[12:36] + before + file.getvalue()[36:] + after
     return chunk(b"RIFF", body)
-
-
-def chunk(name, body):
-    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
 
 
 def bext(seconds):

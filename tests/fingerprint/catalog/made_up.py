@@ -139,6 +139,15 @@ def add_together(store, seeds, **options):
     return commits.add_tracks(store, [track(seed, **options) for seed in seeds], PARAMETERS)
 
 
+def tracks_in(table):
+    """Each live track's file ID, rows, keys and refs. Its refs count from its own first row."""
+    stored = table.unpacked()
+    for slot in np.flatnonzero(table.live):
+        first, end = table.starts[slot : slot + 2] << table.layout.place_bits
+        own = stored[(stored.refs >= first) & (stored.refs < end)]
+        yield table.file_ids[slot], table.rows_of(slot), own.keys, own.refs - first
+
+
 def assert_holds(snapshot, seeds, most_rows=40):
     """Checks that the tables hold exactly these tracks, given as {engine: {file_id: seed}}."""
     for engine in LAYOUTS:
@@ -146,15 +155,9 @@ def assert_holds(snapshot, seeds, most_rows=40):
         for table in snapshot.tables(engine):
             stored = table.unpacked()
             assert np.array_equal(np.lexsort((stored.refs, stored.keys)), np.arange(len(stored)))
-            for slot in np.flatnonzero(table.live):
-                first, end = table.starts[slot : slot + 2] << table.layout.place_bits
-                own = (stored.refs >= first) & (stored.refs < end)
-                assert table.file_ids[slot] not in found
-                found[table.file_ids[slot]] = (
-                    table.rows_of(slot),
-                    stored.keys[own],
-                    stored.refs[own] - first,
-                )
+            for file_id, *arrays in tracks_in(table):
+                assert file_id not in found
+                found[file_id] = arrays
         assert found.keys() == seeds.get(engine, {}).keys()
         for file_id, (rows, keys, refs) in found.items():
             expected = fingerprint(seeds[engine][file_id], engine, most_rows)

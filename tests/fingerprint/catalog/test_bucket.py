@@ -20,7 +20,7 @@ from fingerprint.catalog.merger import Merger
 from fingerprint.catalog.store import Store
 from fingerprint.errors import BucketUnavailableError
 from fingerprint.signal.synthesis import synthesize_music
-from tests.bucket import BUCKET, Proxy, own_seaweed, point_at, seaweed, use_bucket
+from tests.bucket import BUCKET, Proxy, own_seaweed, point_at, seaweed
 from tests.fingerprint.catalog import made_up
 from tests.samples import encode
 
@@ -28,11 +28,6 @@ from tests.samples import encode
 @pytest.fixture(autouse=True)
 def little_patience(monkeypatch):
     monkeypatch.setattr(access, "_PATIENCE_S", 0)
-
-
-@pytest.fixture
-def url(monkeypatch, tmp_path):
-    return use_bucket(monkeypatch, tmp_path)
 
 
 @pytest.fixture

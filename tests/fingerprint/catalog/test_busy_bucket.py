@@ -9,13 +9,8 @@ from fingerprint import Catalog, InvalidArgumentError
 from fingerprint.catalog.bucket.access import Bucket
 from fingerprint.catalog.store import Store
 from fingerprint.errors import BucketUnavailableError
-from tests.bucket import Proxy, point_at, seaweed, use_bucket
+from tests.bucket import Proxy, point_at, seaweed
 from tests.fingerprint.catalog import made_up
-
-
-@pytest.fixture
-def url(monkeypatch, tmp_path):
-    return use_bucket(monkeypatch, tmp_path)
 
 
 @pytest.fixture

@@ -156,14 +156,8 @@ def indexed_music():
 
 
 def postings_by_track(tables):
-    found = {}
-    for table in tables:
-        stored, starts = table.unpacked(), table.starts << table.layout.place_bits
-        for slot in np.flatnonzero(table.live):
-            mine = stored[(stored.refs >= starts[slot]) & (stored.refs < starts[slot + 1])]
-            arrays = table.rows_of(slot), mine.keys, mine.refs - starts[slot]
-            found[table.file_ids[slot]] = [each.tobytes() for each in arrays]
-    return found
+    tracks = (each for table in tables for each in made_up.tracks_in(table))
+    return {file_id: [each.tobytes() for each in arrays] for file_id, *arrays in tracks}
 
 
 def test_a_new_shard_downloads_little_more_than_its_part(monkeypatch, tmp_path, indexed_music):

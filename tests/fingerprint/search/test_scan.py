@@ -21,6 +21,7 @@ from fingerprint.parameters import SearchParameters, Windows
 from fingerprint.search import scan as scanning
 from fingerprint.search.scan import Scanner
 from fingerprint.signal.synthesis import synthesize_music
+from tests.searching import catalog_of
 
 RAW = {"sample_rate": SAMPLE_RATE}
 music = cache(synthesize_music)
@@ -74,11 +75,7 @@ SPOTS = ["jingle", "long cut", "first half", "head and tail", "one loop"]
 
 @pytest.fixture(scope="module")
 def catalog(tmp_path_factory):
-    with Catalog(tmp_path_factory.mktemp("catalog")) as catalog:
-        for name, samples in TRACKS.items():
-            catalog.add(samples, name=name, **RAW)
-        catalog.merge(wait=True)
-    return catalog
+    return catalog_of(TRACKS, tmp_path_factory.mktemp("catalog"))
 
 
 def assert_timeline(catalog, recording, expected, within_s=0.5, **options):

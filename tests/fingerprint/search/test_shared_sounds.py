@@ -7,7 +7,7 @@ from benchmarks.accuracy.false_plays import scan_as_station
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.signal.synthesis import synthesize_music
-from tests.searching import babble, excerpt, piece
+from tests.searching import babble, catalog_of, excerpt, piece
 
 RAW = {"sample_rate": SAMPLE_RATE}
 ECHO, SAMPLE = piece(60, 12), piece(61, 8)
@@ -20,11 +20,7 @@ TRACKS = {
 
 @pytest.fixture(scope="module")
 def catalog(tmp_path_factory):
-    with Catalog(tmp_path_factory.mktemp("catalog")) as catalog:
-        for name, samples in TRACKS.items():
-            catalog.add(samples, name=name, **RAW)
-        catalog.merge(wait=True)
-    return catalog
+    return catalog_of(TRACKS, tmp_path_factory.mktemp("catalog"))
 
 
 def verdicts(catalog, middle, before_s=14):

@@ -6,7 +6,7 @@ import pytest
 from fingerprint import Catalog
 from fingerprint.audio import SAMPLE_RATE
 from fingerprint.search.joining import Part, delayed, join_parts
-from tests.searching import babble, excerpt, mixed, piece
+from tests.searching import babble, catalog_of, excerpt, mixed, piece
 
 RAW = {"sample_rate": SAMPLE_RATE}
 
@@ -38,11 +38,7 @@ TRACKS = {
 
 @pytest.fixture(scope="module")
 def catalog(tmp_path_factory):
-    with Catalog(tmp_path_factory.mktemp("catalog")) as catalog:
-        for name, samples in TRACKS.items():
-            catalog.add(samples, name=name, **RAW)
-        catalog.merge(wait=True)
-    return catalog
+    return catalog_of(TRACKS, tmp_path_factory.mktemp("catalog"))
 
 
 def on_air(*pieces):

@@ -27,23 +27,43 @@ def postgres():
         yield server
 
 
+@pytest.fixture(scope="session")
+def sqlite_template(tmp_path_factory):
+    """Copying an empty history costs far less than running the migrations for each test."""
+    with Database(path := tmp_path_factory.mktemp("template") / "history.sqlite") as database:
+        database.migrate()
+    return path
+
+
+@pytest.fixture(scope="session")
+def postgres_template(postgres):
+    with Database(url := postgres.new_database()) as database:
+        database.migrate()
+    return url
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def location(request, tmp_path):
+    """That of an empty history of each kind."""
+    fixture = request.getfixturevalue
     if request.param == "sqlite":
-        return tmp_path / "history.sqlite"
-    return request.getfixturevalue("postgres").new_database()
+        yield shutil.copyfile(fixture("sqlite_template"), tmp_path / "history.sqlite")
+    else:
+        postgres = fixture("postgres")
+        yield (url := postgres.new_database(copy_of=fixture("postgres_template")))
+        # Its hundreds of files are much quicker to delete before they have reached the disk.
+        postgres.drop_database(url)
 
 
 @pytest.fixture
 def database(location):
-    """An empty history of each kind."""
     with Database(location) as database:
         yield database
 
 
 @pytest.fixture
-def sqlite(tmp_path):
-    with Database(tmp_path / "history.sqlite") as database:
+def sqlite(sqlite_template, tmp_path):
+    with Database(shutil.copyfile(sqlite_template, tmp_path / "history.sqlite")) as database:
         yield database
 
 

@@ -1,10 +1,12 @@
 """What the tests of monitoring share."""
 
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
+from sqlalchemy import select
 
 from benchmarks.service.monitoring.programmes import airings, song
 from fingerprint import Match
@@ -14,6 +16,7 @@ from tasks.monitoring.history.airings import store_plays
 from tasks.monitoring.history.marks import Mark
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.rows import play_id_of
+from tasks.monitoring.history.schema import deliveries
 from tasks.monitoring.history.streams import add_stream
 from tasks.monitoring.history.timeline import Findings, record_findings
 from tasks.monitoring.monitor import run_monitor
@@ -45,6 +48,13 @@ def match(file_id, start_s, end_s, position=0.0, name=None, metadata=None, **mor
 
 def plays_of(database, stream_id=None):
     return list_plays(database, stream_id=stream_id, newest_first=False, limit=1000)["plays"]
+
+
+def messages(database):
+    """The type and data of each message to a webhook, oldest first."""
+    with database.reading() as connection:
+        bodies = connection.scalars(select(deliveries.c.body).order_by(deliveries.c.id)).all()
+    return [(each["type"], each["data"]) for each in map(json.loads, bodies)]
 
 
 def assert_aired(plays, programme, began_at, within_s=2.0):

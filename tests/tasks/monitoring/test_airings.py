@@ -1,19 +1,23 @@
 """What the history stores of a play: its status, its airtime, and changes to it."""
 
-import json
-
 import pytest
-from sqlalchemy import select
 
 from fingerprint.results import HeardStretch
 from tasks.monitoring.history.plays import list_plays
 from tasks.monitoring.history.reports import airplay_report
-from tasks.monitoring.history.schema import deliveries
 from tasks.monitoring.history.streams import change_stream, get_stream
 from tasks.monitoring.history.timeline import settle_quiet_streams
 from tasks.monitoring.review.decisions import change_plays
 from tasks.monitoring.webhooks.subscriptions import add_webhook
-from tests.tasks.monitoring.material import LOOPBACK, SETTINGS, HandFed, match, moment, plays_of
+from tests.tasks.monitoring.material import (
+    LOOPBACK,
+    SETTINGS,
+    HandFed,
+    match,
+    messages,
+    moment,
+    plays_of,
+)
 from tests.tasks.monitoring.reviewing import ANN, shelf
 
 T = moment("2025-06-01")
@@ -25,12 +29,6 @@ def stream(database, clock):
     stream = HandFed(database)
     stream.report(T)
     return stream
-
-
-def messages(database):
-    with database.reading() as connection:
-        bodies = connection.scalars(select(deliveries.c.body).order_by(deliveries.c.id)).all()
-    return [(each["type"], each["data"]) for each in map(json.loads, bodies)]
 
 
 def totals(database, **filters):

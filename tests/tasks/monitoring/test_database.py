@@ -40,7 +40,11 @@ def test_the_migrations_make_the_schema(database):
 
 
 @pytest.mark.slow
-def test_nodes_that_start_at_once_share_one_migration(location):
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_nodes_that_start_at_once_share_one_migration(kind, tmp_path, request):
+    location = tmp_path / "history.sqlite"
+    if kind == "postgresql":
+        location = request.getfixturevalue("postgres").new_database()
     code = f"""
 import os, pathlib, alembic.command, psycopg
 from pathlib import PosixPath

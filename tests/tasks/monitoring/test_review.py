@@ -1,6 +1,5 @@
 """Decisions, undoing them, and plays that are found later, on both databases."""
 
-import json
 import random
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +9,6 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-from sqlalchemy import select
 
 from fingerprint import InvalidArgumentError, LimitError, TrackNotFoundError
 from fingerprint.results import HeardStretch
@@ -21,11 +19,10 @@ from tasks.monitoring.history.keys import Caller
 from tasks.monitoring.history.moves import move_plays
 from tasks.monitoring.history.plays import get_play, list_plays
 from tasks.monitoring.history.reports import airplay_report
-from tasks.monitoring.history.schema import deliveries
 from tasks.monitoring.review.decisions import add_play, change_plays, undo
 from tasks.monitoring.review.log import list_decisions
 from tasks.monitoring.webhooks.subscriptions import add_webhook
-from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment, plays_of
+from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, messages, moment, plays_of
 from tests.tasks.monitoring.reviewing import ANN, csv_rows, rescan, shelf
 
 T = moment("2025-01-01")
@@ -45,12 +42,6 @@ def change(database, play, by=ANN, **changes):
     return change_plays(database, TRACKS, by, [play["id"]], **changes)
 
 
-def events(database):
-    with database.reading() as connection:
-        bodies = connection.scalars(select(deliveries.c.body).order_by(deliveries.c.id))
-        return [(each["type"], each["data"]) for each in map(json.loads, bodies)]
-
-
 def without_revisions(plays):
     return {each["id"]: each | {"revision": None} for each in plays}
 
@@ -66,7 +57,10 @@ def test_webhooks_and_the_logs_follow_a_decision_and_its_undoing(database):
     assert change(database, play, file_id=2)["decision_id"] is None
     for _ in range(2):
         assert undo(database, ANN, made["decision_id"])["plays"] == [play | {"revision": 3}]
-    assert events(database) == [("play.changed", chosen), ("play.changed", play | {"revision": 3})]
+    assert messages(database) == [
+        ("play.changed", chosen),
+        ("play.changed", play | {"revision": 3}),
+    ]
     (decision,) = list_decisions(database, ANN, play_id=play["id"])["decisions"]
     old = {"status": "uncertain", "file_id": 1, "tied_with": [2], "note": None}
     assert (decision["made_by"], decision["undone_by"]) == ("Ann", "Ann")
@@ -90,7 +84,7 @@ def test_undoing_an_added_play_removes_it_and_tells_the_webhooks(sqlite):
     assert plays_of(sqlite) == [play]
     undo(sqlite, ANN, made["decision_id"])
     assert list_plays(sqlite)["total"] == 0
-    assert [(kind, data["status"]) for kind, data in events(sqlite)] == [
+    assert [(kind, data["status"]) for kind, data in messages(sqlite)] == [
         ("play.finished", "confirmed"),
         ("play.changed", "rejected"),
     ]

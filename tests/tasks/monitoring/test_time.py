@@ -1,11 +1,9 @@
 """The model of a station's time: outages and their causes, states, events and `heard`."""
 
-import json
 from dataclasses import asdict
 from itertools import pairwise
 
 import pytest
-from sqlalchemy import select
 
 from benchmarks.service.monitoring.simulation.scoring import simulate
 from tasks.moments import now_ms
@@ -14,7 +12,6 @@ from tasks.monitoring.history import leases, pieces
 from tasks.monitoring.history.marks import NO_RECORDER, Mark
 from tasks.monitoring.history.periods import list_outages, periods_of
 from tasks.monitoring.history.reports import airplay_report
-from tasks.monitoring.history.schema import deliveries
 from tasks.monitoring.history.streams import (
     change_stream,
     get_stream,
@@ -26,7 +23,7 @@ from tasks.monitoring.recording.follower import Follower
 from tasks.monitoring.recording.pulse import Pulse
 from tasks.monitoring.sources.arrival import Arrival
 from tasks.monitoring.webhooks.subscriptions import add_webhook
-from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, moment, plays_of
+from tests.tasks.monitoring.material import LOOPBACK, HandFed, match, messages, moment, plays_of
 
 T = moment("2025-06-01")
 
@@ -55,9 +52,7 @@ def outages(stream):
 
 def events(database):
     """The stream's events after its first `stream.up`, each with its error."""
-    with database.reading() as connection:
-        bodies = connection.scalars(select(deliveries.c.body).order_by(deliveries.c.id)).all()
-    found = [(each["type"], each["data"].get("error")) for each in map(json.loads, bodies)]
+    found = [(kind, data.get("error")) for kind, data in messages(database)]
     return [each for each in found[1:] if each[0].startswith("stream.")]
 
 
