@@ -6,11 +6,11 @@ BIN := .venv/bin
 # Every process of the service would otherwise compile its modules anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-# One more than two cores, because many tests spend part of their time waiting for a server.
-TEST_WORKERS ?= 3
+# More than the two cores, because many tests spend part of their time waiting for a server.
+TEST_WORKERS ?= 4
 PYTEST := $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test quick lint install kernels librosa-kernels seaweedfs
+.PHONY: demo test quick lint install kernels librosa-kernels seaweedfs fast-python
 
 demo: install
 	$(BIN)/quadprint demo
@@ -34,14 +34,21 @@ install: $(UV)
 kernels: install
 	$(BIN)/python -m tasks.workers.compiling
 
+# librosa compiles dozens of kernels as it is imported. We call almost none, so none is optimised.
 librosa-kernels: install
-	$(BIN)/python -c 'from librosa import istft, phase_vocoder, resample'
+	NUMBA_OPT=0 $(BIN)/python -c 'from librosa import istft, resample; from librosa.util import frame'
 
 # The S3 server for the tests of buckets, which skip without it. It needs micromamba.
 seaweedfs: .tools/seaweedfs/bin/weed
 
 .tools/seaweedfs/bin/weed:
 	micromamba create -q -y -p $(CURDIR)/.tools/seaweedfs --override-channels -c conda-forge seaweedfs=4.18
+
+# Python 3.11 built with profile-guided optimisation, as the image's is. It needs micromamba.
+fast-python: .tools/python/bin/python
+
+.tools/python/bin/python:
+	micromamba create -q -y -p $(CURDIR)/.tools/python --override-channels -c conda-forge python=3.11
 
 $(UV):
 	$(PYTHON) -m pip install --quiet --target .tools uv
