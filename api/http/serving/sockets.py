@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import struct
+import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -13,6 +14,8 @@ Value = TypeVar("Value")
 _READ_BYTES = 256 * 1024
 _WRITE_BYTES = 64 * 1024
 _LINGER_S = 5.0
+# conda's Python is built against headers that lack this name, although Linux has the option.
+_NOTSENT_LOWAT = 25 if sys.platform == "linux" else socket.TCP_NOTSENT_LOWAT
 
 
 class ClientSocket:
@@ -26,7 +29,7 @@ class ClientSocket:
         with suppress(OSError):
             raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             # The kernel would otherwise hold megabytes for each client that does not read.
-            raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _WRITE_BYTES)
+            raw.setsockopt(socket.IPPROTO_TCP, _NOTSENT_LOWAT, _WRITE_BYTES)
 
     async def receive(self, seconds: float) -> bytes:
         return await self._within(seconds, partial(self._loop.sock_recv, self._raw, _READ_BYTES))
