@@ -45,7 +45,7 @@ def embedded_redis(settings: Settings) -> Iterator[ChildProcess]:
     folder = settings.run_folder
     with ExitStack() as stack:
         try:
-            folder.mkdir(mode=0o700, exist_ok=True)
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             lock = stack.enter_context((folder / "serve.lock").open("w"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

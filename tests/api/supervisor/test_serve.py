@@ -8,6 +8,7 @@ import psutil
 import pytest
 from celery import Celery
 
+from api.supervisor.embedded import embedded_redis
 from benchmarks.service.program import QUADPRINT, is_running
 from tasks.broker.address import Address, embedded_socket
 from tasks.settings import Settings
@@ -79,3 +80,9 @@ def test_serve_uses_an_outside_redis_when_given_one(tmp_path):
 def test_a_mistake_in_the_set_up_is_named(tmp_path, flags, words):
     (tmp_path / "file").touch()
     assert words in serve_fails(tmp_path, "--port", "0", *flags)
+
+
+def test_the_embedded_redis_gets_a_private_folder_in_a_bucket_s_new_cache(tmp_path):
+    settings = Settings(data="s3://bucket/music", cache=tmp_path / "new")
+    with embedded_redis(settings):
+        assert stat.S_IMODE(settings.run_folder.stat().st_mode) == 0o700
