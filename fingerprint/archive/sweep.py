@@ -92,11 +92,11 @@ def _scatter(
     for column in range(BINS):
         scales[column] = _UNIT / (np.sqrt(scales[column] / (KEPT * blocks)) + _ADDED_STEPS)
     for number in range(len(places)):
-        line, column = divmod(np.uint32(places[number]), np.uint32(BINS))
+        line, at_bin = divmod(np.uint32(places[number]), np.uint32(BINS))
         order, block = divmod(np.uint32(line), np.uint32(blocks))
         if 0 <= at + np.int64(block) < grid.shape[2]:
             steps = min(max(values[number], -_MOST_STEPS), _MOST_STEPS)
-            grid[column, order, at + np.int64(block)] = steps * scales[column]
+            grid[at_bin, order, at + np.int64(block)] = steps * scales[at_bin]
 
 
 @kernel
