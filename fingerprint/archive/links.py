@@ -29,7 +29,7 @@ _MOST_PER_ROW = _BEST_KEYS**2 * 2
 _NEIGHBOURS = 3
 _LEAST_ENTRIES, _LONGEST_PAUSE_FRAMES, _SHORTEST_FRAMES = 6, 250, 120
 # What returns on one station within this time may be the chorus or the loop of one piece.
-_SAME_AIRING_S = 600.0
+SAME_PIECE_S = 600.0
 # Such a link shows a loop if it lasts for this share of its lag, and any other if its ends overlap.
 _LOOP_SHARE = 0.25
 
@@ -81,7 +81,7 @@ def _between_pieces(links: list[Link]) -> list[Link]:
     def is_within_a_piece(link: Link) -> bool:
         middle_s = (link.start_s + link.end_s) / 2
         return link.station == link.other_station and (
-            link.lag_s <= _SAME_AIRING_S
+            link.lag_s <= SAME_PIECE_S
             or not loops.gaps(link.station, middle_s, middle_s + link.lag_s)
         )
 
@@ -89,7 +89,7 @@ def _between_pieces(links: list[Link]) -> list[Link]:
 
 
 def _is_loop(link: Link) -> bool:
-    least_share = _LOOP_SHARE if link.lag_s <= _SAME_AIRING_S else 1
+    least_share = _LOOP_SHARE if link.lag_s <= SAME_PIECE_S else 1
     is_long = link.end_s - link.start_s > least_share * link.lag_s > 0
     return is_long and link.station == link.other_station
 

@@ -6,7 +6,8 @@ because two airings alone may also share the advert that happened to follow both
 """
 
 from collections.abc import Iterator, Sequence
-from math import ceil
+from itertools import pairwise
+from math import ceil, inf
 from statistics import median_high, median_low
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from fingerprint.archive import ROW_S
 from fingerprint.archive.chunks import landmark_rows
-from fingerprint.archive.links import Link, find_links
+from fingerprint.archive.links import SAME_PIECE_S, Link, find_links
 from fingerprint.archive.reader import Archive
 from fingerprint.archive.rescan import Progress, Seed, Sought, follow, lies_in, rescan
 from fingerprint.archive.times import Airing, Times
@@ -31,6 +32,8 @@ SHORTEST_S, LONGEST_S = 5.0, 600.0
 _PRECISION_S = 0.4
 # An airing has this share of the repeat. With less, it may be a shorter cut.
 _LEAST_SHARE = 0.6
+# A loop comes round again within this time, or within this many times its length.
+_LOOP_S, _LOOP_LENGTHS = 120.0, 4
 _SHORTEST_LINK_S, _FIRST_MARGIN_S, _EDGE_S, _SEED_S, _MOST_TRIES = 1.9, 15.0, 2.0, 10.0, 4
 
 
@@ -40,6 +43,17 @@ class Repeat(NamedTuple):
     duration: float
     rows: Rows
     airings: list[Airing]
+
+    @property
+    def is_loop(self) -> bool:
+        """Whether it is only a bar or a verse that keeps coming round in one or two pieces."""
+        pauses_s = [
+            later.start_s - earlier.end_s if later.station == earlier.station else inf
+            for earlier, later in pairwise(sorted(self.airings))
+        ]
+        soon_s = max(_LOOP_S, _LOOP_LENGTHS * self.duration)
+        pieces = 1 + sum(each > max(SAME_PIECE_S, soon_s) for each in pauses_s)
+        return pieces <= 2 and 2 * sum(each < soon_s for each in pauses_s) > len(self.airings)
 
 
 def new_airings(
@@ -90,7 +104,7 @@ def find_repeats(
                 break
             for airing in repeat.airings:
                 explained.add(airing)
-            if repeat.duration >= SHORTEST_S - _PRECISION_S:
+            if repeat.duration >= SHORTEST_S - _PRECISION_S and not repeat.is_loop:
                 yield repeat
 
 

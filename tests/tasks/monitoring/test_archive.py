@@ -12,10 +12,10 @@ from fingerprint.archive import ROW_S
 from fingerprint.archive.chunks import OVERLAP_MS, chunk_of
 from fingerprint.archive.links import find_links
 from fingerprint.archive.reader import Archive
-from fingerprint.archive.repeats import find_repeats
+from fingerprint.archive.repeats import Repeat, find_repeats
 from fingerprint.archive.rescan import Sought, rescan
 from fingerprint.archive.segments import Chunk, Segment, pack_segment
-from fingerprint.archive.times import Times
+from fingerprint.archive.times import Airing, Times
 from fingerprint.catalog.store import Store
 from fingerprint.engines.landmark.peaks import unpack
 from fingerprint.signal.synthesis import synthesize_music
@@ -161,6 +161,20 @@ def test_a_piece_that_loops_for_long_is_no_repeat_of_itself():
     archive = archive_of([(1, Chunk(0, keys.tobytes(), b""))])
     links = find_links(archive, Times().open_rows, lambda: None)
     assert links and all(each.lag_s == pytest.approx(7100 * ROW_S, abs=0.1) for each in links)
+
+
+@pytest.mark.parametrize(
+    ("starts_s", "is_loop"),
+    [
+        ((0, 25, 50, 75, 1400), True),
+        ((0, 25, 1400, 1425), False),
+        ((0, 300, 600, 900, 1200), False),
+        ((0, 25, 50, 3600, 3625, 3650, 7200, 7225, 7250), False),
+    ],
+)
+def test_a_loop_is_told_from_an_advert_that_airs_in_pairs_or_very_often(starts_s, is_loop):
+    airings = [Airing(1, each, each + 20) for each in starts_s]
+    assert Repeat(20, None, airings).is_loop == is_loop
 
 
 def test_a_damaged_file_is_named_and_passed_over(sqlite, storage, own, clock, tmp_path):
