@@ -207,7 +207,7 @@ class Threshold:
     base_nats: float = 10.0
     base_catalog_s: float = 36_000
     # A fingerprint file lacks the weak detail that rules a wrong track out, so it needs this more.
-    fingerprint_file_nats: float = 6.0
+    fingerprint_file_nats: float = 3.0
     # What the best wrong track gains each time that the catalog grows e-fold.
     per_catalog_nats: float = 0.5
     # There are more ways to be wrong the farther the speed is changed, and the tempo apart from it.

@@ -4,7 +4,8 @@
     python -m benchmarks.accuracy.fingerprint_files CORPUS/field CATALOG --every 4
 
 CORPUS has truth.csv and its queries, and CATALOG holds its tracks. A query that is missed is tried
-again as audio, so `lost` counts the queries that the file alone fails to find.
+again as audio, so `lost` counts the queries that the file alone fails to find. A wrong match is
+tried again too, and is printed with its score and with what the audio gives.
 """
 
 import argparse
@@ -44,11 +45,15 @@ def main() -> None:
             audio = decode(args.corpus / row["query"])
             data = extract(audio.samples, sample_rate=SAMPLE_RATE)
             most_per_s = max(most_per_s, len(data) / audio.duration)
-            counts, found = families[row["family"]], outcome(catalog.identify(data), row["track"])
+            counts, result = families[row["family"]], catalog.identify(data)
+            found = outcome(result, row["track"])
             counts.update(["queries", found])
-            if found != "right" and not row["family"].startswith("unknown"):
+            if found == "wrong" or (found == "none" and not row["family"].startswith("unknown")):
                 heard = catalog.identify(audio.samples, sample_rate=SAMPLE_RATE)
-                counts["lost"] += outcome(heard, row["track"]) == "right"
+                counts["lost"] += (by_audio := outcome(heard, row["track"])) == "right"
+                if found == "wrong":
+                    match = result.matches[0]
+                    print(f"{row['query']}: {match.name}, {match.score}. As audio: {by_audio}")
     known = [counts for name, counts in families.items() if not name.startswith("unknown")]
     for name, counts in [*sorted(families.items()), ("all known", sum(known, Counter[str]()))]:
         print(

@@ -33,6 +33,11 @@ class Query:
     explained: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
     _derived: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
+    @property
+    def is_compressed(self) -> bool:
+        """Whether its levels come from a fingerprint file or the archive, and not from audio."""
+        return len(self.levels) > 0 and not len(self.samples)
+
     def between(self, start_s: float, end_s: float) -> "Query":
         """A part of it, by the recording's clock. It starts on the last frame before `start_s`."""
         first = int(max(start_s - self.start_s, 0) / FRAME_S + 1e-6)

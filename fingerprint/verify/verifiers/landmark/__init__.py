@@ -11,7 +11,7 @@ from fingerprint.signal.query import Query
 from fingerprint.verify.scores import PeakScores
 from fingerprint.verify.verifiers import Points, Verifier
 from fingerprint.verify.verifiers.landmark.fitting import Fit, find_tempo, fits_near
-from fingerprint.verify.verifiers.landmark.model import load_model
+from fingerprint.verify.verifiers.landmark.model import load_compressed_model, load_model
 from fingerprint.verify.verifiers.landmark.observation import Observations, observe
 from fingerprint.verify.verifiers.landmark.redundancy import redundancy
 from fingerprint.verify.viterbi import Viterbi
@@ -42,7 +42,8 @@ class LandmarkVerifier(Verifier):
 
     def _score(self, query: Query, alignment: Alignment) -> PeakScores:
         seen = self.observe(query, alignment)
-        terms = load_model().terms(seen.features)
+        model = load_compressed_model() if query.is_compressed else load_model()
+        terms = model.terms(seen.features)
         # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
         # Only the notes that are plainly missing tell a copy from a likeness.
         if seen.missing.any():

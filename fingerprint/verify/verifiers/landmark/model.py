@@ -20,6 +20,7 @@ from fingerprint.verify.scores import CONDITIONS, Floats
 from fingerprint.verify.verifiers.landmark.observation import CONTRASTS, Features
 
 STORED = Path(__file__).with_name("model.json")
+STORED_COMPRESSED = STORED.with_name("compressed_model.json")
 MOST_WEIGHT, COST, MOST_PENALTY = 1.6, 0.25, 1.2
 
 
@@ -59,5 +60,15 @@ class Model(NamedTuple):
 
 @cache
 def load_model() -> Model:
-    stored = json.loads(STORED.read_text())
+    return _load(STORED)
+
+
+@cache
+def load_compressed_model() -> Model:
+    """For compressed levels, in which a peak that is too quiet may only have been rounded away."""
+    return _load(STORED_COMPRESSED)
+
+
+def _load(path: Path) -> Model:
+    stored = json.loads(path.read_text())
     return Model._make(np.array(stored[name], np.float32) for name in Model._fields)
