@@ -295,5 +295,10 @@ class SearchParameters:
     continuity: Continuity = Continuity()
     ranking: Ranking = Ranking()
 
+    def for_compressed_levels(self) -> "SearchParameters":
+        """With the higher threshold of a fingerprint file, which the archive needs too."""
+        base_nats = self.threshold.base_nats + self.threshold.fingerprint_file_nats
+        return replace(self, threshold=replace(self.threshold, base_nats=base_nats))
+
 
 DEFAULTS = SearchParameters()

@@ -71,9 +71,11 @@ def measure_recall(catalog: Catalog, path: Path, with_audio: bool) -> None:
 
 
 def _compare(heard: Sequence[Airing], live: _Assigned, found: _Assigned) -> None:
-    errors = {each: _error_s(live[each], found[each]) for each in heard}
+    errors = {each: _error_s(_ends(live[each]), found[each]) for each in heard}
+    true_errors = [_error_s((each.start, each.end), found[each]) for each in heard]
     print(f"    found again: {sum(bool(found[each]) for each in heard)}")
-    print(f"    with both ends within 1 s: {sum(each <= 1 for each in errors.values())}")
+    print(f"    with both ends within 1 s of the true ones: {sum(e <= 1 for e in true_errors)}")
+    print(f"    and within 1 s of the live ones: {sum(each <= 1 for each in errors.values())}")
     for airing in (each for each in heard if errors[each] > 1):
         spans = ([(m.query_start, m.query_end) for m in each[airing]] for each in (live, found))
         print(f"      {airing.name}, {airing.start:.1f} to {airing.end:.1f} s:", *spans)
@@ -92,12 +94,12 @@ def _cost_of_archiving(catalog: Catalog, samples: Samples) -> float:
     return (time.process_time() - scanned) / (scanned - began)
 
 
-def _error_s(live: Sequence[Match], found: Sequence[Match]) -> float:
-    if not found:
-        return np.inf
-    starts_s = [min(each.query_start for each in plays) for plays in (live, found)]
-    ends_s = [max(each.query_end for each in plays) for plays in (live, found)]
-    return max(abs(starts_s[0] - starts_s[1]), abs(ends_s[0] - ends_s[1]))
+def _ends(plays: Sequence[Match]) -> tuple[float, float]:
+    return min(each.query_start for each in plays), max(each.query_end for each in plays)
+
+
+def _error_s(ends_s: tuple[float, float], found: Sequence[Match]) -> float:
+    return float(np.abs(np.subtract(ends_s, _ends(found))).max()) if found else np.inf
 
 
 def measure_speed(work: Path, seed: int, stations: int, days: int, memory_mb: int) -> None:

@@ -21,7 +21,7 @@ from fingerprint.archive.sweep import sweep
 from fingerprint.archive.voting import Leads, best_leads, find_leads
 from fingerprint.catalog.collection import DEFAULT_COLLECTION
 from fingerprint.engines.landmark.peaks import Rows
-from fingerprint.parameters import DEFAULTS
+from fingerprint.parameters import DEFAULTS, SearchParameters
 from fingerprint.results import Match
 from fingerprint.search.joining import delayed
 from fingerprint.search.matches import match_of
@@ -45,6 +45,7 @@ _PLAIN_MERIT = 25.0
 _REACH_S, _LONGEST_SCENE_S = 240.0, 900.0
 _MARGIN_S, _SAME_LINE_S = 0.5, 0.25
 _BATCH_S = 900.0
+_FOR_TRACKS = DEFAULTS.for_compressed_levels()
 # Beside a sweep, voting takes about this share of the time.
 _VOTING_SHARE = 0.1
 
@@ -65,17 +66,18 @@ class Sought(NamedTuple):
         rows: Rows,
         catalog_s: float = 0.0,
         collection: str = DEFAULT_COLLECTION,
+        parameters: SearchParameters = _FOR_TRACKS,
     ) -> "Sought":
         verifier = verifier_for("landmark", rows, LANDMARKS)
-        track = Track(
-            file_id, duration, "landmark", verifier, max(catalog_s, duration), DEFAULTS, collection
-        )
+        catalog_s = max(catalog_s, duration)
+        track = Track(file_id, duration, "landmark", verifier, catalog_s, parameters, collection)
         return cls(track, rows, RADIO_SPEEDS, is_swept=len(rows) <= PASSAGE_ROWS)
 
     @classmethod
     def from_air(cls, repeat_id: int, duration: float, rows: Rows) -> "Sought":
-        """A repeat, whose true speed is not known."""
-        return cls.of(repeat_id, duration, rows)._replace(speeds=RELATIVE_SPEEDS)
+        """A repeat. Its true speed is not known, and only its sure plays will count."""
+        sought = cls.of(repeat_id, duration, rows, parameters=DEFAULTS)
+        return sought._replace(speeds=RELATIVE_SPEEDS)
 
     def patience(self, hours: float) -> float:
         per_hour = _SWEPT_PATIENCE_PER_HOUR if self.is_swept else _PATIENCE_PER_HOUR

@@ -1,7 +1,6 @@
 """What a search looks in: engines and their tables, from a catalog or from memory."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -75,9 +74,7 @@ class Index:
 
     def prepare_for_file(self) -> None:
         """Sets the engines and the threshold for a fingerprint file. Call it only once."""
-        rule = self.parameters.threshold
-        stricter = replace(rule, base_nats=rule.base_nats + rule.fingerprint_file_nats)
-        self.parameters = replace(self.parameters, threshold=stricter)
+        self.parameters = self.parameters.for_compressed_levels()
         self.retrievers = [name for name in self.retrievers if name in ("quad", "landmark")]
         if not self.retrievers:
             raise EngineError(
