@@ -6,11 +6,16 @@ What shapes stored fingerprints is in each engine's `parameters.py`. Constants t
 into a kernel stand beside that kernel.
 """
 
+import json
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from math import exp, log
+from pathlib import Path
 
 Range = tuple[float, float]
+
+# The verifier's model and the threshold, which `benchmarks.accuracy.calibration` fits together.
+MODEL_FILE = Path(__file__).parent / "verify/verifiers/landmark/model.json"
 
 
 class Depth(IntEnum):
@@ -184,7 +189,6 @@ class Tracking:
     # A new fit must have this evidence and gain this much, or it would wander after chance hits.
     refit_nats: float = 8.0
     refit_gain_nats: float = 1.5
-    most_refit_share: float = 0.04
     # A track's own silence is no gap: a play is lost only once so many peaks were looked for.
     least_missed_peaks: int = 40
     longest_silence_s: float = 120.0
@@ -204,17 +208,21 @@ class Threshold:
 
     # What a play needs in a catalog of this length, so that unknown audio seldom reaches it. A
     # catalog can hold a near twin however small it is, so it never counts as shorter.
-    base_nats: float = 10.0
+    base_nats: float = json.loads(MODEL_FILE.read_text())["threshold_nats"]
     base_catalog_s: float = 36_000
     # A fingerprint file lacks the weak detail that rules a wrong track out, so it needs this more.
-    fingerprint_file_nats: float = 3.0
+    fingerprint_file_nats: float = 4.5
     # What the best wrong track gains each time that the catalog grows e-fold.
     per_catalog_nats: float = 0.5
     # There are more ways to be wrong the farther the speed is changed, and the tempo apart from it.
     # The threshold rises for each e-fold of a change beyond a small one, up to a limit.
-    per_change_nats: float = 0.8
+    per_change_nats: float = 1.5
     small_change_share: float = 0.008
-    most_for_changes_nats: float = 3.0
+    most_for_changes_nats: float = 4.5
+    # Music that is only like a track gathers more by chance the longer it runs. So each e-fold of a
+    # play's length within this range costs it evidence.
+    per_length_nats: float = 3.0
+    lengths_s: Range = (3.0, 20.0)
     # A cut, beyond which the track is plainly absent, costs for each second of the play. It also
     # costs for each decibel by which the play is unusually quiet, for as long as a drone lasts.
     plainly_absent_nats: float = 50.0

@@ -17,9 +17,8 @@ from fingerprint.evaluation.scoring import Trial
 
 WAV_RATE = 16_000
 
-# The matching is tuned on these soundtracks, and on every fourth of the public recordings.
+# The matching is tuned on these soundtracks.
 _TUNING_PACKAGES = ("asc", "hyperrogue", "supertux", "warzone2100", "wesnoth", "xmoto")
-_PUBLIC_GENRES = ("classical", "pop")
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,14 @@ def read_queries(corpus: Path, families: Sequence[str] = ("*",), every: int = 1)
     return [query for family in chosen for query in found[family][::every]]
 
 
+def game_of(track: str) -> str:
+    """Whose soundtrack a track, by its name, is from."""
+    return track.partition(".")[0]
+
+
 def is_for_tuning(track: str) -> bool:
     """Whether a track, by its name, is of the half that the matching is tuned on."""
-    origin, _, rest = track.partition(".")
-    return int(rest[:5]) % 4 == 0 if origin in _PUBLIC_GENRES else origin in _TUNING_PACKAGES
+    return game_of(track) in _TUNING_PACKAGES
 
 
 def tracks_of(corpus: Path) -> list[Path]:

@@ -7,17 +7,16 @@ other tracks of the catalog hold it too.
 """
 
 from collections.abc import Iterable
+from math import inf
 
 from fingerprint.verify.play import Play
 from fingerprint.verify.scores import MUFFLED
-from fingerprint.verify.threshold import score_of
 
 
 def is_certain(play: Play, leads_nats: Iterable[float]) -> bool:
     """`leads_nats` are its leads over the other tracks that hold the same sound."""
     rule, seconds = play.track.parameters.certainty, play.end_s - play.start_s
-    evidence = play.evidence - rule.cut_nats_per_s * seconds * play.cuts
-    if score_of(evidence, play.threshold) < rule.least_score:
+    if play.score_less(rule.cut_nats_per_s * seconds * play.cuts) < rule.least_score:
         return False
     if seconds * play.last.tempo >= rule.whole_share * play.track.duration:
         return True
@@ -31,5 +30,8 @@ def is_certain(play: Play, leads_nats: Iterable[float]) -> bool:
     if contradiction > rule.most_contradiction * play.evidence_within:
         return False
     least_lead = rule.least_lead_share * play.evidence_within
+    if seconds <= play.track.parameters.threshold.shared_sound_s:
+        # Whichever track it fits best, a few bars that several of them hold are a sample.
+        least_lead = inf
     is_distinct = seconds >= rule.shortest_cut_s and all(each >= least_lead for each in leads_nats)
     return is_distinct or play.cuts < 1

@@ -15,6 +15,7 @@ from fingerprint.verify.threshold import (
     MATCH_SCORE,
     SURE_SCORE,
     cut_penalty,
+    length_penalty,
     score_of,
 )
 from fingerprint.verify.tracking import Segment, Tracker
@@ -90,7 +91,12 @@ class Play:
 
     @property
     def score(self) -> float:
-        return score_of(self.evidence, self.threshold)
+        return self.score_less(0.0)
+
+    def score_less(self, doubt_nats: float) -> float:
+        """The score that it would have with so much less evidence."""
+        for_length = length_penalty(self.end_s - self.start_s, self.track.parameters.threshold)
+        return score_of(self.evidence - for_length - doubt_nats, self.threshold)
 
     @property
     def is_accepted(self) -> bool:

@@ -19,6 +19,12 @@ def threshold_for(catalog_s: float, alignment: Alignment, rule: Threshold) -> fl
     return rule.base_nats + for_size + for_changes
 
 
+def length_penalty(seconds: float, rule: Threshold) -> float:
+    """A true play's evidence grows in proportion to its length, and soon outruns this."""
+    shortest_s, longest_s = rule.lengths_s
+    return rule.per_length_nats * log(min(max(seconds, shortest_s), longest_s) / shortest_s)
+
+
 def cut_penalty(seconds: float, quietness_db: float, rule: Threshold) -> float:
     """What it costs a play that the track is plainly absent before it, or after it.
 

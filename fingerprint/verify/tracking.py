@@ -93,13 +93,11 @@ class Tracker:
         query = features.query(*sorted(ends_s))
         guess = self._fit.at(self._reached_s).delayed(-query.start_s)
         kept, fit = score(query, self._track, guess), self._track.verifier.fit(query, guess)
-        change = max(abs(fit.tempo / guess.tempo - 1), abs(fit.pitch / guess.pitch - 1))
-        if change > rule.most_refit_share or fit.is_like(guess, _SAME_PLACE_S, _SAME_FACTOR):
+        if fit.is_like(guess, _SAME_PLACE_S, _SAME_FACTOR):
             return kept
         fitted = score(query, self._track, fit)
-        # Where the track is clear, a new fit need only be no worse.
-        gain = rule.refit_gain_nats * (-1 if kept.scores.is_clear else 1)
-        return fitted if fitted.evidence >= max(rule.refit_nats, kept.evidence + gain) else kept
+        needed = max(rule.refit_nats, kept.evidence + rule.refit_gain_nats)
+        return fitted if fitted.evidence >= needed else kept
 
     def _find_edge(self, features: FeatureBuffer) -> Alignment:
         sure_s, reached_s, rule = self._sure.query_s, self._reached_s, self._rule
@@ -109,7 +107,7 @@ class Tracker:
         ):
             return self._sure.at(reached_s)
         if self._viterbi.condition and np.isfinite(self._viterbi.doubtful_s):
-            # A track that fades is lost before it ends, so the edge goes halfway into the doubt.
-            return self._sure.at((sure_s + self._viterbi.doubtful_s) / 2)
+            # A track that fades is lost before it ends, so the edge goes to the end of the doubt.
+            return self._sure.at(self._viterbi.doubtful_s)
         missed_s = np.nan_to_num(self._viterbi.next_s, nan=sure_s)
         return self._sure.at(sure_s + np.clip((missed_s - sure_s) / 2, -_MARGIN_S, _MARGIN_S))

@@ -1,75 +1,118 @@
-"""Fits the model that gives each landmark peak its log odds, and reports on it.
+"""Fits the verifier's model and the threshold, and stores them with a record of their inputs.
 
-    python -m benchmarks.accuracy.calibration CORPUS CATALOG --public PHONES PHONES_CATALOG --save
+    python -m benchmarks.accuracy.calibration CORPUS CATALOG WORK
 
 CORPUS needs its field families. CATALOG holds its tracks, as `benchmarks.accuracy.clips --catalog`
-leaves it. Only the tuning half of the music is used. Check the threshold afterwards on the other
-half, with `benchmarks.accuracy.clips --untuned`.
+leaves it. Only the tuning half of the music is used, and the stored model plays no part. WORK keeps
+each stage's result, 4 GB in all. A stage is run again only if its file there is deleted.
 """
 
+import hashlib
 import json
+import pickle
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
-import numpy as np
-
-from benchmarks.accuracy.calibration.gathering import Gatherer
-from benchmarks.accuracy.calibration.training import evidence, train
-from benchmarks.material.console import argument_parser, print_table
+from benchmarks.accuracy.calibration.examples import Example, scoring_with
+from benchmarks.accuracy.calibration.gathering import GROUPS, Gatherer
+from benchmarks.accuracy.calibration.threshold import FALSE_SHARE, fit_threshold, near_misses
+from benchmarks.accuracy.calibration.training import first_guess, train
+from benchmarks.accuracy.timeline.recordings import unknown_tracks
+from benchmarks.material.console import argument_parser
 from benchmarks.material.measuring import use_one_thread
-from benchmarks.material.queries import read_queries
-from fingerprint.audio.decoder import decode
-from fingerprint.parameters import DEFAULTS
-from fingerprint.signal.alignment import Alignment
-from fingerprint.verify.threshold import threshold_for
-from fingerprint.verify.verifiers.landmark.model import STORED, Model
+from benchmarks.material.queries import game_of, is_for_tuning, tracks_of
+from fingerprint.parameters import MODEL_FILE
+from fingerprint.verify.verifiers.landmark.model import Model
 
-# These are few, and the only examples from real rooms and real phones.
-_FIELD_WEIGHT, _PUBLIC_WEIGHT = 2, 20
-# Real pieces that share samples are rare too, so their wrong examples count so many times more.
-_ALIKE_EXTRA = 2
+Kept = TypeVar("Kept")
+
+_ROUGH_EVERY, _FINER_GROUPS = 12, ("faint", "soundtracks")
+# How many times a group's examples count, and how many times more its wrong ones do. The field
+# queries have the only real rooms, and short clips give most of the false matches.
+_WEIGHTS = {"field": 4, "handheld": 2, "dense": 2}
+_WRONG_WEIGHTS = {"short": 2, "queries": 3, "no music": 2, "soundtracks": 3}
+_STRICTNESS, _UNKNOWN_CLIPS = 1.0, 4000
 
 
-def save(model: Model) -> None:
-    """One line for each part, to four decimals."""
-    parts = {name: part.astype(float).round(4).tolist() for name, part in model._asdict().items()}
-    lines = (f"  {json.dumps(name)}: {json.dumps(part)}" for name, part in parts.items())
-    STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+def rough_model(corpus: Path, catalog: Path, seed: int) -> Model:
+    """A search fits each alignment to suit its model, so gathering needs one already."""
+    few = Gatherer(corpus, catalog, seed, _ROUGH_EVERY)
+    with scoring_with(first_guess(seed)):
+        groups = [group for group in GROUPS if group not in _FINER_GROUPS]
+        return train([each for group in groups for each in few.gather(group)], seed)
+
+
+def gather(corpus: Path, catalog: Path, work: Path, seed: int) -> dict[str, list[Example]]:
+    gatherer = Gatherer(corpus, catalog, seed)
+    with scoring_with(kept(work / "rough.pickle", lambda: rough_model(corpus, catalog, seed))):
+        return {
+            group: kept(work / f"{group}.pickle", partial(list, gatherer.gather(group)))
+            for group in GROUPS
+        }
+
+
+def weighted(examples: Mapping[str, Sequence[Example]]) -> list[Example]:
+    return [
+        each
+        for group, members in examples.items()
+        for each in members
+        for _ in range(_WEIGHTS.get(group, 1) * (1 if each.end else _WRONG_WEIGHTS.get(group, 1)))
+    ]
+
+
+def describe_music(corpus: Path) -> dict[str, Any]:
+    """The tuning half gives the examples. The catalog's other tracks are only wrong answers."""
+    tracks = sorted([*tracks_of(corpus), *(corpus / "unknown").iterdir()], key=lambda t: t.name)
+    tuning, digest = [each for each in tracks if is_for_tuning(each.name)], hashlib.sha256()
+    for each in tuning:
+        digest.update(each.read_bytes())
+    games = Counter(game_of(each.name) for each in tuning)
+    return {"tracks_by_debian_game": games, "tracks_sha256": digest.hexdigest()}
+
+
+def kept(path: Path, make: Callable[[], Kept]) -> Kept:
+    if not path.exists():
+        with (unfinished := path.with_suffix(".partial")).open("wb") as file:
+            pickle.dump(make(), file)
+        unfinished.rename(path)
+    with path.open("rb") as file:
+        return pickle.load(file)
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("catalog", type=Path)
-    parser.add_argument("--public", type=Path, nargs=2, metavar=("PHONES", "CATALOG"))
-    parser.add_argument("--save", action="store_true", help=f"replace {STORED.name}")
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     args = parser.parse_args()
     use_one_thread()
-    queries, field = read_queries(args.corpus), read_queries(args.corpus / "field")
-    public = read_queries(args.public[0]) if args.public else []
-    gatherer = Gatherer(lambda path: decode(path).samples)
-    scenery = gatherer.scenery(args.corpus / "speech.wav", queries)
-    examples = {
-        "The corpus's queries": list(gatherer.as_they_are(args.catalog, queries)),
-        "Random scenes": list(gatherer.staged(args.catalog, queries, scenery)),
-        "Short clean clips": list(gatherer.short(args.catalog, queries)),
-        "Synthetic music and speech": list(gatherer.synthetic(scenery)),
-        "Sounds without music": list(gatherer.without_music(args.catalog, scenery)),
-        "The field queries": _FIELD_WEIGHT * list(gatherer.as_they_are(args.catalog, field)),
+    corpus, catalog, work, seed = args.corpus, args.catalog, args.work, args.seed
+    work.mkdir(parents=True, exist_ok=True)
+    examples = gather(corpus, catalog, work, seed)
+    fitted = kept(work / "model.pickle", lambda: train(weighted(examples), seed, _STRICTNESS))
+    counts = {
+        group: {"true": sum(e.end > 0 for e in members), "wrong": sum(not e.end for e in members)}
+        for group, members in examples.items()
     }
-    if public:
-        found = list(gatherer.as_they_are(args.public[1], public))
-        examples["The public queries"] = _PUBLIC_WEIGHT * found
-    clean = examples["The corpus's queries"] + examples["Short clean clips"]
-    alike = _ALIKE_EXTRA * [each for each in clean if not each.end]
-    model = train([each for group in examples.values() for each in group] + alike)
-    threshold, rows = threshold_for(36_000, Alignment(0.0, 0.0), DEFAULTS.threshold), []
-    for name, group in examples.items():
-        true = np.array([each.end > 0 for each in group])
-        passed = np.array([evidence(model, each) >= threshold for each in group])
-        rows.append((name, true.sum(), passed[true].sum(), (~true).sum(), passed[~true].sum()))
-    print_table(("Examples", "True", "over the threshold", "Wrong", "over the threshold"), rows)
-    if args.save:
-        save(model)
+    examples.clear()
+    model = Model._make(each.round(4) for each in fitted)
+    unknown = [each for each in unknown_tracks(corpus) if is_for_tuning(each.name)]
+    misses = kept(
+        work / "near-misses.pickle",
+        lambda: near_misses(model, catalog, unknown, _UNKNOWN_CLIPS, seed, args.jobs),
+    )
+    inputs = {"seed": seed, **describe_music(corpus), "examples": counts}
+    inputs |= {"unknown_clips": len(misses), "false_share": FALSE_SHARE}
+    stored = {"inputs": inputs, "threshold_nats": fit_threshold(misses)}
+    print(json.dumps(stored, indent=2))
+    stored |= {name: part.astype(float).round(4).tolist() for name, part in model._asdict().items()}
+    lines = (f"  {json.dumps(name)}: {json.dumps(part)}" for name, part in stored.items())
+    MODEL_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import soxr
+from scipy import signal
 
 from benchmarks.material.recipes import RATE
 from benchmarks.material.signals import SIGNALS
@@ -45,12 +46,53 @@ class Scenery:
             mixed = band(mixed, 300, 3400, SAMPLE_RATE)
         return (0.1 * mixed / (mixed.std() + 1e-12)).astype(np.float32)
 
+    def veil(self, clip: Samples, rng: np.random.Generator) -> Samples:
+        """As it is, or under a sound through which only its strongest notes are heard."""
+        kind = str(rng.choice(["none", "noise", "noise", "talk", "crowd"]))
+        if kind == "none":
+            return clip
+        snr_db = rng.uniform(-22, -8) if kind == "talk" else rng.uniform(-8, 5)
+        return mix_at_snr(clip, self.interference(kind, len(clip), rng), snr_db).astype(np.float32)
+
+    def mild(self, clip: Samples, rng: np.random.Generator) -> Samples:
+        """A telephone, a room or some noise, any of which excuses a few missing peaks."""
+        sound = band(clip, 300, 3400, SAMPLE_RATE) if rng.random() < 0.5 else clip
+        if rng.random() < 0.35:
+            sound = reverberate(sound, rng.uniform(0.3, 1.5), rng.uniform(-6, 3), SAMPLE_RATE, rng)
+        noise = self.interference(str(rng.choice(["noise", "noise", "talk"])), len(clip), rng)
+        return mix_at_snr(sound, noise, rng.uniform(-3, 35)).astype(np.float32)
+
+    def handheld(self, clip: np.ndarray, rng: np.random.Generator) -> Samples:
+        """A phone records a small loudspeaker nearby, in a place that is full of other sound."""
+        cut_off = signal.butter(rng.integers(2, 5), rng.uniform(200, 1200), "high", fs=SAMPLE_RATE)
+        sound = _uneven(signal.lfilter(*cut_off, clip), rng.uniform(2, 7), 19, rng)
+        sound = np.tanh(sound / sound.std() * rng.uniform(0.05, 0.6))
+        sound = reverberate(sound, rng.uniform(0.05, 0.7), rng.uniform(-8, 8), SAMPLE_RATE, rng)
+        kinds = rng.choice(["noise", "crowd", "crowd", "talk", "music"], rng.integers(1, 4))
+        noises = (self.interference(str(kind), len(clip), rng) for kind in kinds)
+        noise = sum(each / each.std() * rng.uniform(0.3, 1) for each in noises)
+        noise = mix_at_snr(noise, _clatter(len(clip), rng), rng.uniform(0, 20))
+        noise = reverberate(_uneven(noise, 5, 7, rng), rng.uniform(0.2, 1), 0, SAMPLE_RATE, rng)
+        snr_db = rng.uniform(-19, -4) + 5 * np.log10(10 * SAMPLE_RATE / len(clip))
+        mixed = mix_at_snr(sound, noise, snr_db)
+        mixed = compress(mixed, SAMPLE_RATE) if rng.random() < 0.3 else mixed
+        return (0.1 * mixed / mixed.std()).astype(np.float32)
+
+    def produced(self, count: int, rng: np.random.Generator) -> Samples:
+        """As dense as a studio's recording: several layers and a singer, in a room, compressed."""
+        layers = [self.interference("music", count, rng) for _ in range(rng.integers(1, 4))]
+        layers += [voice(count, SAMPLE_RATE, rng), _clatter(count, rng)]
+        sound = sum(each / each.std() * rng.uniform(0.1, 1) for each in layers)
+        sound = reverberate(sound, rng.uniform(0.4, 2), rng.uniform(-3, 10), SAMPLE_RATE, rng)
+        sound = compress(sound, SAMPLE_RATE)
+        return (0.1 * sound / sound.std()).astype(np.float32)
+
     def without_music(self, seconds: float, rng: np.random.Generator) -> Samples:
         """Mostly what would cover music. Otherwise a signal, such as a tone or a click."""
         count = round(seconds * SAMPLE_RATE)
         if rng.random() < _SIGNAL_CHANCE:
-            signal = SIGNALS[str(rng.choice(list(SIGNALS)))]
-            sound = signal(np.arange(round(seconds * RATE)) / RATE, rng)
+            make = SIGNALS[str(rng.choice(list(SIGNALS)))]
+            sound = make(np.arange(round(seconds * RATE)) / RATE, rng)
             return soxr.resample(sound, RATE, SAMPLE_RATE).astype(np.float32)
         kind = str(rng.choice(["noise", "noise", "crowd", "talk"]))
         sound = colour(self.interference(kind, count, rng), rng)
@@ -81,13 +123,30 @@ def colour(clip: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         clip = band(clip, rng.uniform(100, 500), rng.uniform(2500, 6000), SAMPLE_RATE)
     if rng.random() < 0.5:
         # A phone's loudspeaker gives next to nothing under a kilohertz, and rings above that.
-        knots_db = np.linspace(rng.uniform(-55, 10), 0, 8) + rng.normal(0, rng.uniform(1, 7), 8)
-        octaves = np.log2(np.maximum(np.fft.rfftfreq(len(clip), 1 / SAMPLE_RATE), 60) / 60)
-        gains = 10 ** (np.interp(octaves, np.linspace(0, 6, 8), knots_db) / 20)
-        clip = np.fft.irfft(np.fft.rfft(clip) * gains, len(clip))
+        clip = _uneven(clip, rng.uniform(1, 7), 8, rng, rng.uniform(-55, 10))
     if rng.random() < 0.2:
         clip = compress(clip, SAMPLE_RATE)
     if rng.random() < 0.1:
         decibels = np.interp(np.linspace(0, 3, len(clip)), range(4), rng.uniform(-14, 0, 4))
         clip = clip * 10 ** (decibels / 20)
     return clip
+
+
+def _uneven(
+    sound: np.ndarray, spread_db: float, knots: int, rng: np.random.Generator, bass_db: float = 0
+) -> np.ndarray:
+    """Through a random frequency response, which is tilted to `bass_db` at 60 Hz."""
+    knots_db = np.linspace(bass_db, 0, knots) + rng.normal(0, spread_db, knots)
+    octaves = np.log2(np.maximum(np.fft.rfftfreq(len(sound), 1 / SAMPLE_RATE), 60) / 60)
+    gains = 10 ** (np.interp(octaves, np.linspace(0, 6, knots), knots_db) / 20)
+    return np.fft.irfft(np.fft.rfft(sound) * gains, len(sound))
+
+
+def _clatter(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Knocks that die away, as of dishes or drums."""
+    knocks = np.zeros(count)
+    places = rng.integers(count, size=int(rng.uniform(0.5, 6) * count / SAMPLE_RATE) + 1)
+    knocks[places] = rng.exponential(size=len(places))
+    decay = np.exp(-1 / (rng.uniform(0.01, 0.08) * SAMPLE_RATE))
+    envelope = signal.lfilter([1], [1, -decay], knocks)
+    return _uneven(envelope * rng.standard_normal(count), 6, 13, rng)

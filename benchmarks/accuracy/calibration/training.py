@@ -7,12 +7,12 @@ from scipy.special import expit
 
 from benchmarks.accuracy.calibration.examples import Example
 from fingerprint.signal.kernels import kernel
-from fingerprint.verify.scores import CONDITIONS
+from fingerprint.verify.scores import CONDITIONS, PeakScores
 from fingerprint.verify.verifiers.landmark.model import COST, MOST_PENALTY, MOST_WEIGHT, Model
 from fingerprint.verify.verifiers.landmark.observation import CONTRASTS, FEATURES
-from fingerprint.verify.viterbi import CHANGE
+from fingerprint.verify.viterbi import CHANGE, Viterbi
 
-_UNITS, _BATCH, _ROUNDS, _EPOCHS = 16, 64, 6, 3
+_UNITS, _BATCH, _ROUNDS, _EPOCHS = 32, 64, 6, 3
 _RATE, _DECAY, _MOMENTS = 0.012, 0.015, (0.9, 0.99)
 # True alignments are pushed over one level and wrong ones under another, the latter harder.
 _TRUE_ABOVE, _WRONG_BELOW, _WRONG_WEIGHT = 14.0, 5.0, 1.2
@@ -26,14 +26,20 @@ _CLEAR_FROM = 0.25
 _LONGER, _LONGER_FROM_S, _LONGER_WEIGHT = 2.5, 4.0, 0.25
 
 
-def train(examples: Sequence[Example], seed: int = 0) -> Model:
+def first_guess(seed: int) -> Model:
+    """Believes a peak's own contrast, and knows nothing of its circumstances."""
     rng = np.random.default_rng(seed)
     blend = np.zeros((CONTRASTS, CONDITIONS))
     blend[0] = 0.6
     inner = rng.normal(0, 0.3, (len(FEATURES) - CONTRASTS, _UNITS))
     outer = rng.normal(0, 0.03, (_UNITS, 2 * CONDITIONS))
     parts = blend, inner, np.zeros(_UNITS), outer, np.array([0.6, -0.2, -0.7, -0.6, -1.6, -2.2])
-    model = Model._make(each.astype(np.float32) for each in parts)
+    return Model._make(each.astype(np.float32) for each in parts)
+
+
+def train(examples: Sequence[Example], seed: int, strictness: float = 0.0) -> Model:
+    """With `strictness`, a wrong example pulls up to that much harder the nearer it is believed."""
+    rng, model = np.random.default_rng(seed), first_guess(seed)
     adam = _Adam(model)
     for turn in range(_ROUNDS):
         chosen = [
@@ -49,7 +55,8 @@ def train(examples: Sequence[Example], seed: int = 0) -> Model:
         ]
         for number, batch in enumerate(batches):
             done = (turn + number / len(batches)) / _ROUNDS
-            adam.step(_gradients(model, [chosen[each] for each in batch]), _RATE * (1 - done))
+            gradients = _gradients(model, [chosen[each] for each in batch], strictness)
+            adam.step(gradients, _RATE * (1 - done))
     return model
 
 
@@ -77,32 +84,37 @@ def _is_in_doubt(model: Model, example: Example) -> bool:
 
 
 def evidence(model: Model, example: Example) -> float:
-    return float(_accounts(model.log_odds(example.features), example.first, example.end)[0].max())
+    """As a search adds it up."""
+    seen = example.seen
+    return Viterbi.of(PeakScores(seen.query_s, seen.bins, model.log_odds(seen))).evidence
 
 
-def _gradients(model: Model, batch: list[Example]) -> list[np.ndarray]:
-    features = np.concatenate([each.features for each in batch])
-    terms = model.terms(features)
+def _gradients(model: Model, batch: list[Example], strictness: float) -> list[np.ndarray]:
+    features = np.concatenate([each.seen.features for each in batch])
+    emphasis = np.concatenate([each.seen.emphasis for each in batch])
+    terms = model.terms(features, emphasis)
     log_odds, pulls, start = terms.log_odds, np.zeros_like(terms.weights), 0
     for example in batch:
-        own = slice(start, start := start + len(example.features))
-        _pull(log_odds[own], example, pulls[own])
+        own = slice(start, start := start + len(example.seen.bins))
+        _pull(log_odds[own], example, strictness, pulls[own])
     units, contrasts, weights, penalties = terms
     blend = pulls * weights * (1 - contrasts**2)
     by_weight = pulls * (contrasts - 2 * COST * weights) * weights * (1 - weights / MOST_WEIGHT)
-    outer = 2 * np.hstack((by_weight, -pulls * penalties * (1 - penalties / MOST_PENALTY)))
+    by_penalty = -pulls * penalties * (1 - penalties / (MOST_PENALTY * emphasis[:, None]))
+    outer = 2 * np.hstack((by_weight, by_penalty))
     inner = outer @ model.outer.T * (units > 0)
     ones = np.ones(len(units), np.float32)
     heard, around = features[:, :CONTRASTS], features[:, CONTRASTS:]
     return [heard.T @ blend, around.T @ inner, ones @ inner, units.T @ outer, ones @ outer]
 
 
-def _pull(log_odds: np.ndarray, example: Example, pulls: np.ndarray) -> None:
+def _pull(log_odds: np.ndarray, example: Example, strictness: float, pulls: np.ndarray) -> None:
     """The slope of the loss at each peak and condition. A hopeless example pulls less and less."""
     totals, firsts, ends = _accounts(log_odds, example.first, example.end)
     if not example.end:
         for condition, excess in enumerate(totals - _WRONG_BELOW):
             pull = _WRONG_WEIGHT * expit(excess / 1.5) / (1 + max(excess, 0) / 20)
+            pull *= 1 + strictness * min(max(excess / (_TRUE_ABOVE - _WRONG_BELOW), 0), 1)
             pulls[firsts[condition] : ends[condition], condition] += pull
         lacking = np.clip(log_odds.mean(axis=0) / -_DRIFTS + 1, 0, 1)
         pulls += _DRIFT_WEIGHT * 10 * lacking / len(log_odds)

@@ -29,12 +29,10 @@ SLACK_FRAMES = 2
 _RANKING = Ranking(per_row=24, reach_frames=2, reach_bins=2, tilt_db=0.5, whitening=0.8)
 # A query pairs peaks this much farther apart than a track does, since it may be slower or higher.
 _WIDER_IN_TIME, _WIDER_IN_FREQUENCY = 1.35, 1.12
-# The log odds that a peak is one of the track's, from a regression on the tuning clips of the field
-# families. They fall with the logarithm of its rank, with the loudness of its moment, which is
-# mostly a voice's, and with its brevity. They rise with the logarithm of its bin, up to a limit.
-_PER_LOG_RANK, _RANK_OFFSET, _PER_LOUD_DB, _MOST_LOUD_DB = -0.7, 3, -0.06, 15.0
-_PER_BRIEF, _BRIEF_FRAMES = -0.3 / STEPS_PER_DEVIATION, 5
-_PER_LOG_BIN, _BEST_BIN = 0.55, 250
+# The log odds that a peak is one of the track's, for each unit of its `traits_of`.
+# `python -m benchmarks.accuracy.peak_odds` fits them.
+PER_TRAIT = np.array([-0.78, -0.05, -0.27, 0.48])
+_RANK_OFFSET, _MOST_LOUD_DB, _BRIEF_FRAMES, _BEST_BIN = 3, 15.0, 5, 250
 # A peak this near one that a known track explains is hardly another track's.
 _IF_EXPLAINED, _EXPLAINED_FRAMES = -2.0, 3
 # A pair's doubt is counted in steps of this many log odds, up to a limit.
@@ -92,10 +90,8 @@ def probes_of(pairs: Pairs, most: int, tempo: float, pitch: float, slack_bins: f
     return Probes(bounds[: 2 * count], frames[:count], gaps[:count], doubts[:count])
 
 
-def _doubts(query: Query, peaks: Peaks) -> Integers:
-    """For each peak, how much less likely than the best it is to be the track's, in steps."""
-    if not len(peaks.frames):
-        return peaks.frames
+def traits_of(query: Query, peaks: Peaks) -> Floats:
+    """Each peak's rank, the loudness of its moment (mostly a voice's), its brevity and its bin."""
     contrast, columns = query.contrast.values, np.rint(peaks.bins).astype(np.int64)
     here, before, after = (
         contrast[(peaks.frames + each).clip(0, len(contrast) - 1), columns].clip(-16, 56)
@@ -103,10 +99,20 @@ def _doubts(query: Query, peaks: Peaks) -> Integers:
     )
     loudness_db = query.levels[:, 10:400:4].mean(axis=1)
     loud_db = (loudness_db - np.median(loudness_db))[peaks.frames]
-    log_odds = _PER_LOG_RANK * np.log(peaks.ranks + _RANK_OFFSET)
-    log_odds += _PER_LOUD_DB * loud_db.clip(-_MOST_LOUD_DB, _MOST_LOUD_DB)
-    log_odds += _PER_BRIEF * (here - before / 2 - after / 2)
-    log_odds += _PER_LOG_BIN * np.log(np.minimum(peaks.bins, _BEST_BIN))
+    traits = (
+        np.log(peaks.ranks + _RANK_OFFSET),
+        loud_db.clip(-_MOST_LOUD_DB, _MOST_LOUD_DB),
+        (here - before / 2 - after / 2) / STEPS_PER_DEVIATION,
+        np.log(np.minimum(peaks.bins, _BEST_BIN)),
+    )
+    return np.column_stack(traits)
+
+
+def _doubts(query: Query, peaks: Peaks) -> Integers:
+    """For each peak, how much less likely than the best it is to be the track's, in steps."""
+    if not len(peaks.frames):
+        return peaks.frames
+    log_odds = traits_of(query, peaks) @ PER_TRAIT
     if query.explained is not None:
         log_odds += _IF_EXPLAINED * _is_explained(query, peaks, *query.explained)
     return np.minimum((log_odds.max() - log_odds) / _DOUBT_STEP, _DOUBTS / 2 - 1).astype(np.int64)

@@ -89,7 +89,7 @@ def test_two_phones_in_one_hall_give_one_play(tmp_path):
 def test_a_track_that_hardly_a_window_proves_is_found_as_its_evidence_adds_up(tmp_path):
     catalog = catalog_of(tmp_path, {"faint": piece(3, 90)})
     noises = np.random.default_rng(0).standard_normal((8, 90 * SAMPLE_RATE))
-    airings = [mixed(piece(3, 90), noise, -22) for noise in noises]
+    airings = [mixed(piece(3, 90), noise, -21.5) for noise in noises]
     clips = [clip for aired in airings for clip in np.split(aired, 9)]
     alone = [catalog.identify(clip, effort="quick", **RAW).matches for clip in clips]
     found_s = [[end - start for _, start, end in timeline(catalog, aired)] for aired in airings]

@@ -13,7 +13,6 @@ from fingerprint.verify.verifiers import Points, Verifier
 from fingerprint.verify.verifiers.landmark.fitting import Fit, find_tempo, fits_near
 from fingerprint.verify.verifiers.landmark.model import load_compressed_model, load_model
 from fingerprint.verify.verifiers.landmark.observation import Observations, observe
-from fingerprint.verify.verifiers.landmark.redundancy import redundancy
 from fingerprint.verify.viterbi import Viterbi
 
 _TEMPOS = (0.67, 1.47)
@@ -43,13 +42,7 @@ class LandmarkVerifier(Verifier):
     def _score(self, query: Query, alignment: Alignment) -> PeakScores:
         seen = self.observe(query, alignment)
         model = load_compressed_model() if query.is_compressed else load_model()
-        terms = model.terms(seen.features)
-        # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
-        # Only the notes that are plainly missing tell a copy from a likeness.
-        if seen.missing.any():
-            times = redundancy(query.contrast.values, seen.query_s, seen.bins)
-            terms.penalties[seen.missing] *= times
-        return PeakScores(seen.query_s, seen.bins, terms.log_odds)
+        return PeakScores(seen.query_s, seen.bins, model.log_odds(seen))
 
     def observe(self, query: Query, alignment: Alignment) -> Observations:
         return observe(query, self._peaks(query, alignment), alignment)

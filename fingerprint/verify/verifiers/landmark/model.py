@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fingerprint.parameters import MODEL_FILE
 from fingerprint.verify.scores import CONDITIONS, Floats
-from fingerprint.verify.verifiers.landmark.observation import CONTRASTS, Features
+from fingerprint.verify.verifiers.landmark.observation import CONTRASTS, Features, Observations
 
-STORED = Path(__file__).with_name("model.json")
-STORED_COMPRESSED = STORED.with_name("compressed_model.json")
+COMPRESSED_MODEL_FILE = MODEL_FILE.with_name("compressed_model.json")
 MOST_WEIGHT, COST, MOST_PENALTY = 1.6, 0.25, 1.2
 
 
@@ -47,26 +47,26 @@ class Model(NamedTuple):
     outer: Features
     outer_bias: Features
 
-    def terms(self, features: Features) -> Terms:
+    def terms(self, features: Features, emphasis: Features) -> Terms:
         units = np.maximum(features[:, CONTRASTS:] @ self.inner + self.inner_bias, 0)
         shares = 0.5 + 0.5 * np.tanh(units @ self.outer + self.outer_bias)
         contrasts = np.tanh(features[:, :CONTRASTS] @ self.blend)
-        weights, penalties = shares[:, :CONDITIONS], shares[:, CONDITIONS:]
+        weights, penalties = shares[:, :CONDITIONS], shares[:, CONDITIONS:] * emphasis[:, None]
         return Terms(units, contrasts, MOST_WEIGHT * weights, MOST_PENALTY * penalties)
 
-    def log_odds(self, features: Features) -> Floats:
-        return self.terms(features).log_odds
+    def log_odds(self, seen: Observations) -> Floats:
+        return self.terms(seen.features, seen.emphasis).log_odds
 
 
 @cache
 def load_model() -> Model:
-    return _load(STORED)
+    return _load(MODEL_FILE)
 
 
 @cache
 def load_compressed_model() -> Model:
     """For compressed levels, in which a peak that is too quiet may only have been rounded away."""
-    return _load(STORED_COMPRESSED)
+    return _load(COMPRESSED_MODEL_FILE)
 
 
 def _load(path: Path) -> Model:

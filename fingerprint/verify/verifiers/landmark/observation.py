@@ -25,6 +25,7 @@ from fingerprint.signal.peaks import FRAME_S
 from fingerprint.signal.query import Query
 from fingerprint.verify.scores import Floats
 from fingerprint.verify.verifiers.landmark.gain import remove_gain
+from fingerprint.verify.verifiers.landmark.redundancy import redundancy
 
 Features = NDArray[np.float32]
 
@@ -70,13 +71,13 @@ _INAUDIBLE_DB, _NEARBY_PEAKS, _TILT_DB = 33.0, 12, 3.0
 class Observations(NamedTuple):
     """In order of time. `features` is shaped (peaks, FEATURES).
 
-    A peak is `missing` where the query is far quieter than the track would make it.
+    A peak's penalty counts `emphasis` times.
     """
 
     query_s: Floats
     bins: Floats
     features: Features
-    missing: NDArray[np.bool_]
+    emphasis: Features
 
 
 def observe(query: Query, peaks: Peaks, alignment: Alignment) -> Observations:
@@ -88,7 +89,12 @@ def observe(query: Query, peaks: Peaks, alignment: Alignment) -> Observations:
     remove_gain(excess_db, contrasts, query_s, bins)
     _compare(query_s, bins, excess_db, rise_db, features)
     _sum_up(excess_db, features[:count])
-    return Observations(query_s, bins, features[:count], excess_db < _MISSING_DB)
+    # In sequenced music the notes that two pieces share agree exactly, and at every repeat.
+    # Only the notes that are plainly missing tell a copy from a likeness.
+    emphasis, missing = np.ones(count, np.float32), excess_db < _MISSING_DB
+    if missing.any():
+        emphasis[missing] = redundancy(query.contrast.values, query_s, bins)
+    return Observations(query_s, bins, features[:count], emphasis)
 
 
 @kernel
