@@ -85,7 +85,6 @@ class Plays:
         return (
             play.start_s < shared[0] + self._slack_s
             and play.end_s > other.end_s - self._slack_s
-            and play.first.track_time(other.start_s) > -self._slack_s
             and play.support(*shared)
             >= self.parameters.tracking.ties_share * other.support(*shared)
         )
@@ -99,9 +98,7 @@ class Plays:
         most = max(play.evidence for play in options)
         least = min(self.parameters.tracking.ties_share * most, most)
         tied = [play for play in options if play.evidence >= least]
-        start_s = min(play.start_s for play in tied)
-        earliest = [play for play in tied if play.start_s < start_s + self._slack_s]
-        best = min(earliest, key=lambda play: play.first.track_time(start_s))
+        best = min(tied, key=lambda play: play.first.track_time(0.0))
         middle_s = (best.start_s + best.end_s) / 2
         best.shifts_s = [
             play.alignment_at(middle_s).track_s - best.alignment_at(middle_s).track_s

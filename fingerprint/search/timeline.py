@@ -73,14 +73,11 @@ class Timeline(Plays):
 def _goes_on_as(play: Play, later: Play) -> bool:
     """Adds to the rule of continuity what only the peaks can tell."""
     rule, extent = play.track.parameters.continuity, extent_of(later)
-    shift_s = play.last.track_time(later.start_s) - extent.position
-    # A stretch too faint to be a play of its own counts only if it is exactly in step.
-    if abs(shift_s) < rule.exact_s:
-        return later.evidence > 0 and goes_on(extent_of(play), extent, rule)
     if not (play.is_accepted and later.is_accepted):
         return False
     # Where the track has the same sound twice, the place that is in step would do as well.
     if later.start_s <= play.end_s + rule.slack_s:
+        shift_s = play.last.track_time(later.start_s) - extent.position
         repeats_s = play.track.repeats.shifts_s(extent.position, extent.reference_end)
         if any(abs(each - shift_s) < rule.exact_s for each in repeats_s):
             extent = extent._replace(position=extent.position + shift_s)

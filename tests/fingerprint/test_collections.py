@@ -90,6 +90,18 @@ def test_every_owner_gets_the_play_and_none_is_tied(empty):
     assert not any(each.tied_with or each.uncertain for each in plays[:20])
 
 
+def test_every_owner_of_another_master_gets_a_clip(empty):
+    for number, speed in enumerate(np.linspace(0.85, 1.2, 9)):
+        empty.add(music(1, 12, tempo=speed, pitch=speed), collection=f"client {number}", **RATE)
+    assert len(found(empty, music(1, 8, tempo=1.02, pitch=1.02), top=20)) == 9
+
+
+def test_more_owners_than_a_pass_has_candidates_all_get_a_clip(empty):
+    for number in range(40):
+        empty.add(piece(1, 4), collection=f"client {number}", **RATE)
+    assert len(found(empty, piece(1, 4), top=50, engine="quad")) == 40
+
+
 def test_a_long_cut_in_one_collection_does_not_displace_a_short_cut_in_another(empty):
     empty.add(piece(1), collection="long", **RATE)
     empty.add(excerpt(piece(1), 5, 10), collection="short", **RATE)

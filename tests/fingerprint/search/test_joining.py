@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from math import inf
 from random import Random
 
@@ -9,6 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fingerprint import Catalog, Match
+from fingerprint.search.choosing import preference
+from fingerprint.search.continuity import Extent, goes_on
 from fingerprint.search.joining import Part, delayed, join, join_parts
 from fingerprint.signal.synthesis import synthesize_music
 
@@ -211,3 +214,34 @@ def test_scans_of_parts_join_to_the_scan_of_the_whole(tmp_path):
 def test_joining_needs_no_numpy():
     code = "import sys, fingerprint.search.joining; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_play_goes_on_across_parts_that_only_touch_wherever_it_is_in_its_track():
+    assert joined([play(1, 0, 30)], [play(1, 30, 60, 90)], start_s=30) == [(1, 0, 60)]
+
+
+def test_a_play_cannot_go_on_once_its_track_has_started_again():
+    later = [play(1, 23, 27), play(1, 28, 50, 28)]
+    assert joined([play(1, 0, 20)], later) == [(1, 0, 20), (1, 23, 27), (1, 28, 50)]
+
+
+def test_a_tie_is_lost_in_the_part_that_can_tell_the_tracks_apart():
+    first = [replace(play(each, 10, 30), tied_with=[3 - each]) for each in (1, 2)]
+    assert joined(first, [play(2, 30, 50, 20)], start_s=30) == [(2, 10, 50)]
+
+
+def test_the_part_that_heard_the_whole_play_says_whether_it_is_uncertain():
+    whole = replace(play(1, 24, 36), uncertain=True)
+    (found,) = join_parts([Part(0, 30, [play(1, 24, 30)]), Part(20, 60, [whole])])
+    assert found.uncertain
+
+
+def test_a_track_that_has_played_to_its_end_does_not_loop_back():
+    looped = Extent(30, 40, 20, 30, 1, track_duration=60)
+    assert goes_on(Extent(0, 30, 0, 30, 1, track_duration=60), looped)
+    assert not goes_on(Extent(0, 30, 0, 30, 1, track_duration=30), looped)
+
+
+def test_a_cut_that_aired_as_it_is_beats_a_track_that_would_have_to_jump():
+    short, long = Extent(0, 15, 0, 15, 1, 15), Extent(0, 15, 0, 30, 1, 30, jumps=1)
+    assert preference(short, long, lead_nats=0) == 1

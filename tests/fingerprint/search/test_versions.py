@@ -94,6 +94,33 @@ def test_a_copy_on_other_frames_and_with_a_codecs_noise_is_tied_with_its_source(
     assert sorted((each.file_id, each.tied_with) for each in matches) == [(1, [2]), (2, [1])]
 
 
+def test_a_quieter_master_of_one_version_is_still_told_from_the_other(tmp_path):
+    with Catalog(tmp_path) as catalog:
+        catalog.add(TRACKS["explicit"] / 10, name="explicit", **RAW)
+        catalog.add(TRACKS["clean"], name="clean", **RAW)
+    for name in ("explicit", "clean"):
+        matches = catalog.scan(on_air(excerpt(TRACKS[name], 5, 20)), **RAW).matches
+        assert [each.name for each in matches] == [name]
+
+
+def test_two_copies_are_tied_in_a_catalog_that_stores_no_levels(tmp_path):
+    noise = np.random.default_rng(1).standard_normal(len(piece(4)))
+    with Catalog(tmp_path, engines=["quad"]) as catalog:
+        catalog.add(piece(4), **RAW)
+        catalog.add(mixed(piece(4), noise, 45)[777:], **RAW)
+    matches = catalog.scan(excerpt(piece(4), 5, 20), **RAW).matches
+    assert sorted((each.file_id, each.tied_with) for each in matches) == [(1, [2]), (2, [1])]
+
+
+def test_a_weak_likeness_is_not_listed_beside_the_track_that_explains_a_clip(tmp_path):
+    with Catalog(tmp_path) as catalog:
+        catalog.add(piece(4), name="song", **RAW)
+        catalog.add(mixed(piece(4), piece(5), -1), name="mash-up", **RAW)
+    clips = (excerpt(piece(4), start_s, 4) for start_s in range(0, 24, 4))
+    found = [each for clip in clips for each in catalog.identify(clip, **RAW).matches]
+    assert [each.name for each in found if each.score < 0.9] == []
+
+
 def test_an_insertion_starts_another_stretch_and_is_not_heard(catalog):
     aired = np.concatenate(
         (excerpt(piece(3, 60), 0, 30), piece(9, 10), excerpt(piece(3, 60), 30, 30))
