@@ -1,6 +1,6 @@
 """Scans audio as it arrives: follows what is playing, and searches what that leaves unexplained."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -10,6 +10,7 @@ from fingerprint.audio import SAMPLE_RATE, Samples
 from fingerprint.audio.decoder import Decoder
 from fingerprint.catalog.engines import Engines
 from fingerprint.catalog.snapshot import Snapshot
+from fingerprint.engines.protocol import Candidate
 from fingerprint.parameters import DEFAULTS, Depth, Range
 from fingerprint.qfp.format import FingerprintFile
 from fingerprint.results import Match, Result
@@ -18,9 +19,11 @@ from fingerprint.search.index import Index, index_of, peak_picker
 from fingerprint.search.matches import named
 from fingerprint.search.timeline import Timeline
 from fingerprint.search.window import WindowSearch
+from fingerprint.signal.alignment import Alignment
 from fingerprint.signal.features import Analysis, FeatureBuffer
 from fingerprint.signal.peaks import FRAME_S
 from fingerprint.verify.play import Play
+from fingerprint.verify.threshold import SURE_SCORE
 
 # A search costs the same however little is new, so a recording's last step is never a stub.
 _SHORTEST_STEP_S = 0.5
@@ -97,6 +100,20 @@ class Scanner:
         # When the costly passes were last made, and the factors of the last play that was changed.
         self._searched_deeply_s = 0.0
         self._usual: Range | None = None
+        self._expected: list[Candidate] = []
+
+    def recall(self, earlier: Sequence[Match]) -> None:
+        """Takes over what was found just before this audio, in whose time the plays are given.
+
+        The tracks that were playing are tried first, where they would have got to.
+        """
+        for match in sorted(earlier, key=lambda each: each.query_end):
+            if match.score >= SURE_SCORE and not match.uncertain:
+                factors = match.tempo_scale, match.pitch_scale
+                self._note_the_speed(*factors)
+                if match.query_end > -DEFAULTS.continuity.longest_gap_s:
+                    last = Alignment(match.query_end, match.reference_end, *factors)
+                    self._expected.append(Candidate(match.file_id, last))
 
     def feed(self, samples: Samples) -> list[Match]:
         """The plays that have come to an end."""
@@ -150,10 +167,15 @@ class Scanner:
         owned = self._searched_s, inf if last else end_s - rule.overlap_s
         if self._usual:
             retrieval = DEFAULTS.retrieval.also_at(self._usual)
-            self._index.parameters = replace(DEFAULTS, retrieval=retrieval)
+            self._index.parameters = replace(self._index.parameters, retrieval=retrieval)
         window, depth = (start_s, end_s), self._depth_now(last)
-        WindowSearch(self._timeline, self._index, window, depth, owned).run(always_under=True)
-        self._note_the_speed()
+        search = WindowSearch(self._timeline, self._index, window, depth, owned)
+        search.expect(self._expected)
+        search.run(always_under=True)
+        self._expected = []
+        for play in self._timeline.open_plays:
+            if play.is_sure:
+                self._note_the_speed(play.last.tempo, play.last.pitch)
         self._searched_s = end_s
         ended = self._timeline.report(lambda _: last)
         return removed + [named(self._snapshot, *each) for each in ended]
@@ -167,12 +189,10 @@ class Scanner:
         self._searched_deeply_s = self._features.end_s
         return self._depth
 
-    def _note_the_speed(self) -> None:
+    def _note_the_speed(self, tempo: float, pitch: float) -> None:
         """A station plays all of its songs at one speed, and a film all of its cues."""
-        for play in self._timeline.open_plays:
-            tempo, pitch = play.last.tempo, play.last.pitch
-            if play.is_sure and abs(tempo - 1) + abs(pitch - 1) > DEFAULTS.verification.same_factor:
-                self._usual = tempo, pitch
+        if abs(tempo - 1) + abs(pitch - 1) > DEFAULTS.verification.same_factor:
+            self._usual = tempo, pitch
 
 
 def _is_unchanged(file_id: int, old: Snapshot, new: Snapshot) -> bool:

@@ -6,7 +6,7 @@ sure plays explain the window. The caller then ranks the plays.
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from math import inf
 
 from fingerprint.engines.protocol import Candidate
@@ -53,6 +53,14 @@ class WindowSearch:
         self._plays, self._index, self._depth = plays, index, depth
         self._window, self._owned, self._rule = window, owned, index.parameters.windows
         self._failed: list[Candidate] = []
+
+    def expect(self, candidates: Sequence[Candidate]) -> None:
+        """Tries these, which are in the recording's time, before anything is retrieved."""
+        for file_id, guess, _ in candidates:
+            if self._index.track(file_id, "landmark"):
+                query = self._plays.features.query(*self._window)
+                candidate = Candidate(file_id, guess.delayed(-query.start_s))
+                self._verify_and_track(query, Retrieved("landmark", [candidate], patience=1))
 
     def run(self, *, always_under: bool = False) -> None:
         """Looks under known tracks where there is a sign of another, or always if so asked."""

@@ -6,7 +6,7 @@ import resource
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -17,6 +17,7 @@ from fingerprint.catalog.collection import Collections
 from fingerprint.catalog.snapshot import Snapshot
 from fingerprint.counters import counting
 from fingerprint.errors import CatalogError
+from fingerprint.results import Match, Result, build
 from tasks.broker.client import wait_for
 from tasks.broker.nodes import holder_name, list_nodes
 from tasks.jobs.outages import Outages
@@ -38,6 +39,18 @@ _DECODING_S = 0.06
 class NodeCatalog(Catalog):
     def snapshot(self, collection: Collections = None) -> Snapshot:
         return self._snapshot(collection)
+
+    def scan(self, source: Any, *, earlier: Sequence[Any] = (), **options: Any) -> Result:
+        """`earlier` has a station's last plays, as dictionaries, in the time of these samples."""
+        if not earlier:
+            return super().scan(source, **options)
+        from fingerprint.audio.decoder import Decoder
+        from fingerprint.search.scan import Scanner, scan_stream
+
+        scanner = Scanner(self.snapshot, effort=options["effort"])
+        scanner.recall([build(Match, each) for each in earlier])
+        with Decoder(source, sample_rate=options["sample_rate"]) as decoder:
+            return scan_stream(scanner, decoder, options.get("progress"), None)
 
     @property
     def loaded_version(self) -> Snapshot | None:

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from fingerprint.archive.segments import Chunk
 from fingerprint.errors import AudioError, LimitError, QuadprintError
 from fingerprint.results import HeardStretch, Match
+from fingerprint.search.joining import delayed
 from tasks.moments import to_ms
 from tasks.monitoring.audio.frames import Frame, seconds_of, unpack
 from tasks.monitoring.audio.storage import Storage
@@ -19,7 +20,7 @@ from tasks.monitoring.removals import RecentVersions
 from tasks.settings import MonitoringSettings
 
 if TYPE_CHECKING:
-    from fingerprint import Catalog
+    from tasks.jobs.process import NodeCatalog
 
 LEAD_S = 10.0
 """Each scan starts with this much of the audio before its piece. Only that is decoded twice."""
@@ -32,7 +33,7 @@ log = logging.getLogger(__name__)
 def scan_piece(
     database: Database,
     storage: Storage,
-    catalog: "Catalog",
+    catalog: "NodeCatalog",
     settings: MonitoringSettings,
     stream_id: int,
     number: int,
@@ -65,7 +66,7 @@ def scan_piece(
 
 def _scan(
     storage: Storage,
-    catalog: "Catalog",
+    catalog: "NodeCatalog",
     versions: RecentVersions | None,
     attempt: ScanAttempt,
     settings: MonitoringSettings,
@@ -87,7 +88,9 @@ def _scan(
 
     matches = []
     if abs(samples).max(initial=0) >= 10 ** (DIGITAL_SILENCE_DB / 20):
-        found = catalog.scan(samples, sample_rate=SAMPLE_RATE, effort=attempt.effort).matches
+        earlier = [asdict(delayed(each, lead_s - start_s)) for each in attempt.earlier]
+        options = {"sample_rate": SAMPLE_RATE, "effort": attempt.effort}
+        found = catalog.scan(samples, earlier=earlier, **options).matches
         if versions and attempt.removed_ms:
             gone = attempt.removed_ms.keys() - {each.file_id for each in found}
             ends = {key: attempt.removed_ms[key] / 1000 - start_s + lead_s for key in gone}

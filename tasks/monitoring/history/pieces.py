@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, and_, insert, select, update
 
+from fingerprint.results import Match, build
 from tasks.moments import DAY_MS, now_ms
 from tasks.monitoring.history.database import Database
 from tasks.monitoring.history.labels import removed_since
@@ -21,6 +22,7 @@ SCAN_PATIENCE_MS = 20_000
 
 _LONGEST_PATIENCE_MS = 600_000
 _MOST_DUE = 1000
+_MOST_RECALLED = 4
 _OVERHANG_MS = 500
 
 
@@ -44,6 +46,7 @@ class ScanAttempt:
     """One attempt at scanning a piece. `lead` has the pieces that run up to it, oldest first.
 
     `removed_ms` has the tracks that were removed since the piece began, each with its time.
+    `earlier` has the stream's latest plays, as far as its pieces have been scanned.
     """
 
     piece: Piece
@@ -51,6 +54,7 @@ class ScanAttempt:
     effort: str
     count: int
     removed_ms: dict[int, int]
+    earlier: list[Match]
 
 
 def piece_of(row: Row[Any]) -> Piece:
@@ -130,9 +134,10 @@ def begin_attempt(
         for each in reversed(before):
             if each.ended_ms == run[0].started_ms:
                 run.insert(0, each)
-        effort = stream_row(connection, stream_id).effort
+        stream = stream_row(connection, stream_id)
         removed_ms = removed_since(connection, row.started_ms)
-        return ScanAttempt(piece, run[:-1], effort, count, removed_ms)
+        earlier = [build(Match, each["match"]) for each in stream.recent[:_MOST_RECALLED]]
+        return ScanAttempt(piece, run[:-1], stream.effort, count, removed_ms, earlier)
 
 
 def cancel_attempt(database: Database, attempt: ScanAttempt) -> None:

@@ -6,7 +6,7 @@ from benchmarks.service.monitoring.daemons import Postgres
 from benchmarks.service.monitoring.programmes import RATE
 from benchmarks.service.monitoring.servers import WebServer
 from benchmarks.service.monitoring.simulation.service import Clock
-from fingerprint import Catalog
+from tasks.jobs.process import NodeCatalog
 from tasks.monitoring.audio.storage import Storage
 from tasks.monitoring.history.database import Database
 from tasks.settings import Settings
@@ -87,7 +87,7 @@ def server():
 
 @pytest.fixture(scope="session")
 def catalog(tmp_path_factory):
-    with Catalog(tmp_path_factory.mktemp("catalog")) as catalog:
+    with NodeCatalog(tmp_path_factory.mktemp("catalog")) as catalog:
         for song in SONGS:
             catalog.add(song.samples, sample_rate=RATE, name=song.name, metadata={"n": song.name})
         catalog.scan(SONGS[0].samples, sample_rate=RATE)

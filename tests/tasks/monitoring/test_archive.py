@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.ndimage import uniform_filter1d
 
-from fingerprint import Catalog
 from fingerprint.archive import ROW_S
 from fingerprint.archive.chunks import OVERLAP_MS, chunk_of
 from fingerprint.archive.links import find_links
@@ -19,6 +18,7 @@ from fingerprint.archive.times import Airing, Times
 from fingerprint.catalog.store import Store
 from fingerprint.engines.landmark.peaks import unpack
 from fingerprint.signal.synthesis import synthesize_music
+from tasks.jobs.process import NodeCatalog
 from tasks.moments import to_ms
 from tasks.monitoring.archive import rescans
 from tasks.monitoring.archive.keeping import tend_archive
@@ -77,7 +77,7 @@ def aired(database):
 
 @pytest.fixture
 def own(tmp_path):
-    with Catalog(tmp_path / "catalog", engines=["quad", "landmark"]) as catalog:
+    with NodeCatalog(tmp_path / "catalog", engines=["quad", "landmark"]) as catalog:
         yield catalog
 
 

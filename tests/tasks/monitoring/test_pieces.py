@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import pytest
+import soxr
 
 from benchmarks.service.monitoring.programmes import RATE, unknown
 from fingerprint import CatalogError
@@ -197,3 +198,15 @@ def test_a_track_that_is_removed_before_its_piece_is_scanned_plays_until_then(
     (play,) = plays_of(sqlite)
     assert (play["name"], play["heard_s"]) == (LONG.name, pytest.approx(19, abs=1))
     assert play["share"] == pytest.approx(19 / 40, abs=0.03)
+
+
+def test_a_song_too_fast_and_faint_to_be_retrieved_is_followed_from_piece_to_piece(
+    sqlite, storage, catalog, clock
+):
+    stream, samples = HandFed(sqlite), soxr.resample(LONG.samples, 1.25, 1)
+    noise = np.random.default_rng(0).standard_normal(24 * RATE, np.float32)
+    samples[8 * RATE :] += 10 * samples.std() * noise
+    assert not catalog.scan(samples[14 * RATE :], sample_rate=RATE).matches
+    air(stream, storage, catalog, np.append(samples, unknown(1, 28).samples), clock)
+    (play,) = plays_of(sqlite)
+    assert moment(play["ended_at"]) - moment(play["started_at"]) == pytest.approx(32, abs=2)
