@@ -1,12 +1,12 @@
 """False plays on stations that air unknown pieces of the catalog's own soundtracks.
 
-    python -m benchmarks.accuracy.false_plays WORK CORPUS/catalog CORPUS/unknown --speech FILE
+    python -m benchmarks.accuracy.false_plays CORPUS WORK
+    python -m benchmarks.accuracy.false_plays CORPUS WORK --radio
 
-Every track of the folders is put into one catalog, which WORK keeps. A fifth of the tracks at a
-time is then removed from it and aired, with speech between them, in the overlapping pieces in which
-stations are scanned. So each track airs as unknown music beside the other pieces of its soundtrack,
-which share its sounds. `--radio` airs it compressed and 2% fast. The rules were chosen on the
-tuning soundtracks; `--half untuned` reports on the others.
+The music is the corpus's untuned half, and more soundtracks from Debian. WORK keeps those, and a
+catalog of all of it. A fifth of the tracks at a time is removed from that catalog and aired, with
+speech between them, in the overlapping pieces in which stations are scanned. So each track airs as
+unknown music beside the other pieces of its soundtrack, which share its sounds.
 """
 
 import shutil
@@ -19,7 +19,7 @@ import soxr
 
 from benchmarks.accuracy.clips import fill
 from benchmarks.material.console import argument_parser, print_table
-from benchmarks.material.debian_audio import VERSIONS
+from benchmarks.material.debian_audio import VERSIONS, collect_music
 from benchmarks.material.measuring import use_one_thread
 from benchmarks.material.queries import is_for_tuning
 from fingerprint import Catalog, Match
@@ -29,7 +29,18 @@ from fingerprint.evaluation.acoustics import compress
 from fingerprint.search.effort import EFFORTS
 from fingerprint.search.joining import Part, delayed, join_parts
 
-_FOLDS, _PIECE_S, _LEAD_S, _TALK_S, _RADIO_SPEED = 5, 30, 10, 12, 1.02
+_FOLDS, _PIECE_S, _LEAD_S, _TALK_S, _RADIO_SPEED = 5, 30, 10, 20, 1.02
+_MORE_PACKAGES = (
+    "btanks-data",
+    "caveexpress-data",
+    "colobot-common-sounds",
+    "fillets-ng-data",
+    "flare-game",
+    "freedroidrpg-data",
+    "hedgewars-data",
+    "ufoai-music",
+    "widelands-data",
+)
 
 
 def scan_as_station(catalog: Catalog, samples: Samples, effort: str = "normal") -> list[Match]:
@@ -49,37 +60,45 @@ def as_radio(samples: Samples) -> Samples:
     return compress(faster, SAMPLE_RATE).astype(np.float32)
 
 
-def folds(work: Path, tracks: Sequence[Path]) -> Iterator[tuple[Catalog, Sequence[Path]]]:
+def folds(whole: Path, tracks: Sequence[Path]) -> Iterator[tuple[Catalog, Sequence[Path]]]:
     """Some of the tracks, and a catalog without them or their versions."""
     for fold in range(_FOLDS):
         aired = tracks[fold::_FOLDS]
         names = {track.name for track in aired}
         names.update(*(group for group in VERSIONS if names.intersection(group)))
         with tempfile.TemporaryDirectory() as scratch:
-            with Catalog(shutil.copytree(work, Path(scratch, "catalog"))) as catalog:
+            with Catalog(shutil.copytree(whole, Path(scratch, "catalog"))) as catalog:
                 listed = catalog.tracks(limit=catalog.stats().tracks).tracks
                 catalog.remove(*(each.file_id for each in listed if each.name in names))
                 catalog.merge(wait=True)
             yield catalog, aired
 
 
+def music_of(corpus: Path, more: Path, *, tuning: bool) -> list[Path]:
+    if not more.exists():
+        more.mkdir(parents=True)
+        for package in _MORE_PACKAGES:
+            collect_music(package, more)
+    folders = corpus / "catalog", corpus / "unknown", more
+    tracks = (t for each in folders for t in each.iterdir() if is_for_tuning(t.name) == tuning)
+    return sorted(tracks, key=lambda track: track.name)
+
+
 def main() -> None:
     parser = argument_parser(__doc__)
+    parser.add_argument("corpus", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--speech", type=Path, required=True, help="a recording of talk")
-    parser.add_argument("--half", choices=("tuning", "untuned", "both"), default="both")
-    parser.add_argument("--radio", action="store_true")
+    parser.add_argument("--tuning", action="store_true", help="air the tuning half instead")
+    parser.add_argument("--radio", action="store_true", help="air it compressed and 2%% fast")
     parser.add_argument("--effort", default="normal", choices=EFFORTS)
     args = parser.parse_args()
     use_one_thread()
-    tracks = sorted((t for each in args.folders for t in each.iterdir()), key=lambda t: t.name)
-    fill(args.work, tracks, "auto", 1)
-    if args.half != "both":
-        tracks = [each for each in tracks if is_for_tuning(each.name) == (args.half == "tuning")]
-    rng, speech = np.random.default_rng(1), decode(args.speech).samples
+    tracks = music_of(args.corpus, args.work / "music", tuning=args.tuning)
+    whole = args.work / ("tuning" if args.tuning else "untuned")
+    fill(whole, tracks, "auto", 1)
+    rng, speech = np.random.default_rng(1), decode(args.corpus / "speech.wav").samples
     hours, counted, uncertain = 0.0, 0, 0
-    for catalog, aired in folds(args.work, tracks):
+    for catalog, aired in folds(whole, tracks):
         for track in aired:
             music, first = decode(track).samples, rng.integers(len(speech) - _TALK_S * SAMPLE_RATE)
             talk = speech[first:][: _TALK_S * SAMPLE_RATE] * (music.std() / speech.std())
@@ -88,13 +107,9 @@ def main() -> None:
             hours += len(samples) / SAMPLE_RATE / 3600
             for play in scan_as_station(catalog, samples, args.effort):
                 counted, uncertain = counted + (not play.uncertain), uncertain + play.uncertain
-                print(
-                    f"{track.name} at {play.query_start - _TALK_S:.0f} s: {play.heard_s:.0f} s of "
-                    f"{play.name} from {play.position:.0f} s, {play.score}"
-                    + ", uncertain"
-                    * play.uncertain,
-                    flush=True,
-                )
+                what = f"{play.heard_s:.0f} s of {play.name} from {play.position:.0f} s"
+                verdict = f"{play.score}, {'uncertain' if play.uncertain else 'counted'}"
+                print(f"{track.name} at {play.query_start - _TALK_S:.0f} s: {what}, {verdict}")
     print_table(
         ("Hours", "False plays counted", "uncertain"), [(f"{hours:.1f}", counted, uncertain)]
     )

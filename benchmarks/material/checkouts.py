@@ -13,13 +13,13 @@ import functools, json, sys, time
 from fingerprint import Catalog
 from fingerprint.audio.decoder import decode
 @functools.cache
-def catalog(folder):
-    opened = Catalog(folder, read_only=True, preload=True)
+def catalog(folder, read_only):
+    opened = Catalog(folder, read_only=read_only, preload=True)
     opened.warm_up()
     return opened
 for line in sys.stdin:
     folder, call, source, options = json.loads(line)
-    function = decode if call == "decode" else getattr(catalog(folder), call)
+    function = decode if call == "decode" else getattr(catalog(folder, call != "add"), call)
     before = time.process_time()
     result = function(source, **options)
     spent = time.process_time() - before

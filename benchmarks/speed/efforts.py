@@ -3,7 +3,7 @@
     git worktree add /tmp/release a073aab
     python -m benchmarks.speed.efforts CORPUS /tmp/release CATALOG...
 
-Each CATALOG holds the corpus's tracks, as benchmarks.accuracy.clips and benchmarks.scale.catalog
+Each CATALOG holds the corpus's tracks, as benchmarks.accuracy.clips and benchmarks.material.growing
 leave them. The versions and the decode unit take turns clip by clip, so that all meet the same
 load. An earlier version that cannot read CATALOG is given its own copy, as CATALOG:COPY.
 """
