@@ -164,7 +164,7 @@ def buried(
     index: Index, clip: Samples, truth: Candidate, scenery: Scenery, rng: np.random.Generator
 ) -> Iterator[Example]:
     """A track deep under other sound, in a stretch as short as a step of tracking or for a part."""
-    kind, is_part = str(rng.choice(list(_BURIED_SNR_DB))), rng.random() < 0.4
+    kind, is_part = str(rng.choice([*_BURIED_SNR_DB])), rng.random() < 0.4
     count = round(rng.uniform(*((8, 16) if is_part else (2, 6))) * SAMPLE_RATE)
     start, played = int(rng.integers(len(clip) - count)), slice(0, count)
     if is_part:

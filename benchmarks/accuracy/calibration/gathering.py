@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatch
 from functools import cached_property
+from math import log
 from pathlib import Path
 
 import numpy as np
@@ -107,7 +108,7 @@ class Gatherer:
         clips, rng = self._queries("clean-20s") + self._queries("unknown-20s"), self._rng
         for each in with_progress(clips, "Cutting short clips"):
             clip = _read(each.path)
-            for seconds in np.exp(rng.uniform(*np.log(_SHORT_S), _SHORT_CUTS)):
+            for seconds in np.exp(rng.uniform(log(_SHORT_S[0]), log(_SHORT_S[1]), _SHORT_CUTS)):
                 start = int(rng.integers(len(clip) - round(seconds * SAMPLE_RATE)))
                 cut = self._scenery.veil(clip[start:][: round(seconds * SAMPLE_RATE)], rng)
                 query = query_of(self._index, cut)
@@ -133,7 +134,10 @@ class Gatherer:
         for track in with_progress(tracks, "Comparing pieces"):
             kin = {name for name in self._file_ids if game_of(name) == game_of(track.name)}
             others = [n for name, n in self._file_ids.items() if name not in kin - {track.name}]
-            samples, count = _read(track) if kin else np.zeros(0), _ALIKE_S * SAMPLE_RATE
+            samples, count = (
+                _read(track) if kin else np.zeros(0, np.float32),
+                _ALIKE_S * SAMPLE_RATE,
+            )
             for start in range(0, len(samples) - count, count):
                 clip = samples[start : start + count]
                 yield from examples.alike(self._index, clip, others, self._scenery, self._rng)

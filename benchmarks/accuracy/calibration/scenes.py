@@ -1,6 +1,6 @@
 """Random ways from a loudspeaker to a query, so that the model learns no one room or noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,7 +70,7 @@ class Scenery:
         sound = reverberate(sound, rng.uniform(0.05, 0.7), rng.uniform(-8, 8), SAMPLE_RATE, rng)
         kinds = rng.choice(["noise", "crowd", "crowd", "talk", "music"], rng.integers(1, 4))
         noises = (self.interference(str(kind), len(clip), rng) for kind in kinds)
-        noise = sum(each / each.std() * rng.uniform(0.3, 1) for each in noises)
+        noise = _blend(noises, 0.3, rng)
         noise = mix_at_snr(noise, _clatter(len(clip), rng), rng.uniform(0, 20))
         noise = reverberate(_uneven(noise, 5, 7, rng), rng.uniform(0.2, 1), 0, SAMPLE_RATE, rng)
         snr_db = rng.uniform(-19, -4) + 5 * np.log10(10 * SAMPLE_RATE / len(clip))
@@ -82,7 +82,7 @@ class Scenery:
         """As dense as a studio's recording: several layers and a singer, in a room, compressed."""
         layers = [self.interference("music", count, rng) for _ in range(rng.integers(1, 4))]
         layers += [voice(count, SAMPLE_RATE, rng), _clatter(count, rng)]
-        sound = sum(each / each.std() * rng.uniform(0.1, 1) for each in layers)
+        sound = _blend(layers, 0.1, rng)
         sound = reverberate(sound, rng.uniform(0.4, 2), rng.uniform(-3, 10), SAMPLE_RATE, rng)
         sound = compress(sound, SAMPLE_RATE)
         return (0.1 * sound / sound.std()).astype(np.float32)
@@ -130,6 +130,11 @@ def colour(clip: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         decibels = np.interp(np.linspace(0, 3, len(clip)), range(4), rng.uniform(-14, 0, 4))
         clip = clip * 10 ** (decibels / 20)
     return clip
+
+
+def _blend(sounds: Iterable[np.ndarray], least: float, rng: np.random.Generator) -> np.ndarray:
+    """Each at a random level, from `least` to 1."""
+    return np.asarray(sum(each / each.std() * rng.uniform(least, 1) for each in sounds))
 
 
 def _uneven(
