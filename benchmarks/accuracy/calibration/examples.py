@@ -164,12 +164,12 @@ def buried(
     index: Index, clip: Samples, truth: Candidate, scenery: Scenery, rng: np.random.Generator
 ) -> Iterator[Example]:
     """A track deep under other sound, in a stretch as short as a step of tracking or for a part."""
-    kind, is_part = str(rng.choice([*_BURIED_SNR_DB])), rng.random() < 0.4
+    kind, is_part = str(rng.choice(list(_BURIED_SNR_DB))), rng.random() < 0.4
     count = round(rng.uniform(*((8, 16) if is_part else (2, 6))) * SAMPLE_RATE)
     start, played = int(rng.integers(len(clip) - count)), slice(0, count)
     if is_part:
         length = int(rng.integers(3 * SAMPLE_RATE, count - 2 * SAMPLE_RATE))
-        first = int(rng.choice([0, rng.integers(count - length), count - length]))
+        first = int(rng.choice([0, int(rng.integers(count - length)), count - length]))
         played = slice(first, first + length)
     music, sound = clip[start:][played], scenery.interference(kind, count, rng)
     snr_db = rng.uniform(*_BURIED_SNR_DB[kind]) + 8 * is_part
