@@ -19,7 +19,7 @@ _SHIFT = 3.0
 # A pause costs this much more than a faint stretch, so a track under loud talk counts as heard.
 _PAUSE = 2.0
 # Until a path has lost this much, its track may well be playing still.
-_DOUBT = 4.0
+_DOUBT = 2.0
 
 
 class Viterbi:
