@@ -6,7 +6,6 @@ The examples and the training are those of benchmarks.accuracy.calibration, whic
 arguments. Half of the queries are compressed as the archive does it, and half as a file does.
 """
 
-import json
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +16,7 @@ import numpy as np
 from benchmarks.accuracy.calibration import examples, gathering
 from benchmarks.accuracy.calibration.examples import query_of
 from benchmarks.accuracy.calibration.gathering import GROUPS, Gatherer
-from benchmarks.accuracy.calibration.training import train
+from benchmarks.accuracy.calibration.training import save, train, weighted
 from benchmarks.archive.building import START_S, chunks_of
 from benchmarks.material.console import argument_parser
 from benchmarks.material.measuring import use_one_thread
@@ -62,19 +61,9 @@ def main() -> None:
         patch.object(examples, "query_of", compressed_query_of),
         patch.object(gathering, "query_of", compressed_query_of),
     ):
-        chosen = [
-            each
-            for group in GROUPS
-            for each in gatherer.gather(group)
-            for _ in range(
-                _WEIGHTS.get(group, 1) * (1 if each.end else _WRONG_WEIGHTS.get(group, 1))
-            )
-        ]
-    parts = train(chosen, args.seed)._asdict()
-    lines = (
-        f'  "{name}": {json.dumps(parts[name].astype(float).round(4).tolist())}' for name in parts
-    )
-    args.output.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        groups = {group: gatherer.gather(group) for group in GROUPS}
+        chosen = weighted(groups, _WEIGHTS, _WRONG_WEIGHTS)
+    save(train(chosen, args.seed), args.output)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import hashlib
 import json
 import pickle
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 from benchmarks.accuracy.calibration.examples import Example, scoring_with
 from benchmarks.accuracy.calibration.gathering import GROUPS, Gatherer
 from benchmarks.accuracy.calibration.threshold import FALSE_SHARE, fit_threshold, near_misses
-from benchmarks.accuracy.calibration.training import first_guess, train
+from benchmarks.accuracy.calibration.training import first_guess, save, train, weighted
 from benchmarks.accuracy.timeline.recordings import unknown_tracks
 from benchmarks.material.console import argument_parser
 from benchmarks.material.measuring import use_one_thread
@@ -54,15 +54,6 @@ def gather(corpus: Path, catalog: Path, work: Path, seed: int) -> dict[str, list
         }
 
 
-def weighted(examples: Mapping[str, Sequence[Example]]) -> list[Example]:
-    return [
-        each
-        for group, members in examples.items()
-        for each in members
-        for _ in range(_WEIGHTS.get(group, 1) * (1 if each.end else _WRONG_WEIGHTS.get(group, 1)))
-    ]
-
-
 def describe_music(corpus: Path) -> dict[str, Any]:
     """The tuning half gives the examples. The catalog's other tracks are only wrong answers."""
     tracks = sorted([*tracks_of(corpus), *(corpus / "unknown").iterdir()], key=lambda t: t.name)
@@ -94,7 +85,10 @@ def main() -> None:
     corpus, catalog, work, seed = args.corpus, args.catalog, args.work, args.seed
     work.mkdir(parents=True, exist_ok=True)
     examples = gather(corpus, catalog, work, seed)
-    fitted = kept(work / "model.pickle", lambda: train(weighted(examples), seed, _STRICTNESS))
+    fitted = kept(
+        work / "model.pickle",
+        lambda: train(weighted(examples, _WEIGHTS, _WRONG_WEIGHTS), seed, _STRICTNESS),
+    )
     counts = {
         group: {"true": sum(e.end > 0 for e in members), "wrong": sum(not e.end for e in members)}
         for group, members in examples.items()
@@ -110,9 +104,7 @@ def main() -> None:
     inputs |= {"unknown_clips": len(misses), "false_share": FALSE_SHARE}
     stored = {"inputs": inputs, "threshold_nats": fit_threshold(misses)}
     print(json.dumps(stored, indent=2))
-    stored |= {name: part.astype(float).round(4).tolist() for name, part in model._asdict().items()}
-    lines = (f"  {json.dumps(name)}: {json.dumps(part)}" for name, part in stored.items())
-    MODEL_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    save(model, MODEL_FILE, **stored)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """Fits the model by gradient descent, on the evidence that whole alignments get."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -24,6 +27,25 @@ _DRIFTS, _CLEAR_GAIN, _DRIFT_WEIGHT = np.array([-0.4, -0.1, -0.025]), 0.85, 0.5
 _CLEAR_FROM = 0.25
 # The last condition is for plays so faint that they need this many times a clip's length.
 _LONGER, _LONGER_FROM_S, _LONGER_WEIGHT = 2.5, 4.0, 0.25
+
+
+def weighted(
+    groups: Mapping[str, Iterable[Example]], weights: Mapping[str, int], wrong: Mapping[str, int]
+) -> list[Example]:
+    """Each example as often as its group's weight, and a wrong one so many times more."""
+    return [
+        each
+        for group, members in groups.items()
+        for each in members
+        for _ in range(weights.get(group, 1) * (1 if each.end else wrong.get(group, 1)))
+    ]
+
+
+def save(model: Model, path: Path, **facts: Any) -> None:
+    """One line for each fact, and then one for each part of the model, to four decimals."""
+    parts = {name: part.astype(float).round(4).tolist() for name, part in model._asdict().items()}
+    lines = (f"  {json.dumps(name)}: {json.dumps(each)}" for name, each in (facts | parts).items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def first_guess(seed: int) -> Model:
